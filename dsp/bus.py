@@ -73,11 +73,11 @@ class Bus:
         self._intake = intake
         self._spans = Spans(tracker, intake.tape, self._rows, self.schedule, self._timeline)
         self._windowing = Windowing(intake.tape, self._rows, self._options.window_cycles, self._timeline)
-        self._watch.flicker.restart(intake.tape.start)
+        self._watch.restart(intake.tape.start)
 
     @property
     def oldest_needed(self) -> int:
-        oldest, edge = min(self._spans.oldest_needed, self._watch.flicker.next), self._windowing.oldest_edge
+        oldest, edge = min(self._spans.oldest_needed, self._watch.oldest_needed), self._windowing.oldest_edge
         return oldest if edge is None else min(oldest, math.floor(edge) - EDGE)
 
     def due(self) -> int:

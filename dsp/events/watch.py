@@ -35,6 +35,14 @@ class Watch:
         self.flicker = Flickermeter(count, supply.timeline.rate, frequency, supply.nominal, lamp)
         self._last: HalfCycles | None = None
 
+    @property
+    def oldest_needed(self) -> int:
+        return self.flicker.next
+
+    def restart(self, index: int) -> None:
+        """Start on an unbroken stretch of samples."""
+        self.flicker.restart(index)
+
     def follow(
         self, tape: Tape, edges: Real, grid: Real, flags: NDArray[np.uint8], doubts: NDArray[np.uint8]
     ) -> tuple[list[Event], float]:
