@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 from typing import Any
@@ -12,8 +13,8 @@ from service.reports import pictures
 from service.reports.checks import checks_of, row_unknown, unknown_bands
 from service.reports.limit_sets import LimitSet, Table
 from service.reports.model import Check, Counts, Limits, Report, Verdict
-from service.reports.quantities import INTERVAL, LOAD_SHARE, REQUIRED, WEEK, Inputs, Series
-from service.reports.sources import Stream
+from service.reports.quantities import LOAD_SHARE, REQUIRED, WEEK, Inputs, Series
+from service.reports.sources import INTERVAL, Stream
 
 _SAME_CLASS = 0.001
 """39.8 kV to neutral is a 69 kV system, though √3 times it is a little less."""
@@ -21,7 +22,7 @@ _SAME_NOMINAL = 0.005
 
 
 def assess(stream: Stream, name: str, limits: LimitSet, inputs: Inputs, notes: Sequence[str] = ()) -> Report:
-    series = Series(stream, inputs)
+    series = Series(stream, inputs, limits.short_variation)
     line_voltage = _line_voltage(series, limits)
     tables = _tables(limits, series, line_voltage)
     checks = [check for table in tables for check in checks_of(table, series)]
@@ -35,7 +36,7 @@ def assess(stream: Stream, name: str, limits: LimitSet, inputs: Inputs, notes: S
     ):
         checks[:0] = unknown_bands(series)
     times = sorted(stream.starts)
-    spanned = round((times[-1] - times[0]) / INTERVAL) + 1 if times else 0
+    spanned = times[-1] // INTERVAL - times[0] // INTERVAL + 1 if times else 0
     deciding = [table for table in tables if not table.informative]
     return Report(
         verdict=_verdict(checks),
@@ -48,16 +49,15 @@ def assess(stream: Stream, name: str, limits: LimitSet, inputs: Inputs, notes: S
         line_voltage=line_voltage,
         nominal_frequency=series.frequency,
         limits=Limits(name, limits.title, limits.source, limits.caveats, _class(deciding)),
-        counts=Counts(
-            len(stream.usable), inputs.min_values, dict(stream.left_out), max(spanned - len(times), 0)
-        ),
-        notes=(*_notes(tables, series, spanned), *notes),
+        counts=_counts(stream, series, spanned),
+        notes=(*_flag_notes(series, limits), *_notes(tables, series, spanned), *notes),
         checks=tuple(checks),
         times=tuple(times),
         trends=tuple(pictures.trends(deciding, series, times)),
         spectra=tuple(pictures.spectra(tables, series)),
         angles=tuple(pictures.angles(series)),
         events=tuple(pictures.events(stream, inputs.voltage)),
+        not_assessed=(*limits.not_assessed, *_undecided(checks)),
     )
 
 
@@ -74,6 +74,37 @@ def as_document(report: Report) -> dict[str, Any]:
 def _verdict(checks: Sequence[Check]) -> Verdict:
     verdicts = {check.verdict for check in checks if not check.informative}
     return "fail" if "fail" in verdicts else "pass" if verdicts == {"pass"} else "insufficient_data"
+
+
+def _counts(stream: Stream, series: Series, spanned: int) -> Counts:
+    left_out = Counter(
+        "duplicate" if row.repeat else "flagged" if row.complete else "incomplete"
+        for row, used in zip(series.rows, series.used, strict=True)
+        if not used
+    )
+    left_out += Counter(duplicate=stream.copies)
+    missing = spanned - len({start // INTERVAL for start in stream.starts})
+    used, lasting = int(series.used.sum()), int(series.lasting.sum())
+    return Counts(used, series.inputs.min_values, dict(left_out), missing, lasting)
+
+
+def _undecided(checks: Sequence[Check]) -> Iterator[str]:
+    titles = dict.fromkeys(
+        check.title if check.order is None else check.title.replace(f" {check.order}", "s")
+        for check in checks
+        if check.verdict == "insufficient_data" and not check.informative
+    )
+    if titles:
+        yield f"For lack of data, in whole or in part: {'; '.join(titles)}"
+
+
+def _flag_notes(series: Series, limits: LimitSet) -> Iterator[str]:
+    yield (
+        "Complete 10-minute values count if they are unflagged, or flagged by a dip or a swell of over "
+        f"{limits.short_variation:g} s."
+    )
+    if outage := int(series.outage.sum()):
+        yield f"Long interruptions touched {outage:,} of the intervals, which are not judged."
 
 
 def _line_voltage(series: Series, limits: LimitSet) -> float:
@@ -115,7 +146,7 @@ def _class(tables: Sequence[Table]) -> str:
 def _notes(tables: Sequence[Table], series: Series, spanned: int) -> Iterator[str]:
     inputs = series.inputs
     yield (
-        "Only complete, unflagged 10-minute values count. Percentiles are by nearest rank: "
+        "Percentiles are by nearest rank: "
         "the 95th is the lowest value that at least 95 % of them do not exceed."
     )
     rule = f"A week has {WEEK:,} values, and a check needs {REQUIRED:,}"

@@ -4,31 +4,20 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from dsp import compliance
-from dsp.arrays import Real
-from service.reports.limit_sets import Band, Table, VoltageBands
-from service.reports.model import Check, Direction, Signal, Verdict
-from service.reports.quantities import QUANTITIES, Series
+from dsp.arrays import Mask, Real
+from service.reports.excursions import STEP, Frequencies
+from service.reports.judging import SET_ASIDE, SHARE, Rule, hidden, judge, known, outside
+from service.reports.limit_sets import Band, Range, Table, Timed, VoltageBands
+from service.reports.model import Check, Direction, Signal
+from service.reports.quantities import LOAD_SHARE, QUANTITIES, Series
 
-_SHARE = "share of values"
 _BAND_TITLES = {"drp": "Precarious voltage DRP", "drc": "Critical voltage DRC"}
-
-
-@dataclass(frozen=True)
-class _Rule:
-    name: str
-    title: str
-    limit: float | None
-    statistic: str = _SHARE
-    unit: str = "%"
-    direction: Direction = "max"
-    order: int | None = None
-    lacks: str | None = None
-    """The input without which it cannot be decided."""
+_ENDS: tuple[tuple[int, Direction, str], ...] = ((-1, "min", "lowest"), (1, "max", "highest"))
 
 
 def checks_of(table: Table, series: Series) -> Iterator[Check]:
@@ -41,7 +30,7 @@ def unknown_bands(series: Series) -> Iterator[Check]:
     lacks = f"the limit set has no voltage bands for {series.inputs.voltage:g} V"
     for name, title in _BAND_TITLES.items():
         for phase in series.phases("voltage"):
-            yield _judge(_Rule(name, title, None, lacks=lacks), phase, math.nan, 0, series)
+            yield judge(Rule(name, title, None, lacks=lacks), phase, math.nan, 0, series)
 
 
 def row_unknown(table: Table, series: Series) -> bool:
@@ -65,15 +54,20 @@ def percentile_name(percent: float) -> str:
     return f"{percent:g}{'th' if 10 < percent < 14 else last} percentile"
 
 
-def finite(value: float) -> float | None:
-    return float(value) if math.isfinite(value) else None
-
-
 def _checks(table: Table, series: Series) -> Iterator[Check]:
     if table.voltage_bands:
         yield from _voltage_bands(table.voltage_bands, series)
     for name, band in table.within.items():
         yield from _within(name, band, series)
+    if "v" in table.always:
+        yield from _voltage_extremes(table.always["v"], series)
+    if table.frequency_time or table.always.keys() - {"v"}:
+        frequencies = Frequencies(series)
+        for key, ends in table.always.items():
+            if key != "v":
+                yield from _frequency_extremes(key, ends, frequencies, series)
+        for timed in table.frequency_time:
+            yield _frequency_time(timed, frequencies, series)
     yield from _maxima(table, series, table.percentile, 1, "")
     if peaks := table.peaks:
         yield from _maxima(table, series, peaks.percentile, peaks.factor, f"_p{peaks.percentile:g}")
@@ -82,10 +76,10 @@ def _checks(table: Table, series: Series) -> Iterator[Check]:
 
 
 def _maxima(table: Table, series: Series, percent: float, factor: float, suffix: str) -> Iterator[Check]:
-    def rule(name: str, title: str, limit: float, reference: str | None) -> _Rule:
+    def rule(name: str, title: str, limit: float, reference: str | None) -> Rule:
         lacks = [f"--{reference}-current"] if reference and series.current(reference) is None else []
         lacks += ["--isc-il or --generator"] if row_unknown(table, series) else []
-        return _Rule(
+        return Rule(
             name + suffix,
             title,
             None if row_unknown(table, series) else float(f"{limit * factor:.12g}"),
@@ -93,17 +87,20 @@ def _maxima(table: Table, series: Series, percent: float, factor: float, suffix:
             lacks=f"needs {', and '.join(lacks)}" if lacks else None,
         )
 
-    def judge(rule: _Rule, phase: str, values: Real) -> Check:
-        return _judge(rule, phase, compliance.percentile(values, percent), _known(values), series)
+    def rank(rule: Rule, phase: str, values: Real, every: Real) -> Check:
+        limit = rule.limit or math.inf
+        doubt = hidden(
+            outside(every, high=limit) | outside(values, high=limit), values, 100 - percent, series
+        )
+        return judge(rule, phase, compliance.percentile(values, percent), known(values), series, doubt)
 
     for name, limit in table.max.items():
         if name == "v_unbalance" and len(series.phases("voltage")) < 3:
             continue
         title, unit, signal, reference = QUANTITIES[name]
         for phase in series.phases(signal):
-            yield judge(
-                replace(rule(name, title, limit, reference), unit=unit), phase, series.values(name, phase)
-            )
+            total = replace(rule(name, title, limit, reference), unit=unit)
+            yield rank(total, phase, series.values(name, phase), series.with_flagged(name, phase))
     for signal, limits in order_limits(table):
         reference = table.reference if signal == "current" else None
         spectra = {phase: series.harmonics(signal, phase, reference) for phase in series.phases(signal)}
@@ -111,71 +108,113 @@ def _maxima(table: Table, series: Series, percent: float, factor: float, suffix:
             title = f"{signal.capitalize()} harmonic {order}"
             single = rule(f"harmonic_{'i' if reference else 'v'}_{order}", title, limit, reference)
             for phase, spectrum in spectra.items():
-                yield judge(replace(single, order=order), phase, spectrum[:, order])
+                values = spectrum[:, order]
+                yield rank(
+                    replace(single, order=order), phase, series.judged(values), series.supplied(values)
+                )
 
 
 def _within(name: str, band: Band, series: Series) -> Iterator[Check]:
     title, unit, signal, _ = QUANTITIES[name]
     low, high = band_ends(band.range, band.per_unit, name, series)
     title += " outside its band" if math.isnan(low) else f" outside {low:g} to {high:g} {unit}"
-    statistic = "share of 10 s values" if name == "frequency_10s" else _SHARE
-    rule = _Rule(name, title, round(100 - band.share, 9), statistic)
+    statistic = "share of 10 s values" if name == "frequency_10s" else SHARE
+    rule = Rule(name, title, round(100 - band.share, 9), statistic)
     for phase in series.phases(signal):
         values = series.values(name, phase)
-        yield _judge(rule, phase, compliance.share_outside(values, low, high), _known(values), series)
+        beyond = outside(values, low, high) | outside(series.with_flagged(name, phase), low, high)
+        doubt = hidden(beyond, values, 100 - band.share, series)
+        yield judge(rule, phase, compliance.share_outside(values, low, high), known(values), series, doubt)
+
+
+def _extreme_rules(name: str, band: Range, of: str, series: Series) -> Iterator[tuple[int, Rule]]:
+    title, unit, _, _ = QUANTITIES[name]
+    low, high = band_ends(band.range, band.per_unit, name, series)
+    for (sign, direction, word), end in zip(_ENDS, (low, high), strict=True):
+        limit = None if math.isnan(end) else float(f"{end:.12g}")
+        rule = Rule(f"{name}_{word}", f"{word.capitalize()} {title.lower()}", limit, f"{word} {of}", unit)
+        yield sign, replace(rule, direction=direction, always=True, scale=(high - low) / 2)
+
+
+def _furthest(sign: int, values: Real) -> float:
+    return sign * compliance.percentile(sign * values, 100)
+
+
+def _broken(sign: int, values: Real, rule: Rule) -> bool:
+    return rule.limit is not None and compliance.exceeds(sign * _furthest(sign, values), sign * rule.limit)
+
+
+def _voltage_extremes(band: Range, series: Series) -> Iterator[Check]:
+    for sign, rule in _extreme_rules("v", band, "10-minute value", series):
+        for phase in series.phases("voltage"):
+            volts = series.values("v", phase)
+            doubt = SET_ASIDE if _broken(sign, series.with_flagged("v", phase), rule) else None
+            yield judge(rule, phase, _furthest(sign, volts), known(volts), series, doubt)
+
+
+def _frequency_extremes(name: str, band: Range, frequencies: Frequencies, series: Series) -> Iterator[Check]:
+    windows = name == "frequency"
+    for sign, rule in _extreme_rules(name, band, "window" if windows else "10 s value", series):
+        values, doubt = frequencies.extremes(sign, windows), _lock_lost(frequencies)
+        if _broken(sign, frequencies.extremes(sign, windows, doubtful=True), rule):
+            doubt = "the frequency left its limits in an interval with an interruption"
+        count = known(values) if windows else frequencies.count
+        yield judge(rule, "", _furthest(sign, values), count, series, doubt)
+
+
+def _frequency_time(timed: Timed, frequencies: Frequencies, series: Series) -> Check:
+    sign, word, given = (1, "above", timed.above) if timed.above else (-1, "below", timed.below or 0)
+    level = band_ends((given, given), timed.per_unit, "frequency", series)[0]
+    title = f"Frequency {word} {'its band' if math.isnan(level) else f'{level:g} Hz'}"
+    name = f"frequency_{word}_{given if math.isnan(level) else level:g}"
+    rule = Rule(name, title, timed.seconds, "longest time", "s", always=True)
+    doubt = _lock_lost(frequencies)
+    if compliance.exceeds(frequencies.longest_possible(sign, level), timed.seconds):
+        doubt = "10 s values cannot tell whether an excursion of the frequency ended in time"
+    seconds = frequencies.longest(sign, level) if frequencies.count else math.nan
+    return judge(rule, "", seconds, frequencies.count, series, doubt)
+
+
+def _lock_lost(frequencies: Frequencies) -> str | None:
+    if not frequencies.lost:
+        return None
+    return (
+        f"the meter could not follow the frequency of a live supply for up to {STEP * frequencies.lost:,} s"
+    )
 
 
 def _voltage_bands(bands: VoltageBands, series: Series) -> Iterator[Check]:
     adequate, critical = (
         band_ends(ends, bands.per_unit, "v", series) for ends in (bands.adequate, bands.critical)
     )
+
+    def classes(volts: Real) -> tuple[Mask, Mask]:
+        return outside(volts, *adequate) & ~outside(volts, *critical), outside(volts, *critical)
+
     for place, (name, limit) in enumerate((("drp", bands.drp), ("drc", bands.drc))):
         for phase in series.phases("voltage"):
             volts = series.values("v", phase)
             share = compliance.drp_drc(volts, adequate, critical)[place]
-            yield _judge(_Rule(name, _BAND_TITLES[name], limit), phase, share, _known(volts), series)
+            beyond = classes(volts)[place] | classes(series.with_flagged("v", phase))[place]
+            doubt = hidden(beyond, volts, limit, series)
+            yield judge(Rule(name, _BAND_TITLES[name], limit), phase, share, known(volts), series, doubt)
 
 
 def _power_factor(limit: float, percent: float, series: Series) -> Check:
-    factors = series.values("pf", "")
+    factors, every = series.values("pf", ""), series.with_flagged("pf", "")
     # An idle night is data too: the week is covered, though those values are not judged.
-    covered = _known(series.column("p") + series.column("q") + series.load)
-    lacks = "no value is above the minimum load" if covered and not _known(factors) else None
-    rule = _Rule("pf", "Power factor", limit, percentile_name(100 - percent), "", "min", lacks=lacks)
-    check = _judge(rule, "", -compliance.percentile(-factors, percent), covered, series)
-    return replace(check, count=_known(factors))
-
-
-def _known(values: Real) -> int:
-    """In whole intervals, where an interval has a row of values."""
-    return int(np.count_nonzero(~np.isnan(values))) // math.prod(values.shape[1:])
-
-
-def _judge(rule: _Rule, phase: str, value: float, count: int, series: Series) -> Check:
-    reason, required = rule.lacks, series.inputs.min_values
-    if reason is None and count < required:
-        reason = f"{count:,} of the {required:,} values needed"
-        reason += "; the others are null or absent" if len(series.starts) >= required else ""
-    verdict: Verdict = "insufficient_data"
-    margin = None
-    if reason is None and rule.limit is not None:
-        sign = 1 if rule.direction == "max" else -1
-        verdict = "fail" if compliance.exceeds(sign * value, sign * rule.limit) else "pass"
-        if rule.limit:
-            margin = 100 * sign * (rule.limit - value) / rule.limit
-            margin = max(0.0, margin) if verdict == "pass" else margin
-    return Check(
-        name=rule.name,
-        title=rule.title,
-        phase=phase or None,
-        value=finite(value),
-        limit=rule.limit,
-        verdict=verdict,
-        unit=rule.unit,
-        statistic=rule.statistic,
-        direction=rule.direction,
-        margin=margin,
-        count=count,
-        order=rule.order,
-        reason=reason,
-    )
+    covered = known(series.judged(series.load))
+    lacks = "no value is above the minimum load" if covered and not known(factors) else None
+    rule = Rule("pf", "Power factor", limit, percentile_name(100 - percent), "", "min", lacks=lacks)
+    poor = outside(every, low=limit)
+    doubt = hidden(poor & (series.load > series.min_load), factors, 100 - percent, series)
+    if doubt is None and series.inputs.min_load is None:
+        # More reactive power in one interval raises the default minimum load, and must not excuse the others.
+        active = np.abs(series.column("p"))
+        least = LOAD_SHARE * compliance.percentile(series.judged(active), 100)
+        most = LOAD_SHARE * compliance.percentile(series.load, 100)
+        loaded = np.where(active > most, factors, np.nan)
+        if hidden(poor & (series.load > least), loaded, 100 - percent, series):
+            doubt = "the verdict depends on the minimum load, so give --min-load"
+    check = judge(rule, "", -compliance.percentile(-factors, percent), covered, series, doubt)
+    return replace(check, count=known(factors))

@@ -97,12 +97,30 @@ class Span(Section):
         return {word.replace("_", " "): bound for word, bound in self if bound is not None}
 
 
-class Band(Section):
-    """`share` percent of the values must lie in `range`."""
-
+class Range(Section):
     range: Ends
     per_unit: bool = False
+
+
+class Band(Range):
+    """`share` percent of the values must lie in `range`."""
+
     share: Percent = 95
+
+
+class Timed(Section):
+    """The frequency may stay `above` or `below` a level for so many seconds at a time."""
+
+    above: Positive | None = None
+    below: Positive | None = None
+    per_unit: bool = False
+    seconds: Positive
+
+    @model_validator(mode="after")
+    def _one_level(self) -> Self:
+        if (self.above is None) == (self.below is None):
+            raise ValueError("should have either above or below")
+        return self
 
 
 class VoltageBands(Section):
@@ -136,6 +154,8 @@ class Table(Section):
     max: dict[Maximum, Positive] = Field(default_factory=dict)
     min: dict[Literal["pf"], Positive] = Field(default_factory=dict)
     within: dict[Literal["v", "frequency", "frequency_10s"], Band] = Field(default_factory=dict)
+    always: dict[Literal["v", "frequency", "frequency_10s"], Range] = Field(default_factory=dict)
+    frequency_time: tuple[Timed, ...] = ()
     voltage_bands: VoltageBands | None = None
     voltage_orders: Orders = Field(default_factory=dict)
     current_orders: Orders = Field(default_factory=dict)
@@ -144,7 +164,16 @@ class Table(Section):
 
     @model_validator(mode="after")
     def _limits_something(self) -> Self:
-        limits = ("max", "min", "within", "voltage_bands", "voltage_orders", "current_orders")
+        limits = (
+            "max",
+            "min",
+            "within",
+            "always",
+            "frequency_time",
+            "voltage_bands",
+            "voltage_orders",
+            "current_orders",
+        )
         if not any(getattr(self, key) for key in limits):
             raise ValueError(f"should have one of {', '.join(limits)}")
         return self
@@ -162,6 +191,10 @@ class LimitSet(Section):
     title: str = Field(min_length=1)
     source: str = Field(min_length=1)
     caveats: tuple[str, ...] = ()
+    not_assessed: tuple[str, ...] = ()
+    """The standard's clauses that no table covers."""
+    short_variation: Positive = 60
+    """The seconds that a dip or a swell may last, and still keep its intervals out of the assessment."""
     table: list[Table] = Field(min_length=1)
 
 

@@ -62,6 +62,8 @@ class Counts:
     """10-minute records by reason: `flagged`, `incomplete`, `duplicate`. Only reasons that occurred."""
     missing: int
     """Intervals between the first and the last for which there is no record."""
+    lasting: int = 0
+    """Of those used, the ones flagged by a dip or a swell that outlasted a short variation."""
 
 
 @dataclass(frozen=True)
@@ -144,3 +146,5 @@ class Report:
     spectra: tuple[Spectrum, ...] = ()
     angles: tuple[Angle, ...] = ()
     events: tuple[Event, ...] = ()
+    not_assessed: tuple[str, ...] = ()
+    """The standard's clauses that have no check, and then the checks that could not be decided."""

@@ -8,7 +8,8 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from dsp import compliance
-from service.reports.checks import band_ends, finite, order_limits, percentile_name, row_unknown
+from service.reports.checks import band_ends, order_limits, percentile_name, row_unknown
+from service.reports.judging import finite
 from service.reports.limit_sets import HIGHEST_ORDER, Table
 from service.reports.model import Angle, Event, Signal, Spectrum, Trend
 from service.reports.quantities import QUANTITIES, Series
@@ -25,16 +26,18 @@ def trends(tables: Sequence[Table], series: Series, times: Sequence[int]) -> Ite
         if bands := table.voltage_bands:
             for ends in (bands.adequate, bands.critical):
                 levels["v"] += band_ends(ends, bands.per_unit, "v", series)
+        if always := table.always.get("v"):
+            levels["v"] += band_ends(always.range, always.per_unit, "v", series)
         for key, band in table.within.items():
             ends = band_ends(band.range, band.per_unit, key, series)
             levels.setdefault(key.removesuffix("_10s"), []).extend(ends)
         for limited, limit in (*table.max.items(), *table.min.items()):
             levels.setdefault(limited, []).extend(() if row_unknown(table, series) else (limit,))
-    places = np.searchsorted(times, series.starts)
+    places = np.searchsorted(times, series.starts[series.used])
     for name, limits in {**levels, "p": []}.items():
         title, unit, signal, _ = QUANTITIES[name]
         values = np.full((len(series.phases(signal)), len(times)), np.nan)
-        values[:, places] = [series.values(name, phase) for phase in series.phases(signal)]
+        values[:, places] = [series.values(name, phase)[series.used] for phase in series.phases(signal)]
         if not np.isnan(values).all():
             rows = (tuple(map(finite, row)) for row in values.tolist())
             phases = dict(zip(series.phases(signal), rows, strict=True))
@@ -47,7 +50,7 @@ def spectra(tables: Sequence[Table], series: Series) -> Iterator[Spectrum]:
         for signal, limits in order_limits(table):
             phases = {}
             for phase in series.phases(signal):
-                columns = series.harmonics(signal, phase, table.reference).T[2:]
+                columns = series.judged(series.harmonics(signal, phase, table.reference)).T[2:]
                 phases[phase] = tuple(finite(compliance.percentile(one, table.percentile)) for one in columns)
             if any(value is not None for values in phases.values() for value in values):
                 yield Spectrum(
@@ -64,11 +67,14 @@ def spectra(tables: Sequence[Table], series: Series) -> Iterator[Spectrum]:
 def angles(series: Series) -> Iterator[Angle]:
     for signal, letter in _SIGNALS.items():
         names = {phase: f"{letter}_{phase}" for phase in series.phases(signal)}
-        strength = sum(np.nansum(series.lists(f"subgroup_{name}"), axis=0) for name in names.values())
+        strength = sum(
+            np.nansum(series.judged(series.lists(f"subgroup_{name}")), axis=0) for name in names.values()
+        )
         for order in sorted(np.argsort(-np.asarray(strength)[2:], kind="stable")[:_STRONGEST] + 2):
             for phase, name in names.items():
                 sizes, degrees, steadiness = (
-                    series.lists(f"{field}_{name}")[:, order] for field in ("subgroup", "angle", "prevalence")
+                    series.judged(series.lists(f"{field}_{name}")[:, order])
+                    for field in ("subgroup", "angle", "prevalence")
                 )
                 angle, prevalence = compliance.prevailing(sizes, degrees, np.nan_to_num(steadiness, nan=1))
                 if math.isfinite(angle):
@@ -77,6 +83,8 @@ def angles(series: Series) -> Iterator[Angle]:
 
 def events(stream: Stream, nominal: float) -> Iterator[Event]:
     for event in sorted(stream.events.values(), key=lambda event: event["start"]):
+        if event["start"] < stream.since:
+            continue
         duration, extreme = finite(event["duration"]), event["extreme"]
         percent = finite(100 * extreme / nominal)
         yield Event(

@@ -1,21 +1,22 @@
-"""The usable intervals as series, one for each quantity and phase."""
+"""The intervals as series, one for each quantity and phase."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
 
 from dsp import compliance
-from dsp.arrays import Real
+from dsp.arrays import Mask, Real
 from dsp.circuit import PHASES, Wiring
 from service.reports.limit_sets import HIGHEST_ORDER
 from service.reports.model import Signal
-from service.reports.sources import Stream
+from service.reports.sources import INTERVAL, Stream
+from service.reports.variations import Variations, Voltages
 
-INTERVAL = 600
 WEEK = 1008
 REQUIRED = 908
 """Nine tenths of a week."""
@@ -68,22 +69,52 @@ QUANTITIES = {
 
 
 class Series:
-    """Each array has a row for each usable interval, in order of time, and NaN for what is not known."""
+    """Each array has a row for each interval, flagged or not, and NaN for what is not known."""
 
-    def __init__(self, stream: Stream, inputs: Inputs) -> None:
+    def __init__(self, stream: Stream, inputs: Inputs, short_variation: float) -> None:
         self.inputs = inputs
-        self.starts = np.array(sorted(stream.usable), np.intp)
-        self._rows = [stream.usable[start] for start in sorted(stream.usable)]
+        self.rows = rows = stream.intervals()
+        self.starts = np.array([row.start for row in rows], np.intp)
+        self._rows = [row.values for row in rows]
         self._fields = {name for row in self._rows for name in row}
         self._lists: dict[str, Real] = {}
-        self.wiring = inputs.wiring or _apparent_wiring(self._rows or stream.unusable)
+        whole = np.array([row.complete and not row.repeat for row in rows], bool)
+        clean = whole & np.array([not row.flags for row in rows], bool)
+        self.wiring = inputs.wiring or _apparent_wiring(list(compress(self._rows, clean)) or self._rows)
+
+        volts = (
+            np.array([self.column(f"v_{phase}{suffix}") for phase in self.phases("voltage")]) / inputs.voltage
+            for suffix in ("", "_min", "_max")
+        )
+        self._variations = variations = Variations(
+            rows, list(stream.events.values()), Voltages(*volts), inputs.voltage, short_variation
+        )
+        self.outage = variations.outage
+        self.lasting = whole & (variations.lasting["dip"] | variations.lasting["swell"])
+        self.used = clean | self.lasting
+        """Those whose voltage is judged."""
+        excused = [
+            {kind for kind, lasting in variations.lasting.items() if lasting[place]} >= row.flags
+            for place, row in enumerate(rows)
+        ]
+        self._sound = whole & np.array(excused, bool)
+        # Those under a lasting event speak for compliance only as far as a check needs them, so that
+        # making a short dip long cannot thin out the bad values.
+        spare = self._sound & ~clean
+        self.trusted = clean | (spare & (np.cumsum(spare) <= inputs.min_values - clean.sum()))
+
         median = compliance.percentile(self.column("frequency"), 50)
         if math.isnan(median):
             median = compliance.percentile(self.lists("frequency_10s", 60), 50)
         self.frequency = inputs.frequency or (None if math.isnan(median) else 50.0 if median < 55 else 60.0)
-        self.load = self.column("s") if self.has("s") else np.hypot(self.column("p"), self.column("q"))
-        highest = compliance.percentile(self.load, 100)
+        # Not `s`, which in older records is too high where the load moved.
+        self.load = np.hypot(self.column("p"), self.column("q"))
+        highest = compliance.percentile(self.judged(self.load), 100)
         self.min_load = LOAD_SHARE * highest if inputs.min_load is None else inputs.min_load
+
+    def judged(self, values: Real, name: str = "") -> Real:
+        """With NaN where an interval is left out. Under a lasting event, no other flag hides the voltage."""
+        return _only(self.used if name == "v" else self._sound, values)
 
     def has(self, name: str) -> bool:
         return name in self._fields
@@ -118,20 +149,44 @@ class Series:
         return compliance.percent_of(spectra, spectra[:, 1:2])
 
     def values(self, name: str, phase: str) -> Real:
+        """Those that are judged."""
+        if name == "plt":
+            return self._plt(self.values("pst", phase))
+        values = self.judged(self._measured(name, phase), name)
+        return _only(self.load > self.min_load, values) if name == "pf" else values
+
+    def with_flagged(self, name: str, phase: str) -> Real:
+        """Also those that are left out, with what a short event did to them taken off where it can be."""
+        if name == "v":
+            values = self._variations.undisturbed[self.phases("voltage").index(phase)] * self.inputs.voltage
+        elif name == "plt":
+            # One dip would spoil two hours, so a flagged Pst counts at most as the highest sound one in them.
+            blocks = np.unique(self.starts // (12 * INTERVAL), return_inverse=True)[1]
+            highest = np.full(len(blocks), np.nan)
+            np.fmax.at(highest, blocks, self.values("pst", phase))
+            pst = self.with_flagged("pst", phase)
+            values = self._plt(_only(~np.isnan(pst), np.fmin(pst, highest[blocks])))
+        else:
+            values = self._measured(name, phase)
+        return self.supplied(values)
+
+    def supplied(self, values: Real) -> Real:
+        """With NaN during long interruptions, when there is no supply to judge."""
+        return _only(~self.outage, values)
+
+    def _plt(self, pst: Real) -> Real:
+        return compliance.long_term_flicker(pst, self.starts // (12 * INTERVAL))
+
+    def _measured(self, name: str, phase: str) -> Real:
         current = self.current(QUANTITIES[name].reference) or math.nan
         match name:
             case "thd_v":
                 # Limits are for the subgroups' THD. The broadband one has more in it, so it errs safely.
                 return self.column(f"thds_v_{phase}" if self.has(f"thds_v_{phase}") else f"thd_v_{phase}")
-            case "plt":
-                return compliance.long_term_flicker(
-                    self.column(f"pst_{phase}"), self.starts // (12 * INTERVAL)
-                )
             case "frequency_10s":
                 return self.lists(name, 60)
             case "pf":
-                factors = compliance.power_factor(self.column("p"), self.column("q"))
-                return np.where(self.load > self.min_load, factors, np.nan)
+                return compliance.power_factor(self.column("p"), self.column("q"))
             case "tdd" | "thd_i_rated":
                 return compliance.demand_distortion(self.lists(f"subgroup_i_{phase}"), current)
             case "trd":
@@ -143,6 +198,10 @@ class Series:
                 direct = self.column(field) if self.has(field) else self.lists(f"subgroup_i_{phase}")[:, 0]
                 return compliance.percent_of(np.abs(direct), current)
         return self.column(f"{name}_{phase}" if phase else name)
+
+
+def _only(rows: Mask, values: Real) -> Real:
+    return np.where(rows, values.T, np.nan).T
 
 
 def _apparent_wiring(rows: list[dict[str, float | Real]]) -> Wiring:

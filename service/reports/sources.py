@@ -7,7 +7,7 @@ import json
 import math
 import re
 import unicodedata
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -25,14 +25,37 @@ from service.journal.reader import Reader
 Record = dict[str, Any]
 Progress = Callable[[int], None]
 
+INTERVAL = 600
 VOLTAGE_EVENTS = ("dip", "swell", "interruption", "rvc")
 _LISTS = re.compile(r"(subgroup|angle|prevalence)_[vi]_[abc]{1,2}|frequency_10s")
 _NUMBERS = re.compile(
-    r"(v|i|i1|i_dc|thds?_v|pst|dtt(_even|_odd|_triplen)?)_[abc]{1,2}|[pqs]|frequency|v_unbalance"
+    r"(v|i|i1|i_dc|thds?_v|pst|dtt(_even|_odd|_triplen)?)_[abc]{1,2}|[pq]|frequency|v_unbalance"
+    r"|(v_[abc]{1,2}|frequency)_(min|max)"
 )
 _OTHER_TYPE = re.compile(r'\{.{0,40}"type": ?"(power|harmonics)"')
 _LARGEST = 1e30
 _LAST_TIME = 2.5e11
+
+
+@dataclass
+class Interval:
+    start: int
+    end: float
+    seq: int | None
+    flags: frozenset[str]
+    complete: bool
+    values: dict[str, float | Real]
+    repeat: bool = False
+    """Whether another complete record stands for its time, as after the clock stepped back."""
+
+    def same_as(self, other: Interval) -> bool:
+        return (
+            (self.end, self.flags, self.complete) == (other.end, other.flags, other.complete)
+            and self.values.keys() == other.values.keys()
+            and all(
+                np.array_equal(one, other.values[name], equal_nan=True) for name, one in self.values.items()
+            )
+        )
 
 
 @dataclass
@@ -41,32 +64,46 @@ class Stream:
 
     meter: str | None = None
     circuit: str | None = None
-    usable: dict[int, dict[str, float | Real]] = field(default_factory=dict)
-    """By the second at which they start."""
-    starts: set[int] = field(default_factory=set)
-    """Of all 10-minute records, usable or not."""
-    left_out: Counter[str] = field(default_factory=Counter)
-    unusable: list[dict[str, float | Real]] = field(default_factory=list)
-    """The first few that were left out. They still show the wiring."""
+    starts: dict[int, list[Interval]] = field(default_factory=dict)
+    """The 10-minute records, flagged or not, by the second at which they start."""
+    copies: int = 0
     events: dict[str, Record] = field(default_factory=dict)
+    """Also those that began before the range, since they may last into it."""
+    since: float = -math.inf
 
     def add_interval(self, record: Record, start: int) -> None:
-        flags, complete = record.get("flags"), record.get("complete")
+        flags, complete, seq, end = map(record.get, ("flags", "complete", "seq", "end"))
         if not isinstance(flags, list):
             raise ValueError("flags should be a list")
         if not isinstance(complete, bool):
             raise ValueError("complete should be true or false")
-        usable = complete and not flags
-        if start in self.usable or (start in self.starts and not usable):
-            self.left_out["duplicate"] += 1
-        elif usable:
-            self.usable[start] = _measured(record)
-        else:
-            self.left_out["flagged" if complete else "incomplete"] += 1
-            if len(self.unusable) < 3:
-                with suppress(ValueError):
-                    self.unusable.append(_measured(record))
-        self.starts.add(start)
+        try:
+            values = _measured(record)
+        except ValueError:
+            if complete and not flags:
+                raise
+            values = {}
+        # Across a step of the clock, a stored record may end before it starts.
+        if complete or not isinstance(end, int | float) or not start <= end <= start + INTERVAL:
+            end = start + INTERVAL
+        new = Interval(
+            start, end, seq if isinstance(seq, int) else None, frozenset(map(str, flags)), complete, values
+        )
+        others = self.starts.setdefault(start, [])
+        if any(map(new.same_as, others)):
+            self.copies += 1
+            return
+        others.append(new)
+        whole = sorted((one for one in others if one.complete), key=lambda one: bool(one.flags))
+        for place, one in enumerate(whole):
+            one.repeat = place > 0
+
+    def intervals(self) -> list[Interval]:
+        """In the order of their measuring, which only `seq` tells where the clock stepped."""
+        rows = [row for start in sorted(self.starts) for row in self.starts[start]]
+        if any("clock" in row.flags for row in rows) and len({row.seq for row in rows} - {None}) == len(rows):
+            rows.sort(key=lambda row: row.seq or 0)
+        return rows
 
     def add_event(self, record: Record) -> None:
         key = str(record.get("event_id") or (record["kind"], record["start"]))
@@ -119,7 +156,8 @@ class Collector:
     def read_journal(self, reader: Reader, configured: Collection[str], advance_to: Progress) -> None:
         circuits = [self._circuit] if self._circuit else []
         for kind in ("interval", "event"):
-            selection = Selection(reader, kind, circuits, self._since, self._until, configured)
+            since = self._since if kind == "interval" else None
+            selection = Selection(reader, kind, circuits, since, self._until, configured)
             for count, entry in enumerate(selection):
                 self.add(json.loads(entry.payload), f"the journal's {kind} record {entry.seq}")
                 advance_to(count)
@@ -145,6 +183,7 @@ class Collector:
         key = next(iter(keys), (self._meter, self._circuit))
         stream = self._streams[key]
         stream.meter, stream.circuit = key
+        stream.since = self._since
         return stream
 
     def add(self, record: Any, where: str) -> None:
@@ -166,9 +205,13 @@ class Collector:
                 if record.get("span") != "10min":
                     raise ValueError("span should be 10min or 2h")
                 self.held = [min([start, *self.held]), max([start, *self.held])]
-            if not self._since <= start < self._until:
+            if start >= self._until:
                 return
-            if interval:
+            if start < self._since:
+                if not interval:
+                    with suppress(ValueError):
+                        self._streams[key].add_event(record)
+            elif interval:
                 self._streams[key].add_interval(record, round(start))
             else:
                 self._streams[key].add_event(record)

@@ -16,6 +16,7 @@ from service.times import show_time
 
 _WORDS = {"fail": "FAIL", "insufficient_data": "no data", "pass": "pass"}
 _STYLES = {"fail": "red", "insufficient_data": "yellow", "pass": "green"}
+_STATISTICS = {"share": "share", "lowest": "min", "highest": "max", "longest": "max"}
 _CLOSEST = 3
 """How many orders are listed, of those that did not fail, for each signal and statistic."""
 
@@ -52,7 +53,14 @@ def render_table(report: Report) -> str:
     reasons = Counter(check.reason for check in deciding if check.reason)
     for reason, count in reasons.most_common(5):
         say(f"No data for {count} check{'s' * (count > 1)}: {reason}.", "yellow")
-    for line in (*report.notes, "", f"Source: {report.limits.source}"):
+    for line in report.notes:
+        say(line)
+    if report.not_assessed:
+        say()
+        say("Not assessed:", "bold")
+        for clause in report.not_assessed:
+            say(f"- {clause}")
+    for line in ("", f"Source: {report.limits.source}"):
         say(line)
     for caveat in report.limits.caveats:
         say(f"- {caveat}")
@@ -69,7 +77,8 @@ def _heading(report: Report) -> Iterable[str]:
         yield f"Period   {show_time(report.start)} to {show_time(report.end)}"
     why = ", ".join(f"{count:,} {reason}" for reason, count in sorted(counts.left_out.items()))
     left_out = f"{sum(counts.left_out.values()):,} left out" + (f" ({why})" if why else "")
-    yield f"Values   {counts.used:,} used, {left_out}, {counts.missing:,} missing"
+    lasting = f" ({counts.lasting:,} in a lasting dip or swell)" if counts.lasting else ""
+    yield f"Values   {counts.used:,} used{lasting}, {left_out}, {counts.missing:,} missing"
     if kinds := Counter(event.kind for event in report.events):
         yield f"Events   {', '.join(f'{count} {kind}' for kind, count in sorted(kinds.items()))}"
 
@@ -123,7 +132,7 @@ def _table(title: str, rows: Sequence[Row]) -> Table:
                 _STYLES[worst.verdict],
             ),
             worst.title,
-            "share" if rank == worst.statistic else f"P{rank[:-2]}",
+            _STATISTICS[rank.split()[0]] if rank == worst.statistic else f"P{rank[:-2]}",
             *values[: len(widest)],
             *[""] * (len(widest) - len(row)),
             "-" if worst.limit is None else limit,

@@ -2,6 +2,8 @@
 
 import json
 import math
+from collections import defaultdict
+from itertools import groupby, pairwise
 
 from service.reports.assessment import assess
 from service.reports.limit_sets import load_limits
@@ -75,6 +77,92 @@ def dip(seconds, duration=0.1, extreme=63.5, **fields):
     times = {"start": START + seconds, "end": START + seconds + (duration or 0), "duration": duration}
     what = {"kind": "dip", "event_id": f"dip-{seconds}", "state": "ended", "extreme": extreme}
     return {**head, "type": "event", **times, **what, "phases": ["a"], "detail": "A dip", **fields}
+
+
+class Grid:
+    """A week whose voltage and frequency change in steps, and the records that a meter makes of it.
+
+    Times are seconds into the week, and a later step overrides an earlier one.
+    """
+
+    def __init__(self, voltage=127.0, wiring="3p4w", hertz=60.0):
+        self.voltage, self.wiring, self.hertz = voltage, wiring, hertz
+        self.phases = {"3p3w": ["ab", "bc", "ca"], "2p3w": ["a", "b"], "1p2w": ["a"]}.get(wiring, [*"abc"])
+        self.fields = defaultdict(dict)
+        """By interval, what its record has in place of the clean values."""
+        self._steps = defaultdict(list)
+
+    def vary(self, start, seconds, per_unit, phases=None):
+        for x in phases or self.phases:
+            self._steps[x].append((start, start + seconds, per_unit))
+        return self
+
+    def drift(self, start, seconds, hertz):
+        self._steps["f"].append((start, start + seconds, hertz))
+        return self
+
+    def records(self, events=True):
+        records = week(COUNT, self.voltage, self.wiring, self.hertz)
+        for slot, fields in self.fields.items():
+            records[slot] |= fields
+        for slot in self._slots(self._steps["f"]):
+            self._frequency(records[slot], 600 * slot)
+        touched = self._slots(step for x in self.phases for step in self._steps[x])
+        for slot, record in enumerate(records):
+            for x in self.phases:
+                pieces = self._pieces(x, 600 * slot, 600 * slot + 600) if slot in touched else [(600, 1)]
+                levels = [level for _, level in pieces]
+                rms = math.sqrt(sum(seconds * level**2 for seconds, level in pieces) / 600)
+                for suffix, level in (("", rms), ("_min", min(levels)), ("_max", max(levels))):
+                    record[f"v_{x}{suffix}"] = self.voltage * level
+        found = list(self._events())
+        for event in found:
+            for slot in self._slots([(event["start"] - START, event["end"] - START, None)]):
+                records[slot]["flags"] = sorted({*records[slot]["flags"], event["kind"]})
+            records[int(event["start"] - START) // 600] |= {f"pst_{x}": 6.8 for x in self.phases}
+        return records + found * events
+
+    def _slots(self, steps):
+        return {
+            slot
+            for start, end, _ in steps
+            for slot in range(int(start // 600), min(math.ceil(end / 600 - 1e-8), COUNT))
+        }
+
+    def _at(self, name, time):
+        levels = (level for start, end, level in reversed(self._steps[name]) if start <= time < end)
+        return next(levels, self.hertz if name == "f" else 1)
+
+    def _pieces(self, name, start, end):
+        edges = {start, end, *(time for step in self._steps[name] for time in step[:2] if start < time < end)}
+        return [(last - first, self._at(name, first)) for first, last in pairwise(sorted(edges))]
+
+    def _frequency(self, record, start):
+        def locked(start, seconds):
+            return [piece for piece in self._pieces("f", start, start + seconds) if 40 <= piece[1] <= 85]
+
+        def mean(pieces):
+            total = sum(seconds for seconds, _ in pieces)
+            return sum(seconds * hertz for seconds, hertz in pieces) / total if total >= 9 else None
+
+        pieces = locked(start, 600)
+        record["frequency"] = mean(pieces)
+        record["frequency_10s"] = [mean(locked(start + 10 * place, 10)) for place in range(60)]
+        record["frequency_min"], *_, record["frequency_max"] = sorted(hertz for _, hertz in pieces * 2)
+        if len(pieces) < len(self._pieces("f", start, start + 600)):
+            record["flags"] = sorted({*record["flags"], "unsynced"})
+
+    def _events(self):
+        edges = sorted({time for x in self.phases for step in self._steps[x] for time in step[:2]})
+        pieces = [(*ends, [self._at(x, ends[0]) for x in self.phases]) for ends in pairwise(edges)]
+        for kind, holds, furthest in (
+            ("dip", lambda piece: min(piece[2]) < 0.9, min),
+            ("swell", lambda piece: max(piece[2]) > 1.1, max),
+            ("interruption", lambda piece: max(piece[2]) < 0.05, min),
+        ):
+            for run in (list(run) for held, run in groupby(pieces, holds) if held):
+                start, extreme = run[0][0], self.voltage * furthest(furthest(piece[2]) for piece in run)
+                yield dip(start, run[-1][1] - start, extreme, kind=kind, event_id=f"{kind}-{start}")
 
 
 def write(path, records, encoding="utf-8"):

@@ -34,6 +34,7 @@ def render_html(report: Report) -> str:
         banner(report),
         facts(report),
         _section("Margins", margins(report.checks)),
+        _section("Not assessed", sections.not_assessed(report)) if report.not_assessed else None,
         _section("Trends", sections.trends(report)),
         _section("Harmonic spectrum", sections.spectra(report)),
         _section("Harmonic angles", sections.angles(report)),

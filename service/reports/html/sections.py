@@ -18,12 +18,17 @@ _MOST_EVENTS = 100
 _SYMBOL_AND_UNIT = {"voltage": ("V", "V"), "current": ("I", "A")}
 
 
+def not_assessed(report: Report) -> Iterator[Element]:
+    yield tag("p.note", "The verdict says nothing of these.")
+    yield tag("ul", (tag("li", clause) for clause in report.not_assessed))
+
+
 def trends(report: Report) -> Iterator[Element]:
     if charts := content.trend_charts(report):
         yield tag(
             "p.note",
             "10-minute values. A break in a line is an interval with no record, or whose value is not used. "
-            "Checks go by percentiles and shares, so a line may cross a limit without failing.",
+            "Most checks go by percentiles and shares, so a line may cross a limit without failing.",
         )
         yield from map(figure, charts)
 

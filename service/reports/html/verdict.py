@@ -70,8 +70,7 @@ def facts(report: Report) -> Element:
         "Period": period(report),
         "Supply": _supply(report),
         "Limits": " · ".join(filter(None, (limits.title, limits.voltage_class))),
-        "Values used": f"{words.counted(counts.used, 'complete, unflagged 10-minute value')}; "
-        f"a check needs {counts.required:,}",
+        "Values used": _used(counts),
         "Left out": _left_out(counts),
         "Instrument": "pqmeter, which uses IEC 61000-4-30 class A methods and is not certified",
     }
@@ -92,6 +91,12 @@ def _supply(report: Report) -> str:
     if report.nominal_frequency is not None:
         parts.append(f"{report.nominal_frequency:g} Hz")
     return " · ".join(parts)
+
+
+def _used(counts: Counts) -> str:
+    lasting = f", {counts.lasting:,} of them in a lasting dip or swell" if counts.lasting else ""
+    used = words.counted(counts.used, "complete 10-minute value")
+    return f"{used}{lasting}; a check needs {counts.required:,}"
 
 
 def _left_out(counts: Counts) -> str:

@@ -24,7 +24,7 @@ def test_marks_other_types_and_a_cut_line(tmp_path, encoding):
     lines = [json.dumps(record) for record in [{"type": "power"}, {"uptime": 1, "type": "x"}, *week(3)]]
     (path := tmp_path / "week.jsonl").write_bytes("\r\n\r\n".join(lines)[:-40].encode(encoding))
     stream, notes = read(path)
-    assert len(stream.usable) == 2
+    assert len(stream.starts) == 2
     assert "cut off" in notes[0]
 
 
@@ -58,7 +58,7 @@ def test_circuits_and_meters_are_never_mixed(tmp_path):
     ):
         with pytest.raises(InputError, match=message):
             read(path, *arguments)
-    assert len(read(path, None, "main")[0].usable) == 2
+    assert len(read(path, None, "main")[0].starts) == 2
     assert read(path, "other")[0].circuit == "pv"
 
 

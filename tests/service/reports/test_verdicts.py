@@ -69,7 +69,7 @@ def test_en50160_shares_and_plt(more, verdict):
     # 0.5 % of 60,480 values is 302.4. Five blocks of two hours are 5.95 % of the week, and four 4.76 %.
     low = [[49.49] * 60] * 5 + [[49.49] * (2 + more) + [49.5] * (58 - more)]
     pst = ([2.3] + [0] * 11) * (4 + more)
-    records = week(COUNT, 230, hertz=50, v_c=[253.1] * (50 + more) + [253], frequency_10s=low, pst_a=pst)
+    records = week(COUNT, 230, hertz=50, v_c=[206.9] * (50 + more) + [207], frequency_10s=low, pst_a=pst)
     report = report_of(records, "en50160", 230)
     assert report.verdict == verdict
     assert failed(report) == ({("v", "c"), ("frequency_10s", None), ("plt", "a")} if more else set())
@@ -86,7 +86,7 @@ def test_the_power_factor_of_a_generator_is_judged_only_under_load(pf, verdict):
     assert check(report, "pf").value == pytest.approx(pf)
     assert any("2,500 VA" in note for note in report.notes)
     assert check(report_of(records[:1], min_values=1, min_load=0), "pf").verdict == "fail"
-    assert check(report_of(records[:1], min_values=1, min_load=2e3), "pf").verdict == "insufficient_data"
+    assert check(report_of(records[:1], min_values=1, min_load=2001), "pf").verdict == "insufficient_data"
 
 
 @EITHER_SIDE
@@ -173,7 +173,7 @@ def test_informative_orders_do_not_decide():
 
 @pytest.mark.parametrize(("flagged", "verdict"), [(98, "pass"), (99, "insufficient_data")])
 def test_only_clean_intervals_count_and_each_once(flagged, verdict):
-    records = week(flags=[[]] + [["dip"]] * flagged, complete=[False], dtt_a=[99] * (flagged + 1))
+    records = week(flags=[[]] + [["dip"]] * flagged, complete=[False], dtt_a=[99] * 47)
     del records[500]
     report = report_of([*records, records[1], *records[-200:], {**records[0], "span": "2h"}][::-1])
     assert (report.verdict, report.counts.used, report.counts.missing) == (verdict, 1006 - flagged, 1)
