@@ -11,7 +11,7 @@ from dsp.arrays import Index, Real
 from dsp.kernels import EDGE
 from dsp.result import CLIPPED
 from dsp.stream.calibration import Calibration, Calibrator
-from dsp.stream.screening import screen
+from dsp.stream.screening import Screen
 from dsp.stream.tape import Tape
 
 
@@ -19,7 +19,7 @@ class Intake:
     """`write` only scales and stores samples. `process` screens them, and undoes delays, for `tape`."""
 
     def __init__(self, channels: Sequence[Calibration], rate: float, index: int) -> None:
-        self._limits = [each.limits for each in channels]
+        self._screen = Screen([each.limits for each in channels], rate)
         self._calibrator = Calibrator(channels, rate)
         self._screened = index
         self._clipped: list[tuple[int, Index]] = []
@@ -27,9 +27,8 @@ class Intake:
         self.tape = Tape(len(channels), index + self._calibrator.behind, int(rate / 16) + 4 * EDGE)
         self.delay = self._calibrator.ahead
         """By how many samples the tape trails what was written."""
-        self._written = (
-            Tape(len(channels), index, int(rate / 40)) if self._calibrator.behind or self.delay else self.tape
-        )
+        shifts = self._calibrator.behind or self.delay
+        self._written = Tape(len(channels), index, self._screen.overlap) if shifts else self.tape
 
     @property
     def end(self) -> int:
@@ -45,8 +44,9 @@ class Intake:
     def process(self) -> None:
         written, behind = self._written, self._calibrator.behind
         if written.end > self._screened:
-            for row, columns in screen(written.view(self._screened, written.end), self._limits):
-                self._clipped.append((row, columns + self._screened))
+            first = self._screened - self._screen.overlap
+            for row, columns in self._screen.clipped(written.view(first, written.end)):
+                self._clipped.append((row, columns + first))
             self._screened = written.end
         if (count := written.end - self.delay - self.tape.end) > 0:
             self._calibrator.shift(written.view(self.tape.end - behind, written.end), self.tape.grow(count))

@@ -6,8 +6,11 @@ import threading
 import time
 from contextlib import closing
 
+import numpy as np
+
 from drivers.source import DeviceFault
-from dsp.stream.screening import screen
+from dsp import Calibration
+from dsp.stream.intake import Intake
 from service.commissioning.evidence import Evidence, Input
 from service.errors import Failure
 from service.metering.plan import UNCALIBRATED
@@ -32,8 +35,13 @@ def _read(setup: Setup, seconds: float, patience: float) -> list[Evidence]:
     source, plan = setup.source, setup.plan
     info = source.open()
     engine = setup.engine(info, time.time())
-    limits = [(channel.low, channel.high) for channel in info.channels]
-    clipped: set[int] = set()
+    # The engine's flag does not say which channel was clipped.
+    scales = [plan.calibration.get(name, UNCALIBRATED) for name in plan.channels]
+    calibrations = [
+        Calibration(gain=scale.gain, offset=scale.offset, low=channel.low, high=channel.high)
+        for scale, channel in zip(scales, info.channels, strict=True)
+    ]
+    intake = Intake(calibrations, info.rate, 0)
     silent = threading.Event()
 
     def give_up() -> None:
@@ -46,8 +54,8 @@ def _read(setup: Setup, seconds: float, patience: float) -> list[Evidence]:
         wanted = seconds * info.rate
         while wanted > 0 and (block := source.read()) is not None:
             if count := block.samples.shape[1]:
-                # The engine's flag does not say which channel it was.
-                clipped.update(row for row, _ in screen(block.samples.copy(), limits))
+                intake.write(block.samples)
+                intake.process()
                 engine.feed(block.samples, block.index)
                 wanted -= count
     finally:
@@ -56,10 +64,11 @@ def _read(setup: Setup, seconds: float, patience: float) -> list[Evidence]:
         raise Failure(f"{seconds:g} s of samples did not come within {seconds + patience:g} s")
     engine.finish()
 
-    inputs = []
-    for row, (name, channel) in enumerate(zip(plan.channels, info.channels, strict=True)):
-        gain = plan.calibration.get(name, UNCALIBRATED).gain
-        inputs.append(Input(name, gain, abs(gain * channel.high), row in clipped))
+    (flags,) = intake.flags(np.arange(len(calibrations)), np.array([0.0, intake.end]))
+    inputs = [
+        Input(name, each.gain, abs(each.gain * each.high), bool(clipped))
+        for name, each, clipped in zip(plan.channels, calibrations, flags, strict=True)
+    ]
     summaries = {summary.circuit: summary for summary in engine.summaries()}
     if len(summaries) < len(plan.circuits):
         raise Failure("the samples ended before a whole cycle could be measured")
