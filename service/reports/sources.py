@@ -11,6 +11,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -252,14 +253,19 @@ def _start(record: Record) -> float:
 def _measured(record: Record) -> dict[str, float | Real]:
     kept: dict[str, float | Real] = {}
     for name, value in record.items():
-        if _NUMBERS.fullmatch(name):
-            kept[name] = _number(name, value)
-        elif _LISTS.fullmatch(name):
-            kept[name] = _numbers(name, [] if value is None else value)
+        if read := _reader(name):
+            kept[name] = read(name, value)
     return kept
 
 
+@lru_cache(4096)
+def _reader(name: str) -> Callable[[str, Any], float | Real] | None:
+    return _number if _NUMBERS.fullmatch(name) else _numbers if _LISTS.fullmatch(name) else None
+
+
 def _numbers(name: str, values: Any) -> Real:
+    if values is None:
+        return np.empty(0)
     if not isinstance(values, list):
         raise ValueError(f"{name} should be a list")
     # A week has a million of these numbers, so they are looked at one by one only to name a bad one.

@@ -85,7 +85,9 @@ class Variations:
         usual = self._usual(kind, other)
         passed = sign * (extreme - _BEGINS[kind]) > 0
         share = np.where(passed, (mean**2 - usual**2) / (extreme**2 - usual**2), 0)
-        share = np.where(sign * (other - _ENDS[kind]) > 0, 1, np.nan_to_num(share))
+        # An event goes on between its two thresholds.
+        nearest = np.where(np.isnan(other) & (known == 0), mean, other)
+        share = np.where(sign * (nearest - _ENDS[kind]) > 0, 1, np.nan_to_num(share))
         share = share.min(axis=0) if kind == "interruption" else share.max(axis=0)
         lasting |= share * self._lengths > short + known
         # An event that fills an interval began in the one before, and ends in the one after.

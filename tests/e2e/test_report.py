@@ -22,7 +22,12 @@ def test_a_failing_week_from_a_file(pqmeter, tmp_path):
 
 
 def test_a_range_of_the_journal(pqmeter, tmp_path):
-    records = [*week(10, 220, dtt_a=[50, 50]), dip(2000), *week(1, circuit=["pv"])]
+    records = [
+        *week(10, 220, dtt_a=[50, 50], flags=[["dip"]] * 3),
+        dip(100, 1200, seq=1),
+        dip(2000, seq=2),
+        *week(1, circuit=["pv"]),
+    ]
     (tmp_path / "data").mkdir()
     with closing(Database(tmp_path / "data" / DATABASE)) as database:
         entries = [Entry(one["seq"], one["start"], json.dumps(one).encode()) for one in records]
@@ -33,7 +38,10 @@ def test_a_range_of_the_journal(pqmeter, tmp_path):
 
     done = pqmeter(*command, "--from", START + 1200, "--min-values", 8)
     assert (done.returncode, done.stdout.splitlines()[0]) == (0, "Verdict: PASS")
-    assert all(words in done.stdout for words in ("220 V nominal", "8 used", "1 dip", "lowered here to 8"))
+    assert all(
+        words in done.stdout
+        for words in ("220 V nominal", "8 used (1 in a lasting", "1 dip", "lowered here to 8")
+    )
 
     done = pqmeter(*command, "--to", "2026-01-01")
     assert done.returncode == 2

@@ -101,8 +101,8 @@ class Grid:
         self._steps["f"].append((start, start + seconds, hertz))
         return self
 
-    def records(self, events=True):
-        records = week(COUNT, self.voltage, self.wiring, self.hertz)
+    def records(self, events=True, count=COUNT):
+        records = week(count, self.voltage, self.wiring, self.hertz)
         for slot, fields in self.fields.items():
             records[slot] |= fields
         for slot in self._slots(self._steps["f"]):

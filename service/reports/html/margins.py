@@ -42,7 +42,8 @@ def margins(checks: Sequence[Check]) -> Iterator[Element]:
         return
     yield tag(
         "p.note",
-        "The worst first. The margin is the room left on the worst phase, in percent of the limit; "
+        "The worst first. The margin is the room left on the worst phase, in percent of the limit "
+        "(for a lowest or highest value, of half its range); "
         "it is negative beyond the limit.",
         _ORDERS_NOTE if orders else None,
     )

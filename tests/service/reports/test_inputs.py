@@ -83,6 +83,8 @@ def test_a_users_limits_need_only_their_own_fields(tmp_path):
         (HEAD + "voltage_orders.51 = 1", "voltage_orders.51: should name orders from 2 to 50"),
         (HEAD + "voltage_orders.5 = -1", 'voltage_orders: "5" should be above 0'),
         (HEAD + "within.v.range = [2, 1]", "within.v.range: should be [low, high]"),
+        (HEAD + "always.pst.range = [1, 2]", "table[1].always.pst: should be 'v'"),
+        (HEAD + "frequency_time = [{ seconds = 5 }]", "frequency_time[1]: should have either above or below"),
         (HEAD.replace("format = 1", "format = 2"), "reads only format = 1"),
         (HEAD.replace("source", "#"), "source is missing"),
     ],
