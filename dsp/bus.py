@@ -13,6 +13,7 @@ from dsp.circuit import Circuit
 from dsp.conductors import SIGNALS
 from dsp.events.record import Event, Supply
 from dsp.events.watch import Watch
+from dsp.flicker.aftermath import Aftermath
 from dsp.harmonics.window import Window, read_windows
 from dsp.harmonics.windowing import Opening, Windowing
 from dsp.intervals.frequency import TenSeconds
@@ -20,11 +21,13 @@ from dsp.intervals.interval import SLOT
 from dsp.kernels import EDGE
 from dsp.options import Options
 from dsp.point import Point
+from dsp.power.curve import FundamentalCurve
 from dsp.power.cycles import Cycles
 from dsp.power.integrals import integrate
+from dsp.power.moments import CYCLE_COLUMNS
 from dsp.power.observation import Observation, tally
 from dsp.power.schedule import Schedule
-from dsp.result import CLIPPED, GAP, UNSYNCED, Mode, Result
+from dsp.result import CLIPPED, CLOCK, EVENTS, GAP, UNSYNCED, Mode, Result
 from dsp.spans import Span, Spans
 from dsp.stream.intake import Intake
 from dsp.stream.probe import Probe
@@ -64,6 +67,8 @@ class Bus:
         # The slots that have not been closed, oldest first, with the last position in each.
         self._slots: dict[int, float] = {}
         self._next_flags = 0
+        self._aftermath = Aftermath()
+        self._slot_flags: dict[int, int] = {}
 
     def open(self, intake: Intake) -> None:
         """Start on an unbroken stretch of samples."""
@@ -73,6 +78,7 @@ class Bus:
         self._intake = intake
         self._spans = Spans(tracker, intake.tape, self._rows, self.schedule, self._timeline)
         self._windowing = Windowing(intake.tape, self._rows, self._options.window_cycles, self._timeline)
+        self._curve = FundamentalCurve()
         self._watch.restart(intake.tape.start)
 
     @property
@@ -108,8 +114,11 @@ class Bus:
             flicker = self._watch.flicker.take(self._slots.pop(slot))
             frequencies = self._frequencies.take(slot * SLOT, (slot + 1) * SLOT)
             following = next(iter(self._slots), keep[-1] if keep else None)
+            flags = self._slot_flags.pop(slot)
             for point in self.points:
-                yield from point.close_slot(slot, following, frequencies, *flicker)
+                yield from point.close_slot(slot, following, flags, frequencies, *flicker)
+        if not keep:
+            self._frequencies = TenSeconds()
 
     def _voltages(self, signals: slice) -> tuple[Index, Real | None]:
         """The rows that some signals need, and the matrix that forms the signals; None if none is needed."""
@@ -135,30 +144,45 @@ class Bus:
         flags[0] |= self._next_flags
         if integrals.gaps is not None:
             flags[integrals.gaps] |= GAP
-        doubts = np.bitwise_or.reduce(flags[:, self._is_voltage], axis=1) & (GAP | CLIPPED)
+        doubts = np.bitwise_or.reduce(flags[:, self._is_voltage], axis=1) & (GAP | CLIPPED | CLOCK)
         events, pinst = self._watch.follow(tape, edges, np.array(span.cycles.lengths[1:]), flags, doubts)
         yield self._tell(events)
 
         times = span.end + (edges - edges[-1]) * self._timeline.interval
         self._frequencies.add(times, lengths / rate, synced)
         opening = Opening(span.start, span.slot, True, span.mode)
-        batch = self._windowing.add(span.cycles.positions, flags, integrals.products, opening)
+        merged = np.bitwise_or.reduce(flags)
+        phasors = self._curve.split(integrals, disturbed=bool(merged.item(0) & (EVENTS | UNSYNCED)))
+        by_cycle = [point.moments.by_cycle(integrals.products, phasors, lengths) for point in self.points]
+        batch = self._windowing.add(span.cycles.positions, flags, np.hstack(by_cycle), opening)
         self._slots[span.slot], self._next_flags = span.cycles.positions[-1], 0
         yield ()
 
         read = [
-            read_windows(batch, point.circuit, point.conductors, self._options) if batch else _NO_WINDOWS
-            for point in self.points
+            read_windows(
+                batch,
+                batch.sums[:, n * CYCLE_COLUMNS :][:, :CYCLE_COLUMNS],
+                point.circuit,
+                point.conductors,
+                point.moments,
+                self._options,
+            )
+            if batch
+            else _NO_WINDOWS
+            for n, point in enumerate(self.points)
         ]
         yield ()
 
-        merged = np.bitwise_or.reduce(flags)
         cycles = Cycles(len(lengths), int(synced.sum()), float(lengths @ synced) / rate)
-        for point, (_, thds) in zip(self.points, read, strict=True):
+        ringing = self._aftermath.follow(merged.item(0) & EVENTS, pinst, (edges[-1] - edges[0]) / rate)
+        self._slot_flags[span.slot] = self._slot_flags.get(span.slot, 0) | ringing
+        for point, sums, (_, thds) in zip(self.points, by_cycle, read, strict=True):
             bits = int(np.bitwise_or.reduce(merged[point.conductors.columns]))
             point.energy.add(integrals, lengths, rate)
-            seen = Observation(span.start, span.end, bits, cycles, tally(thds), pinst)
-            point.observe(seen, integrals.sums, span.slot)
+            weighted = point.weigh(integrals, sums, lengths)
+            point.observe(
+                Observation(span.start, span.end, bits, cycles, weighted, tally(thds), pinst), span.slot
+            )
             if span.closes:
                 yield point.close_period(span.mode)
         for point, (windows, _) in zip(self.points, read, strict=True):

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 Wiring = Literal["3p4w", "3p3w", "2p3w", "1p2w"]
+Rotation = Literal["abc", "acb"]
 
 ROLES: dict[Wiring, tuple[str, ...]] = {
     "3p4w": ("va", "vb", "vc", "vn", "ia", "ib", "ic", "in"),
@@ -71,9 +72,15 @@ class Circuit:
     """IEEE 1459's ξ: the power of delta loads over that of star loads."""
     current_floor: float = 0.0
     """Amperes below which a current is taken for noise."""
+    rotation: Rotation = "abc"
+    """The order of the phases that counts as the positive sequence."""
 
     def __post_init__(self) -> None:
         check_roles(self.wiring, self.channels)
+        if self.rotation not in ("abc", "acb"):
+            raise ValueError(f"rotation must be abc or acb, not {self.rotation!r}")
+        if self.rotation == "acb" and len(self.phases) < 3:
+            raise ValueError(f"rotation can be acb only with three phases, not on {self.wiring}")
         if min(self.channels.values()) < 0:
             raise ValueError(f"channels must be rows from 0 up, not {dict(self.channels)}")
         if not 0 < self.nominal_voltage < math.inf:

@@ -56,15 +56,14 @@ class Conductors:
         """The channels that this circuit reads."""
         # On real and imaginary parts side by side, the product takes half the work of a complex one.
         self._interleaved = np.kron(self.matrix[self.columns], np.eye(2))
-        self._known = np.where(self.present, 1.0, np.nan)
         lines = circuit.wiring == "3p3w"
         self.watched = LINE_VOLTAGES if lines else slice(len(circuit.phases))
         """The voltages by which events and flicker go, and their labels."""
         self.labels = ("ab", "bc", "ca") if lines else ("a", "b", "c")
 
-    def known(self, valid: Mask) -> Real:
-        """NaN for each signal that is lacking or needs a channel that is not `valid`, and 1 for the rest."""
-        return np.where(~valid @ self.uses, np.nan, self._known)
+    def known(self, valid: Mask) -> Mask:
+        """Whether each signal is there, and needs only channels that are `valid`."""
+        return self.present & ~(~valid @ self.uses)
 
     def mix(self, phasors: Complex) -> Complex:
         """Turn the last axis from channels into signals."""
@@ -73,10 +72,6 @@ class Conductors:
         parts = phasors.reshape(-1, phasors.shape[-1]).view(np.float64) @ self._interleaved
         return parts.view(np.complex128).reshape(*phasors.shape[:-1], len(SIGNALS))
 
-    def pairs(self, products: Real, known: Real) -> Real:
-        """Turn the last two axes from channels into signals."""
-        return self.matrix.T @ products @ self.matrix * (known[..., None] * known[..., None, :])
-
 
 def floors(circuit: Circuit, rms: Real) -> Real:
     """For each signal, the level at or below which it has no angle and is no base for a ratio."""
@@ -84,3 +79,16 @@ def floors(circuit: Circuit, rms: Real) -> Real:
     out = np.where(_IS_CURRENT, np.fmax(circuit.current_floor, ROUNDING * largest), circuit.voltage_floor)
     out[..., V_N] = ROUNDING * circuit.nominal_voltage
     return out
+
+
+def effective_weights(circuit: Circuit) -> tuple[list[float], list[float]]:
+    """What the square of each signal counts in IEEE 1459's Ve² and Ie²."""
+    voltage, current = [0.0] * len(SIGNALS), [0.0] * len(SIGNALS)
+    current[CURRENTS] = [1 / 3] * 3
+    if circuit.wiring == "3p3w":
+        voltage[LINE_VOLTAGES] = [1 / 9] * 3
+    else:
+        voltage[VOLTAGES] = [3 / (9 * (1 + circuit.xi))] * 3
+        voltage[LINE_VOLTAGES] = [circuit.xi / (9 * (1 + circuit.xi))] * 3
+        current[I_N] = circuit.rho / 3
+    return voltage, current

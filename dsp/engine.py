@@ -25,6 +25,8 @@ LOWEST_RATE, HIGHEST_RATE = 400.0, 2e6
 
 # Periods run on through a gap of up to this many seconds. After a longer one, the lock is found anew.
 _BRIDGED_GAP = 1.0
+# Intervals run on through a step forward of up to this many seconds.
+_BRIDGED_STEP = 1.0
 # A command that seems to lie further ahead than this was timed by a clock that has stepped.
 _LONGEST_BLOCK = 0.25
 
@@ -157,6 +159,9 @@ class Engine:
             with np.errstate(all="ignore"):
                 results = self._measure(self._intake, self._buses)
                 results += [result for bus in self._buses for result in bus.cut(CLOCK)]
+                if not 0 <= seconds <= _BRIDGED_STEP:
+                    results += [result for bus in self._buses for result in bus.close_slots()]
+        self._gaps.step_time()
         self._timeline.time += seconds
         self._plan()
         return self._judge(results)

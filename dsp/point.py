@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 from dsp.arrays import Real
 from dsp.circuit import Circuit
@@ -14,10 +15,16 @@ from dsp.harmonics.window import Window
 from dsp.intervals.interval import SLOTS_IN_TWO_HOURS, Interval, is_whole
 from dsp.options import Options
 from dsp.power.energy import Energy
-from dsp.power.integrals import Sums
-from dsp.power.moments import Moments, Weighted, moments
+from dsp.power.integrals import Integrals
+from dsp.power.moments import MomentReader, Weighted
 from dsp.power.observation import Observation
 from dsp.result import Mode, Result, flag_names
+
+Aggregate = TypeVar("Aggregate", Window, Interval)
+
+
+def _flagged(held: Aggregate, flags: int) -> Aggregate:
+    return replace(held, spectra=replace(held.spectra, flags=held.spectra.flags | flags))
 
 
 class Point:
@@ -28,36 +35,38 @@ class Point:
     ) -> None:
         self.circuit = circuit
         self.conductors = Conductors(circuit, rows)
+        self.moments = MomentReader(circuit, self.conductors)
         self.energy = Energy(self.conductors, energy)
         self._options = options
-        self._period: tuple[Observation, Sums] | None = None
-        self._whole: tuple[Observation, Weighted, Mode] | None = None
+        self._period: Observation | None = None
+        self._whole: tuple[Observation, Mode] | None = None
         self._harmonics = HarmonicStream(options.harmonics)
         self._slots: dict[int, Window] = {}
         self._slot_energy: dict[int, dict[str, float | None]] = {}
         self._hours: Interval | None = None
 
-    def observe(self, span: Observation, sums: Sums, slot: int) -> None:
-        if self._period is not None:
-            span, sums = self._period[0] + span, self._period[1] + sums
-        self._period = span, sums
+    def weigh(self, integrals: Integrals, by_cycle: Real, lengths: Real) -> Weighted:
+        """The means of a span, from what `moments.by_cycle` gave for it."""
+        length = lengths @ integrals.kept
+        harmonics = self.conductors.mix(integrals.harmonics) / length
+        cycles = integrals.kept @ by_cycle / length
+        means = self.moments.by_part(cycles[None], harmonics[None], integrals.valid[None])
+        return Weighted.of(means[0], length)
+
+    def observe(self, span: Observation, slot: int) -> None:
+        self._period = span if self._period is None else self._period + span
         self._slot_energy[slot] = self.energy.fields()
 
     def close_period(self, mode: Mode, flags: int = 0) -> Iterator[Result]:
         if self._period is None:
             return
-        (seen, sums), self._period = self._period, None
-        means = moments(sums, self.conductors)
-        yield self._power("power", seen, means, mode, flags)
-        weighted = Weighted.of(means, sums.lengths.max())
-        if self._whole is not None:
-            seen, weighted, mode = self._whole[0] + seen, self._whole[1] + weighted, self._whole[2]
-        self._whole = seen, weighted, mode
+        seen, self._period = self._period, None
+        yield self._power("power", seen, mode, flags)
+        self._whole = (seen, mode) if self._whole is None else (self._whole[0] + seen, self._whole[1])
 
     def summary(self) -> Iterator[Result]:
         if self._whole is not None:
-            seen, weighted, mode = self._whole
-            yield self._power("summary", seen, weighted.means(), mode, 0)
+            yield self._power("summary", *self._whole, 0)
 
     def add_window(self, window: Window) -> Iterator[Result]:
         for spectra in self._harmonics.add(window.spectra, window.opening.restarts):
@@ -70,15 +79,23 @@ class Point:
         """End the `harmonics` records here. They and the running interval get `flags`."""
         for spectra in self._harmonics.close():
             yield self._harmonic(spectra, flags)
-        for slot, held in self._slots.items():
-            self._slots[slot] = replace(held, spectra=replace(held.spectra, flags=held.spectra.flags | flags))
+        self._slots = {slot: _flagged(held, flags) for slot, held in self._slots.items()}
+        if self._hours is not None:
+            self._hours = _flagged(self._hours, flags)
 
     def close_slot(
-        self, slot: int, following: int | None, frequencies: list[float | None], pst: Real, pinst_max: Real
+        self,
+        slot: int,
+        following: int | None,
+        flags: int,
+        frequencies: list[float | None],
+        pst: Real,
+        pinst_max: Real,
     ) -> Iterator[Result]:
         """End ten minutes, and their two hours unless the `following` slot is in them too."""
         energy = self._slot_energy.pop(slot)
         if (held := self._slots.pop(slot, None)) is not None:
+            held = _flagged(held, flags)
             whole = int(is_whole(held.readings))
             interval = Interval(
                 slot, held.opening.mode, held.spectra, held.readings, energy, whole, (pst,), pinst_max
@@ -95,6 +112,6 @@ class Point:
         names = flag_names(spectra.flags | flags)
         return Result("harmonics", self.circuit.name, spectra.start, spectra.end, names, values)
 
-    def _power(self, kind: str, seen: Observation, means: Moments, mode: Mode, flags: int) -> Result:
-        values = {"mode": mode} | seen.fields(self.circuit, means) | self.energy.fields()
+    def _power(self, kind: str, seen: Observation, mode: Mode, flags: int) -> Result:
+        values = {"mode": mode} | seen.fields(self.circuit) | self.energy.fields()
         return Result(kind, self.circuit.name, seen.start, seen.end, flag_names(seen.flags | flags), values)

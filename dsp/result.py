@@ -15,6 +15,7 @@ Mode = Literal["MO01", "MO02"]
 # Flags are bits inside the engine, so that those of many cycles and channels merge in one operation.
 FLAGS = ("unsynced", "gap", "clipped", "clock", "dip", "swell", "interruption")
 UNSYNCED, GAP, CLIPPED, CLOCK = (1 << bit for bit in range(4))
+EVENTS = sum(1 << FLAGS.index(kind) for kind in ("dip", "swell", "interruption"))
 
 
 @dataclass(frozen=True, slots=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dsp.events.record import Event
+from dsp.result import CLOCK
 from dsp.stream.timeline import Timeline
 
 
@@ -11,11 +12,15 @@ class Gaps:
 
     def __init__(self, timeline: Timeline) -> None:
         self._timeline = timeline
-        self._first = self._last = self._lost = 0
+        self._first = self._last = self._lost = self._flags = 0
+        self._start = 0.0
+
+    def step_time(self) -> None:
+        self._flags = CLOCK
 
     def add(self, first: int, last: int) -> None:
         if not self._lost:
-            self._first = first
+            self._first, self._start, self._flags = first, self._timeline.stamp(first), 0
         self._last = last
         self._lost += last - first
 
@@ -25,6 +30,5 @@ class Gaps:
             return None
         lost, self._lost = self._lost, 0
         detail = f"Samples lost: {lost} ({lost / self._timeline.rate:.3f} s)."
-        return Event(
-            "gap", self._timeline.stamp(self._first), (self._last - self._first) / self._timeline.rate, detail
-        )
+        duration = (self._last - self._first) / self._timeline.rate
+        return Event("gap", self._start, duration, detail, doubts=self._flags)

@@ -11,7 +11,7 @@ from dsp.events.record import Event
 from dsp.power.energy import ENERGY_FIELDS
 from dsp.power.ieee1459 import POWER_FIELDS
 from dsp.power.observation import THDS_FIELDS
-from dsp.result import Result
+from dsp.result import CLOCK, Result
 
 NUMERIC_FIELDS = ("cycles", "frequency", *POWER_FIELDS, *THDS_FIELDS, "pinst", *ENERGY_FIELDS)
 EVENT_KINDS = ("dip", "swell", "interruption", "rvc", "gap")
@@ -89,6 +89,7 @@ class _Alarm:
         self._start = self._now = -math.inf
         self._period_end: float | None = None
         self._cut_at = math.inf
+        self._flags = 0
         # Seconds up to `_now` since `_start`, and since the condition last came or went.
         self._age = self._steady = 0.0
 
@@ -97,6 +98,7 @@ class _Alarm:
         if result.type == "power":
             if "clock" in result.flags and result.start != self._period_end:
                 self._now = result.start
+                self._flags = CLOCK
             self._period_end = result.end
             if rule.field is not None:
                 breach = rule.breach(result[rule.field], rule.hysteresis if self._raised else 0.0)
@@ -109,12 +111,16 @@ class _Alarm:
         if rule.has_threshold and rule.breach(result["extreme"]) is None:
             return []
         self._set(result["detail"].rstrip("."), result.start)
-        events = self._judge(result.end)
+        end = result.end
+        if "clock" in result.flags:
+            # Its end is reckoned from its start, by the clock as it was before the step.
+            self._flags, end = CLOCK, self._now
+        events = self._judge(end)
         if result["truncated"]:
             # Only later samples can tell that it is over.
-            self._cut_at = result.end
+            self._cut_at = end
         elif result["state"] == "ended":
-            self._set(None, result.end)
+            self._set(None, end)
         return events
 
     def close(self, *, truncated: bool) -> list[Event]:
@@ -123,14 +129,20 @@ class _Alarm:
         self._raised = self.holds_mode = False
         how = "was still raised when the samples ended" if truncated else "cleared"
         detail = f"Alarm {self.rule.name} {how}, after {self._age:.3f} s."
-        return [Event("alarm", self._start, self._age, detail, truncated=truncated, rule=self.rule.name)]
+        return [self._event(self._age, detail, truncated)]
+
+    def _event(self, duration: float | None, detail: str, truncated: bool = False) -> Event:
+        name = self.rule.name
+        return Event(
+            "alarm", self._start, duration, detail, truncated=truncated, rule=name, doubts=self._flags
+        )
 
     def _set(self, cause: str | None, time: float) -> None:
         if (cause is None) != (self._cause is None):
             self._advance(time)
             self._steady = self._now - time
             if not self._raised:
-                self._start, self._age = time, self._steady
+                self._start, self._age, self._flags = time, self._steady, 0
         self._cause, self._cut_at = cause, math.inf
 
     def _advance(self, time: float) -> None:
@@ -146,9 +158,7 @@ class _Alarm:
         if self._raised or self._steady + _SLACK < self.rule.raise_after:
             return []
         self._raised, self.holds_mode = True, self.rule.mode is not None
-        return [
-            Event("alarm", self._start, None, f"Alarm {self.rule.name}: {self._cause}.", rule=self.rule.name)
-        ]
+        return [self._event(None, f"Alarm {self.rule.name}: {self._cause}.")]
 
 
 class Alarms:

@@ -16,7 +16,7 @@ from dsp.harmonics.windowing import Batch, Opening
 from dsp.intervals.readings import Readings
 from dsp.options import Options
 from dsp.power.cycles import Cycles
-from dsp.power.moments import Weighted, signal_moments
+from dsp.power.moments import AT, MomentReader, Weighted
 from dsp.result import UNSYNCED
 
 
@@ -28,20 +28,19 @@ class Window:
 
 
 def read_windows(
-    batch: Batch, circuit: Circuit, conductors: Conductors, options: Options
+    batch: Batch, sums: Real, circuit: Circuit, conductors: Conductors, reader: MomentReader, options: Options
 ) -> tuple[list[Window], Real]:
-    """The windows, and the THDS of each signal in each."""
+    """The windows, and the THDS of each signal in each. `sums` are this circuit's share of `batch.sums`."""
     cycles = options.window_cycles
     flags = np.bitwise_or.reduce(batch.flags[:, conductors.columns], axis=1).tolist()
-    known = conductors.known(batch.valid)
-    counted = known == 1
+    counted = conductors.known(batch.valid)
     lines = conductors.mix(batch.lines)
     if not batch.valid.all():
         lines *= counted
     turns = _reference(lines[cycles], circuit)
     phasors = lines[::cycles].swapaxes(0, 1).copy()
     phasors *= geometric(turns, len(lines) // cycles)[..., None]
-    means = signal_moments(conductors.pairs(batch.products, known), phasors * known[:, None])
+    means = reader.by_part(sums / batch.lengths[:, None], phasors, batch.valid)
 
     locked = [not bits & UNSYNCED for bits in flags]
     if not all(locked):
@@ -56,9 +55,9 @@ def read_windows(
     seconds, phases = batch.lengths / batch.rate, len(circuit.phases)
     levels = np.column_stack(
         [
-            np.sqrt(np.abs(means.products.diagonal(0, 1, 2)[:, : LINE_VOLTAGES.stop])),
-            means.products[:, VOLTAGES, CURRENTS].diagonal(0, 1, 2)[:, :phases].sum(axis=1),
-            means.reactive[:, :phases].sum(axis=1),
+            np.sqrt(np.abs(means[:, AT["squares"]][:, : LINE_VOLTAGES.stop])),
+            means[:, AT["p"]][:, :phases].sum(axis=1),
+            means[:, AT["q"]][:, :phases].sum(axis=1),
             np.where(locked, cycles / seconds, np.nan),
         ]
     )

@@ -41,8 +41,8 @@ class Batch:
     valid: Mask
     lines: Complex
     """(lines, windows, channels)"""
-    products: Real
-    """(windows, channels, channels): the mean of x·y."""
+    sums: Real
+    """(windows, columns): of what was given for each cycle."""
 
 
 class Windowing:
@@ -52,7 +52,7 @@ class Windowing:
         self._tape, self._rows, self._cycles, self._timeline = tape, rows, cycles, timeline
         self._edges: list[float] = []
         self._flags = np.zeros((0, len(rows)), np.uint8)
-        self._products = np.zeros((0, len(rows), len(rows)))
+        self._sums = np.zeros((0, 0))
         # Each running window's first cycle, as an index into those held.
         self._running: list[tuple[int, Opening]] = []
 
@@ -65,16 +65,14 @@ class Windowing:
         """The slot of the oldest window that has begun."""
         return self._running[0][1].slot if len(self._flags) else None
 
-    def add(
-        self, edges: list[float], flags: NDArray[np.uint8], products: Real, span: Opening
-    ) -> Batch | None:
+    def add(self, edges: list[float], flags: NDArray[np.uint8], sums: Real, span: Opening) -> Batch | None:
         """Take a span of cycles within one slot, and give the windows that end in it."""
         if not self._running or self._running[-1][1].slot != span.slot:
             held = len(self._flags)
             self._running = [each for each in self._running if each[0] < held] + [(held, span)]
         self._edges[-1:] = edges
         self._flags = np.concatenate([self._flags, flags])
-        self._products = np.concatenate([self._products, products])
+        self._sums = np.concatenate([self._sums, sums]) if len(self._sums) else sums
 
         done: list[tuple[int, Opening]] = []
         while self._running[0][0] + self._cycles <= len(self._flags):
@@ -89,7 +87,7 @@ class Windowing:
         batch = self._transform([first for first, _ in done], [opening for _, opening in done])
         used = self._running[0][0]
         del self._edges[:used]
-        self._flags, self._products = self._flags[used:], self._products[used:]
+        self._flags, self._sums = self._flags[used:], self._sums[used:]
         self._running = [(first - used, opening) for first, opening in self._running]
         return batch
 
@@ -109,5 +107,5 @@ class Windowing:
             np.bitwise_or.reduce(self._flags[cycles], axis=1),
             valid,
             lines,
-            self._products[cycles].sum(axis=1) / lengths[:, None, None],
+            self._sums[cycles].sum(axis=1),
         )

@@ -13,7 +13,7 @@ from dsp.conductors import Conductors
 from dsp.harmonics.spectra import Spectra
 from dsp.intervals.readings import LEVELS, Readings
 from dsp.options import Options
-from dsp.power.ieee1459 import power_fields
+from dsp.power.ieee1459 import power_fields, rotation
 from dsp.power.integrals import ORDERS
 from dsp.power.observation import THDS_FIELDS
 from dsp.result import Mode, Result, flag_names, nullable, without_nan
@@ -71,7 +71,8 @@ class Interval:
         readings, spectra = self.readings, self.spectra
         numbers = {"frequency": readings.cycles.frequency}
         numbers["pinst"] = float(np.fmax.reduce(self.pinst_max))
-        numbers |= power_fields(circuit, readings.weighted.means())
+        means = readings.weighted.means()
+        numbers |= power_fields(circuit, means)
         numbers.update(
             zip(THDS_FIELDS, spectra.distortion(circuit, "subgroup", _ORDERS).tolist(), strict=True)
         )
@@ -89,6 +90,7 @@ class Interval:
             "complete": self.whole_slots == slots,
             "mode": self.mode,
             "cycles": readings.cycles.count,
+            "rotation": rotation(circuit, means),
             **without_nan(numbers),
             **self.energy,
             **spectra.fields(circuit, conductors, options),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
@@ -12,8 +13,35 @@ from dsp.power.integrals import Integrals
 
 ENERGY_FIELDS = ("energy_forward", "energy_reverse", *(f"reactive_energy_q{n}" for n in range(1, 5)))
 
-# By [P < 0] + 2·[Q1 < 0]: quadrants 1, 2, 4, 3.
-_QUADRANTS = np.array([2, 3, 5, 4])
+# By [P < 0][Q1 < 0]: the places of quadrants 1, 4, 2 and 3 among the totals.
+_QUADRANTS = ((2, 5), (3, 4))
+_BACKLASH = 0.1
+"""Seconds of the apparent power."""
+# From this power factor on, a cycle's own sign of P picks the quadrant. Below it, noise might.
+_CLEAR_FLOW = 0.05
+
+
+class Backlash:
+    """Holds back energy against the prevailing direction, so that a wobble around zero is not rectified."""
+
+    def __init__(self) -> None:
+        self.reverse: bool | None = None
+        self._held = 0.0
+
+    def count(self, energy: float, limit: float) -> float:
+        """How much counts now, in the direction that then prevails. More than `limit` is never held."""
+        if self.reverse is None:
+            if not energy:
+                return 0.0
+            self.reverse = energy < 0
+        held = self._held + (energy if self.reverse else -energy)
+        if 0 <= held <= limit:
+            self._held = held
+            return 0.0
+        self._held = 0.0
+        if held > 0:
+            self.reverse = not self.reverse
+        return abs(held)
 
 
 class Energy:
@@ -21,20 +49,31 @@ class Energy:
 
     def __init__(self, conductors: Conductors, totals: Mapping[str, float | None]) -> None:
         self._metered = bool(conductors.present[CURRENTS].any())
-        self._pairs = conductors.matrix[:, VOLTAGES] @ conductors.matrix[:, CURRENTS].T
-        self._totals = np.array([totals.get(name) or 0.0 for name in ENERGY_FIELDS])
+        voltages, currents = conductors.matrix[:, VOLTAGES], conductors.matrix[:, CURRENTS]
+        self._pairs = voltages @ currents.T
+        forms = (self._pairs, voltages @ voltages.T, currents @ currents.T)
+        self._forms = np.column_stack([form.ravel() for form in forms])
+        self._totals = [totals.get(name) or 0.0 for name in ENERGY_FIELDS]
+        self._active, self._reactive = Backlash(), Backlash()
 
     def add(self, cycles: Integrals, lengths: Real, rate: float) -> None:
-        active = cycles.products.reshape(len(lengths), -1) @ self._pairs.ravel()
-        reactive = ((cycles.fundamentals @ self._pairs) * cycles.fundamentals.conj()).imag.sum(
-            axis=1
-        ) / lengths
-        reverse = (active < 0).astype(np.intp)
-        added = np.bincount(reverse, np.abs(active), 6)
-        added += np.bincount(_QUADRANTS[reverse + 2 * (reactive < 0)], np.abs(reactive), 6)
-        self._totals += added / (3600 * rate)
+        sums = cycles.products.reshape(len(lengths), -1) @ self._forms
+        reactive = ((cycles.own @ self._pairs) * cycles.own.conj()).imag.sum(axis=1) / lengths
+        added = [0.0] * len(ENERGY_FIELDS)
+        for (p, voltage, current), q, length in zip(
+            sums.tolist(), reactive.tolist(), lengths.tolist(), strict=True
+        ):
+            s = math.sqrt(abs(voltage * current))
+            limit = s * _BACKLASH * rate / length
+            counted = self._active.count(p, limit)
+            reverse = bool(self._active.reverse)
+            added[reverse] += counted
+            counted = self._reactive.count(q, limit)
+            quadrants = _QUADRANTS[p < 0 if abs(p) > _CLEAR_FLOW * s else reverse]
+            added[quadrants[bool(self._reactive.reverse)]] += counted
+        self._totals = [total + more / (3600 * rate) for total, more in zip(self._totals, added, strict=True)]
 
     def fields(self) -> dict[str, float | None]:
         if not self._metered:
             return dict.fromkeys(ENERGY_FIELDS)
-        return dict(zip(ENERGY_FIELDS, self._totals.tolist(), strict=True))
+        return dict(zip(ENERGY_FIELDS, self._totals, strict=True))

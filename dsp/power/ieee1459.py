@@ -1,52 +1,46 @@
-"""The quantities of IEEE 1459-2010, from the second moments of a circuit's signals.
+"""The quantities of IEEE 1459-2010, from the means of a circuit's signals and powers.
 
 NaN stands for undefined and carries through the arithmetic, so a missing conductor needs no branch.
 """
 
 from __future__ import annotations
 
-import cmath
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from math import nan
 
 import numpy as np
 
 from dsp.circuit import Circuit
-from dsp.conductors import CURRENTS, I_N, LINE_VOLTAGES, SIGNALS, VOLTAGES, floors
-from dsp.power.moments import Moments
-
-# Rows: zero, positive and negative sequence.
-SEQUENCES = np.exp(2j * np.pi / 3 * np.outer(range(3), range(3))) / 3
-_SEQUENCE_PAIRS = (SEQUENCES[:, :, None] * SEQUENCES[:, None, :].conj()).reshape(3, 9)
+from dsp.conductors import CURRENTS, LINE_VOLTAGES, SIGNALS, VOLTAGES, effective_weights, floors
+from dsp.power.moments import AT, COLUMNS
 
 _PHASE_FIELDS = (
     "v_x i_x p_x q_x s_x pf_x thd_v_x thd_i_x v1_x i1_x v1_angle_x i1_angle_x p1_x q1_x s1_x pf1_x "
     "ph_x sn_x di_x dv_x sh_x dh_x n_x v_dc_x i_dc_x"
 )
-_PHASE_KEYS = [_PHASE_FIELDS.replace("_x", f"_{x}").split() for x in "abc"]
 _THREE_PHASE_FIELDS = (
     "v_effective i_effective s_effective pf_effective thd_v_effective thd_i_effective s1_effective "
     "sn_effective di_effective dv_effective sh_effective p1_positive q1_positive s1_positive pf1_positive "
     "s1_unbalance v_unbalance i_unbalance v_zero_sequence i_zero_sequence"
 )
-_THREE_PHASE_KEYS = _THREE_PHASE_FIELDS.split()
 POWER_FIELDS = (
     *("p", "q", "s", "pf", "thd_v", "thd_i"),
-    *(key for keys in _PHASE_KEYS for key in keys),
+    *(key for x in "abc" for key in _PHASE_FIELDS.replace("_x", f"_{x}").split()),
     *(key for name in SIGNALS[LINE_VOLTAGES.start :] for key in (name, f"thd_{name}")),
     *("p1", "q1", "ph", "s_arithmetic", "s_vector", "pf_arithmetic", "pf_vector", "pf_mean"),
-    *_THREE_PHASE_KEYS,
+    *_THREE_PHASE_FIELDS.split(),
 )
+_PLAIN_MEANS = [name for name in POWER_FIELDS if name in COLUMNS]
+_UNDEFINED = dict.fromkeys(POWER_FIELDS, nan)
+
+# With one phase lost, one sequence is still twice the other. With two lost they are equal.
+_CLEAR_ROTATION = 1.5
 
 
 def _root(square: float) -> float:
     # Rounding can take a difference of equal squares below zero.
     return 0.0 if square < 0 else math.sqrt(square)
-
-
-def _rest(whole: float, part: float) -> float:
-    return _root(whole * whole - part * part)
 
 
 def _ratio(top: float, bottom: float, defined: bool) -> float:
@@ -58,56 +52,53 @@ def _factor(power: float, apparent: float, defined: bool) -> float:
     return math.copysign(1.0, ratio) if abs(ratio) > 1 else ratio
 
 
-def _angle(phasor: complex, defined: bool) -> float:
-    degrees = math.degrees(cmath.phase(phasor)) if defined else nan
+def _thd(square: float, fundamental_square: float, defined: bool) -> float:
+    return 100 * _root(_ratio(square - fundamental_square, fundamental_square, defined))
+
+
+def _angle(means: Mapping[str, float], signal: str, defined: bool) -> float:
+    degrees = math.degrees(math.atan2(means[f"imag_{signal}"], means[f"real_{signal}"])) if defined else nan
     return 180.0 if degrees == -180 else degrees
 
 
-def _squares(values: Iterable[float]) -> float:
-    return sum(value * value for value in values)
-
-
 class _Levels:
-    """The RMS of each signal: whole, fundamental and the rest."""
+    """The mean square and the RMS of each signal, whole and fundamental."""
 
-    def __init__(self, circuit: Circuit, means: Moments) -> None:
-        self.rms = [_root(square) for square in means.products.diagonal().tolist()]
-        self.first = [_root(square) for square in means.fundamentals.diagonal().real.tolist()]
-        self.rest = [_rest(whole, part) for whole, part in zip(self.rms, self.first, strict=True)]
+    def __init__(self, circuit: Circuit, means: Mapping[str, float]) -> None:
+        self.squares = [means[name] for name in COLUMNS[AT["squares"]]]
+        self.squares1 = [means[name] for name in COLUMNS[AT["squares1"]]]
+        self.rms = [_root(square) for square in self.squares]
+        self.rms1 = [_root(square) for square in self.squares1]
         self.floors: list[float] = floors(circuit, np.array(self.rms)).tolist()
-        self.live = [value > floor for value, floor in zip(self.first, self.floors, strict=True)]
-
-    def thd(self, signal: int) -> float:
-        return 100 * _ratio(self.rest[signal], self.first[signal], self.live[signal])
+        self.live = [value > floor for value, floor in zip(self.rms1, self.floors, strict=True)]
 
     def pooled_thd(self, signals: slice) -> float:
-        rest, first = _squares(self.rest[signals]), _squares(self.first[signals])
-        return 100 * _root(_ratio(rest, first, any(self.live[signals])))
+        return _thd(sum(self.squares[signals]), sum(self.squares1[signals]), any(self.live[signals]))
 
     def loaded(self, phase: int) -> bool:
         """Whether the phase has both a voltage and a current, and so a power factor."""
         return self.live[phase] and self.rms[phase + 3] > self.floors[phase + 3]
 
 
-def power_fields(circuit: Circuit, means: Moments) -> dict[str, float]:
+def power_fields(circuit: Circuit, means: Mapping[str, float]) -> dict[str, float]:
     """The `POWER_FIELDS`, with NaN for those that are undefined."""
     levels = _Levels(circuit, means)
-    out = dict.fromkeys(POWER_FIELDS, nan)
-    for phase, keys in enumerate(_PHASE_KEYS):
-        out.update(zip(keys, _phase(means, levels, phase), strict=True))
-    for signal in range(LINE_VOLTAGES.start, len(SIGNALS)):
-        out[SIGNALS[signal]] = levels.rms[signal]
-        out[f"thd_{SIGNALS[signal]}"] = levels.thd(signal)
+    out = _UNDEFINED | {name: means[name] for name in _PLAIN_MEANS}
+    for signal, name in enumerate(SIGNALS):
+        out[name] = levels.rms[signal]
+        out[f"thd_{name}"] = _thd(levels.squares[signal], levels.squares1[signal], levels.live[signal])
+    for phase, x in enumerate(circuit.phases):
+        out |= _phase(means, levels, phase, x)
 
     count = len(circuit.phases)
     p, q, s, p1, q1 = (sum(out[f"{key}_{x}"] for x in circuit.phases) for key in ("p", "q", "s", "p1", "q1"))
     loaded = [x for phase, x in enumerate(circuit.phases) if levels.loaded(phase)]
-    out |= {"p": p, "q": q, "p1": p1, "q1": q1, "ph": p - p1, "s_arithmetic": s, "s_vector": math.hypot(p, q)}
+    out |= {"p": p, "q": q, "p1": p1, "q1": q1, "ph": p - p1, "s_arithmetic": s}
     out["pf_arithmetic"] = _factor(p, s, bool(loaded))
     out["pf_vector"] = _factor(p, out["s_vector"], bool(loaded))
     out["pf_mean"] = _ratio(sum(out[f"pf_{x}"] for x in loaded), len(loaded), p == p)
     if count == 3:
-        out.update(zip(_THREE_PHASE_KEYS, _three_phases(circuit, means, levels, p), strict=True))
+        out |= _three_phases(circuit, means, levels, p)
         out |= {key: out[f"{key}_effective"] for key in ("s", "pf", "thd_v", "thd_i")}
     else:
         out |= {"s": s, "pf": out["pf_arithmetic"]}
@@ -115,58 +106,56 @@ def power_fields(circuit: Circuit, means: Moments) -> dict[str, float]:
     return out
 
 
-def _phase(means: Moments, levels: _Levels, phase: int) -> tuple[float, ...]:
-    """The values of `_PHASE_FIELDS`."""
-    current = phase + 3
-    v, v1, vh = levels.rms[phase], levels.first[phase], levels.rest[phase]
-    i, i1, ih = levels.rms[current], levels.first[current], levels.rest[current]
-    v_live, i_live = levels.live[phase], levels.live[current]
-    p, fundamental = means.products.item(phase, current), means.fundamentals.item(phase, current)
-    p1, q1, s, s1 = fundamental.real, fundamental.imag, v * i, v1 * i1
-    di, dv, sh = v1 * ih, vh * i1, vh * ih
-    return (
-        *(v, i, p, means.reactive.item(phase), s, _factor(p, s, levels.loaded(phase))),
-        *(levels.thd(phase), levels.thd(current), v1, i1),
-        _angle(means.phasors.item(phase), v_live),
-        _angle(means.phasors.item(current), i_live and any(levels.live[VOLTAGES])),
-        *(p1, q1, s1, _factor(p1, s1, v_live and i_live)),
-        *(p - p1, math.hypot(di, dv, sh), di, dv, sh, _rest(sh, p - p1), _rest(s, p)),
-        *(means.dc.item(phase), means.dc.item(current)),
+def rotation(circuit: Circuit, means: Mapping[str, float]) -> str | None:
+    """The order in which the voltages peak; None unless there are three and the order is clear."""
+    positive, negative = _root(means["positive_v"]), _root(means["negative_v"])
+    if positive > max(circuit.voltage_floor, _CLEAR_ROTATION * negative):
+        return circuit.rotation
+    if negative > max(circuit.voltage_floor, _CLEAR_ROTATION * positive):
+        return "acb" if circuit.rotation == "abc" else "abc"
+    return None
+
+
+def _phase(means: Mapping[str, float], levels: _Levels, phase: int, x: str) -> dict[str, float]:
+    v_live, i_live = levels.live[phase], levels.live[phase + 3]
+    p, p1 = means[f"p_{x}"], means[f"p1_{x}"]
+    return {
+        f"pf_{x}": _factor(p, means[f"s_{x}"], levels.loaded(phase)),
+        f"v1_{x}": levels.rms1[phase],
+        f"i1_{x}": levels.rms1[phase + 3],
+        f"v1_angle_{x}": _angle(means, f"v_{x}", v_live),
+        f"i1_angle_{x}": _angle(means, f"i_{x}", i_live and any(levels.live[VOLTAGES])),
+        f"pf1_{x}": _factor(p1, means[f"s1_{x}"], v_live and i_live),
+        f"ph_{x}": p - p1,
+    }
+
+
+def _effective(circuit: Circuit, squares: Sequence[float]) -> tuple[float, float]:
+    """Ve² and Ie²."""
+    voltage, current = (
+        sum(weight * square for weight, square in zip(weights, squares, strict=True) if weight)
+        for weights in effective_weights(circuit)
     )
+    return voltage, current
 
 
-def _effective(circuit: Circuit, rms: Sequence[float]) -> tuple[float, float]:
-    lines, currents = _squares(rms[LINE_VOLTAGES]), _squares(rms[CURRENTS])
-    if circuit.wiring == "3p3w":
-        return math.sqrt(lines / 9), math.sqrt(currents / 3)
-    voltage = (3 * _squares(rms[VOLTAGES]) + circuit.xi * lines) / (9 * (1 + circuit.xi))
-    return math.sqrt(voltage), math.sqrt((currents + circuit.rho * rms[I_N] ** 2) / 3)
-
-
-def _sequences(means: Moments, left: slice, right: slice) -> list[complex]:
-    """X·conj(Y) for the zero, positive and negative sequence of two sets of three signals."""
-    return (_SEQUENCE_PAIRS @ means.fundamentals[left, right].ravel()).tolist()  # type: ignore[no-any-return]
-
-
-def _three_phases(circuit: Circuit, means: Moments, levels: _Levels, p: float) -> tuple[float, ...]:
-    """The values of `_THREE_PHASE_FIELDS`."""
-    ve, ie = _effective(circuit, levels.rms)
-    ve1, ie1 = _effective(circuit, levels.first)
-    veh, ieh = _rest(ve, ve1), _rest(ie, ie1)
+def _three_phases(
+    circuit: Circuit, means: Mapping[str, float], levels: _Levels, p: float
+) -> dict[str, float]:
+    ve, ie = _effective(circuit, levels.squares)
+    ve1, ie1 = _effective(circuit, levels.squares1)
     v_live, i_live = any(levels.live[VOLTAGES]), any(levels.live[CURRENTS])
     v_floor, i_floor = levels.floors[0], levels.floors[3]
-    se, se1 = 3 * ve * ie, 3 * ve1 * ie1
-    di, dv, sh = 3 * ve1 * ieh, 3 * veh * ie1, 3 * veh * ieh
-
-    v0, vp, vn = (_root(square.real) for square in _sequences(means, VOLTAGES, VOLTAGES))
-    i0, ip, i_n = (_root(square.real) for square in _sequences(means, CURRENTS, CURRENTS))
-    positive, sp = 3 * _sequences(means, VOLTAGES, CURRENTS)[1], 3 * vp * ip
-    return (
-        *(ve, ie, se, _factor(p, se, v_live and max(levels.rms[CURRENTS]) > i_floor)),
-        *(100 * _ratio(veh, ve1, v_live), 100 * _ratio(ieh, ie1, i_live)),
-        *(se1, math.hypot(di, dv, sh), di, dv, sh),
-        *(positive.real, positive.imag, sp, _factor(positive.real, sp, vp > v_floor and ip > i_floor)),
-        _rest(se1, sp),
-        *(100 * _ratio(vn, vp, vp > v_floor), 100 * _ratio(i_n, ip, ip > i_floor)),
-        *(100 * _ratio(v0, vp, vp > v_floor), 100 * _ratio(i0, ip, ip > i_floor)),
-    )
+    vp, ip = _root(means["positive_v"]), _root(means["positive_i"])
+    return {
+        "v_effective": _root(ve),
+        "i_effective": _root(ie),
+        "pf_effective": _factor(p, means["s_effective"], v_live and max(levels.rms[CURRENTS]) > i_floor),
+        "thd_v_effective": _thd(ve, ve1, v_live),
+        "thd_i_effective": _thd(ie, ie1, i_live),
+        "pf1_positive": _factor(means["p1_positive"], means["s1_positive"], vp > v_floor and ip > i_floor),
+        "v_unbalance": 100 * _ratio(_root(means["negative_v"]), vp, vp > v_floor),
+        "i_unbalance": 100 * _ratio(_root(means["negative_i"]), ip, ip > i_floor),
+        "v_zero_sequence": 100 * _ratio(_root(means["zero_v"]), vp, vp > v_floor),
+        "i_zero_sequence": 100 * _ratio(_root(means["zero_i"]), ip, ip > i_floor),
+    }

@@ -25,33 +25,25 @@ _TAPS = np.arange(2 * EDGE)
 
 
 @dataclass(frozen=True, slots=True)
-class Sums:
-    """Integrals over any set of cycles. Those of two sets add up."""
-
-    lengths: Real
-    """(channels, channels): over how many samples both channels were valid."""
-    products: Real
-    """(channels, channels): ∫ x·y."""
-    phasors: Complex
-    """(orders 0 to 50, channels): the RMS phasor, or at 0 the mean, times the length."""
-
-    def __add__(self, other: Sums) -> Sums:
-        return Sums(
-            self.lengths + other.lengths, self.products + other.products, self.phasors + other.phasors
-        )
-
-
-@dataclass(frozen=True, slots=True)
 class Integrals:
-    """A span of cycles. Cycle by cycle a missing sample counts as zero; `sums` leaves its cycle out."""
+    """A span of cycles. Cycle by cycle, a missing sample counts as zero."""
 
     products: Real
-    """(cycles, channels, channels)"""
+    """(cycles, channels, channels): ∫ x·y."""
+    own: Complex
+    """(cycles, channels): RMS phasors times the length, each cycle with a frequency and angle of its own."""
     fundamentals: Complex
-    """(cycles, channels): RMS phasors times the length, each cycle with an angle of its own."""
+    """(cycles, channels): RMS phasors, along a smooth curve through the boundaries."""
+    centres: Real
+    """The position of each cycle's centre on that curve."""
+    harmonics: Complex
+    """(orders 0 to 50, channels): the RMS phasor, or at 0 the mean, integrated over the `kept` cycles."""
+    kept: Real
+    """1 for each cycle, or 0 if it is left out for its missing samples."""
+    valid: Mask
+    """False for a channel that misses samples in every cycle."""
     gaps: Mask | None
     """(cycles, channels): where values are missing or were left out; None if nowhere."""
-    sums: Sums
 
 
 def integrate(tape: Tape, rows: Index, edges: Real) -> Integrals:
@@ -86,9 +78,8 @@ def integrate(tape: Tape, rows: Index, edges: Real) -> Integrals:
     shifts = np.clip(firsts + middle - edges[:-1] - lengths / 2, -1, 1)
     phasors = _harmonics(weighted, length, shifts, kept)
     phasors[1] = fundamentals @ kept
-    pairs = valid[:, None] * valid
-    total = (kept @ products.reshape(len(kept), -1)).reshape(pairs.shape)
-    return Integrals(products, own.T, gaps, Sums(pairs * (lengths @ kept), total * pairs, phasors * valid))
+    by_cycle = (fundamentals / lengths).T
+    return Integrals(products, own.T, by_cycle, edges[0] + centres, phasors, kept, valid, gaps)
 
 
 def _cycle_weights(edges: Real) -> tuple[Index, Real]:
@@ -103,16 +94,16 @@ def _cycle_weights(edges: Real) -> tuple[Index, Real]:
     return firsts[:-1], weights
 
 
-def _usable(missing: Mask | None, channels: int, cycles: int) -> tuple[Real, Real, Mask | None]:
-    """Which channels and which cycles go into the sums, as weights of 0 or 1, and whose values that touches.
+def _usable(missing: Mask | None, channels: int, cycles: int) -> tuple[Mask, Real, Mask | None]:
+    """Which channels and which cycles go into the sums, and whose values that touches.
 
     A channel that misses samples in every cycle is given up, so that the others keep their cycles.
     """
     if missing is None or not missing.any():
-        return np.ones(channels), np.ones(cycles), None
+        return np.ones(channels, bool), np.ones(cycles), None
     valid = missing.sum(axis=0) < cycles
     dropped = missing @ valid
-    return valid.astype(np.float64), (~dropped).astype(np.float64), missing | dropped[:, None]
+    return valid, (~dropped).astype(np.float64), missing | dropped[:, None]
 
 
 def _phasors(moments: Complex, detuning: Real, bend: Real | float) -> Complex:

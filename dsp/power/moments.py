@@ -1,72 +1,149 @@
-"""The few means from which every power quantity follows."""
+"""The means from which every power quantity follows. Those of short parts add up to those of a long time.
+
+Apparent and non-active powers are among them. The product of a long time's RMS voltage and RMS current
+is not the mean apparent power: under clouds it gives an inverter at unity a power factor of 0.84.
+"""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.arrays import Complex, Real
-from dsp.conductors import CURRENTS, SIGNALS, VOLTAGES, Conductors
-from dsp.power.integrals import Sums
+from dsp.arrays import Complex, Mask, Real
+from dsp.circuit import Circuit
+from dsp.conductors import CURRENTS, SIGNALS, VOLTAGES, Conductors, effective_weights
+
+# Rows: zero, positive and negative sequence, where the rotation is A-B-C.
+SEQUENCES = np.exp(2j * np.pi / 3 * np.outer(range(3), range(3))) / 3
+
+_PHASE_SIGNALS = SIGNALS[: CURRENTS.stop]
+_PAIRS = ("a", "b", "c", "effective")
+_CYCLE_COLUMNS = {
+    "squares": [f"square_{name}" for name in SIGNALS],
+    "p": [f"p_{x}" for x in "abc"],
+    "squares1": [f"square1_{name}" for name in SIGNALS],
+    "p1": [f"p1_{x}" for x in (*"abc", "positive")],
+    "q1": [f"q1_{x}" for x in (*"abc", "positive")],
+    "s1": [f"s1_{x}" for x in (*_PAIRS, "positive")],
+    "s1_unbalance": ["s1_unbalance"],
+}
+_PART_COLUMNS = {
+    "q": [f"q_{x}" for x in "abc"],
+    **{power: [f"{power}_{x}" for x in _PAIRS] for power in ("s", "sn", "di", "dv", "sh")},
+    **{power: [f"{power}_{x}" for x in "abc"] for power in ("dh", "n")},
+    "s_vector": ["s_vector"],
+    "dc": [f"{name[0]}_dc_{name[2]}" for name in _PHASE_SIGNALS],
+    "real": [f"real_{name}" for name in _PHASE_SIGNALS],
+    "imag": [f"imag_{name}" for name in _PHASE_SIGNALS],
+    "sequences": [f"{order}_{kind}" for kind in "vi" for order in ("zero", "positive", "negative")],
+}
+_BLOCKS = _CYCLE_COLUMNS | _PART_COLUMNS
+COLUMNS = tuple(name for names in _BLOCKS.values() for name in names)
+"""Powers have their fields' names. `square…` and the sequences are mean squares, and 1 is the fundamental."""
+AT = {block: slice(COLUMNS.index(names[0]), COLUMNS.index(names[-1]) + 1) for block, names in _BLOCKS.items()}
+"""Where each block of `COLUMNS` is."""
+CYCLE_COLUMNS = AT["s1_unbalance"].stop
+# The phases and the positive sequence, among the phasors of `by_cycle`.
+_VOLTAGES1, _CURRENTS1 = np.array([0, 1, 2, len(SIGNALS)]), np.array([3, 4, 5, len(SIGNALS) + 1])
 
 
-@dataclass(frozen=True, slots=True)
-class Moments:
-    """Means over some time. Every axis runs over `SIGNALS`, but for `reactive`, which runs over a, b, c."""
+class MomentReader:
+    """Forms one circuit's `COLUMNS` from what its bus has measured on the channels."""
 
-    products: Real
-    """x·y"""
-    fundamentals: Complex
-    """X1·conj(Y1)"""
-    phasors: Complex
-    """X1, for its angle."""
-    dc: Real
-    reactive: Real
-    """Budeanu's Q."""
+    def __init__(self, circuit: Circuit, conductors: Conductors) -> None:
+        signals = conductors.matrix
+        left = np.hstack([signals, signals[:, VOLTAGES]])
+        right = np.hstack([signals, signals[:, CURRENTS]])
+        self._products = (left[:, None] * right).reshape(-1, left.shape[1])
+        order = SEQUENCES if circuit.rotation == "abc" else SEQUENCES[[0, 2, 1]]
+        self._sequences = np.kron(np.eye(2), order.T)
+        # The positive sequence's voltage and current follow the signals, each times √3 for three phases.
+        positive = np.sqrt(3) * signals[:, : CURRENTS.stop] @ self._sequences[:, 1::3]
+        self._phasors = np.hstack([signals, positive])
+        # From squares to those of the voltages, then the currents, of `_PAIRS` and the positive sequence.
+        unit = np.eye(len(SIGNALS) + 2)
+        voltage, current = np.pad(3 * np.array(effective_weights(circuit)), ((0, 0), (0, 2)))
+        self._pairs1 = np.column_stack(
+            [*unit[VOLTAGES], voltage, unit[-2], *unit[CURRENTS], current, unit[-1]]
+        )
+        self._pairs = np.delete(self._pairs1[: len(SIGNALS)], [4, 9], axis=1)
+        needs = np.array([[name in _needs(column, circuit) for column in COLUMNS] for name in SIGNALS])
+        self._uses: Mask = conductors.uses @ needs
+        self._present = np.where(~conductors.present @ needs, np.nan, 1.0)
+
+    def by_cycle(self, products: Real, phasors: Complex, lengths: Real) -> Real:
+        """The first `CYCLE_COLUMNS`, integrated over each cycle. `phasors` are `FundamentalCurve.split`'s."""
+        signals = phasors @ self._phasors
+        squares = (signals * signals.conj()).real
+        powers = signals[:2, :, _VOLTAGES1] * signals[:2, :, _CURRENTS1].conj()
+        power = powers[0] - powers[1]
+        pairs = squares[2] @ self._pairs1
+        apparent = pairs[:, :5] * pairs[:, 5:]
+        out = np.empty((len(lengths), CYCLE_COLUMNS))
+        out[:, AT["squares1"]] = (squares[0] - squares[1] + squares[3])[:, : len(SIGNALS)]
+        out[:, AT["p1"]], out[:, AT["q1"]] = power.real, power.imag
+        out[:, AT["s1"]] = np.sqrt(apparent)
+        out[:, -1] = np.sqrt(np.maximum(apparent[:, 3] - apparent[:, 4], 0))
+        out[:, AT["p"].stop :] *= lengths[:, None]
+        out[:, : AT["p"].stop] = products.reshape(len(lengths), -1) @ self._products
+        return out
+
+    def by_part(self, cycles: Real, harmonics: Complex, valid: Mask) -> Real:
+        """The `COLUMNS` of parts of up to about a second; NaN where they need a channel that is not `valid`.
+
+        `cycles` are the parts' means of `by_cycle`, and `harmonics` are shaped (parts, orders, signals).
+        """
+        out = np.empty((len(cycles), len(COLUMNS)))
+        out[:, :CYCLE_COLUMNS] = cycles
+        first = np.maximum(cycles[:, AT["squares1"]] @ self._pairs, 0)
+        rest = np.maximum(cycles[:, AT["squares"]] @ self._pairs - first, 0)
+        p, fundamental = cycles[:, AT["p"]], harmonics[:, 1, : CURRENTS.stop]
+        q = (harmonics[:, 2:, VOLTAGES] * harmonics[:, 2:, CURRENTS].conj()).imag.sum(axis=1)
+        q += cycles[:, AT["q1"]][:, :3]
+
+        di, dv, sh = first[:, :4] * rest[:, 4:], rest[:, :4] * first[:, 4:], rest[:, :4] * rest[:, 4:]
+        sn = di + dv + sh
+        s = cycles[:, AT["s1"]][:, :4] ** 2 + sn
+        dh, n = sh[:, :3] - (p - cycles[:, AT["p1"]][:, :3]) ** 2, s[:, :3] - p * p
+        squares = np.concatenate([s, sn, di, dv, sh, dh, n], axis=1)
+        # Rounding can take a difference of equal squares below zero.
+        out[:, AT["s"].start : AT["n"].stop] = np.sqrt(np.maximum(squares, 0))
+        out[:, AT["q"]] = q
+        out[:, AT["s_vector"].start] = np.hypot(p.sum(axis=1), q.sum(axis=1))
+        out[:, AT["dc"]] = harmonics[:, 0, : CURRENTS.stop].real
+        out[:, AT["real"]], out[:, AT["imag"]] = fundamental.real, fundamental.imag
+        out[:, AT["sequences"]] = np.abs(fundamental @ self._sequences) ** 2
+        out *= self._present if valid.all() else np.where(~valid @ self._uses, np.nan, self._present)
+        return out
 
 
-def moments(sums: Sums, conductors: Conductors) -> Moments:
-    """The moments of one observation, whose fundamental is a single phasor."""
-    valid = sums.lengths.diagonal() > 0
-    lengths = np.where(sums.lengths > 0, sums.lengths, 1.0)
-    known = conductors.known(valid)
-    phasors = conductors.mix(sums.phasors / lengths.diagonal()) * known
-    return signal_moments(conductors.pairs(sums.products / lengths, known), phasors)
-
-
-def signal_moments(products: Real, phasors: Complex) -> Moments:
-    """From `phasors` shaped (orders, signals). Both may have a leading axis, which the moments then share."""
-    reactive = (phasors[..., 1:, VOLTAGES] * phasors[..., 1:, CURRENTS].conj()).imag.sum(axis=-2)
-    first = phasors[..., 1, :]
-    return Moments(
-        products, first[..., None] * first[..., None, :].conj(), first, phasors[..., 0, :].real, reactive
-    )
+def _needs(column: str, circuit: Circuit) -> Sequence[str]:
+    """The signals without which a column is undefined."""
+    quantity, _, subject = column.partition("_")
+    if subject in SIGNALS:
+        return [subject]
+    if subject.startswith("dc_"):
+        return [f"{quantity}_{subject[-1]}"]
+    if subject in ("v", "i"):
+        return [f"{subject}_{x}" for x in "abc"]
+    phases = circuit.phases if subject == "vector" else subject if len(subject) == 1 else "abc"
+    neutral = ["i_n"] if subject in ("effective", "unbalance") and circuit.wiring == "3p4w" else []
+    return [f"{kind}_{x}" for kind in "vi" for x in phases] + neutral
 
 
 @dataclass(frozen=True, slots=True)
 class Weighted:
-    """Moments times their durations. Added up, magnitudes aggregate as RMS and powers as means.
+    """`COLUMNS` times their durations. Added up, magnitudes aggregate as RMS and powers as means."""
 
-    One phasor over a long time would instead count every change of level as distortion.
-    """
-
-    totals: Complex
+    totals: Real
     durations: Real
 
     @classmethod
-    def of(cls, means: Moments, duration: float | Real) -> Weighted:
-        row = (*means.dc.shape[:-1], -1)
-        parts = (
-            means.products.reshape(row),
-            means.fundamentals.reshape(row),
-            means.phasors,
-            means.dc,
-            means.reactive,
-        )
-        flat = np.concatenate(parts, axis=-1)
-        known = flat == flat
-        return cls(np.where(known, flat * duration, 0), known * duration)
+    def of(cls, means: Real, duration: float | Real) -> Weighted:
+        known = means == means
+        return cls(np.where(known, means * duration, 0), known * duration)
 
     def __getitem__(self, index: int) -> Weighted:
         return Weighted(self.totals[index], self.durations[index])
@@ -74,9 +151,5 @@ class Weighted:
     def __add__(self, other: Weighted) -> Weighted:
         return Weighted(self.totals + other.totals, self.durations + other.durations)
 
-    def means(self) -> Moments:
-        count = len(SIGNALS)
-        flat = self.totals * np.where(self.durations > 0, 1 / self.durations, np.nan)
-        products, fundamentals = flat[: 2 * count * count].reshape(2, count, count)
-        phasors, dc = flat[2 * count * count : -3].reshape(2, count)
-        return Moments(products.real, fundamentals, phasors, dc.real, flat[-3:].real)
+    def means(self) -> dict[str, float]:
+        return dict(zip(COLUMNS, (self.totals / self.durations).tolist(), strict=True))

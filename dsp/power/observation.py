@@ -1,4 +1,4 @@
-"""The fields of a `power` record that do not come from IEEE 1459, over any stretch of time."""
+"""The measured fields of a `power` record, over any stretch of time."""
 
 from __future__ import annotations
 
@@ -12,8 +12,8 @@ from dsp.arrays import Real
 from dsp.circuit import Circuit
 from dsp.conductors import SIGNALS
 from dsp.power.cycles import Cycles
-from dsp.power.ieee1459 import power_fields
-from dsp.power.moments import Moments
+from dsp.power.ieee1459 import power_fields, rotation
+from dsp.power.moments import Weighted
 from dsp.result import without_nan
 
 THDS_FIELDS = tuple(f"thds_{name}" for name in SIGNALS)
@@ -27,6 +27,7 @@ class Observation:
     end: float
     flags: int
     cycles: Cycles
+    weighted: Weighted
     thds: Real
     """(2, signals): the sum of the windows' THDS, and the number of windows that had one."""
     pinst: float
@@ -34,19 +35,23 @@ class Observation:
 
     def __add__(self, later: Observation) -> Observation:
         return Observation(
-            self.start,
-            later.end,
+            # The clock may have stepped back.
+            min(self.start, later.start),
+            max(self.end, later.end),
             self.flags | later.flags,
             self.cycles + later.cycles,
+            self.weighted + later.weighted,
             self.thds + later.thds,
             later.pinst if math.isnan(self.pinst) or later.pinst > self.pinst else self.pinst,
         )
 
-    def fields(self, circuit: Circuit, means: Moments) -> dict[str, Any]:
+    def fields(self, circuit: Circuit) -> dict[str, Any]:
+        means = self.weighted.means()
         values = {"frequency": self.cycles.frequency}
         values |= power_fields(circuit, means)
         values.update(zip(THDS_FIELDS, (self.thds[0] / self.thds[1]).tolist(), strict=True))
-        return {"cycles": self.cycles.count} | without_nan(values | {"pinst": self.pinst})
+        values["pinst"] = self.pinst
+        return {"cycles": self.cycles.count, "rotation": rotation(circuit, means)} | without_nan(values)
 
 
 def tally(thds: Real) -> Real:

@@ -14,8 +14,8 @@ import numpy as np
 from dsp.arrays import Complex, Real
 from dsp.circuit import PHASES, Wiring
 from dsp.conductors import ROUNDING
-from dsp.power.ieee1459 import SEQUENCES
 from dsp.power.integrals import ORDERS
+from dsp.power.moments import SEQUENCES
 
 NEUTRAL = 3
 HOURS_IN_YEAR = 8760

@@ -31,7 +31,7 @@ def test_an_interval_has_every_field_of_power_and_harmonics():
         == hours.values.keys()
         >= found.summary.values.keys() | found.harmonics[0].values.keys()
     )
-    assert found.summary.values.keys() == {"mode", *NUMERIC_FIELDS}
+    assert found.summary.values.keys() == {"mode", "rotation", *NUMERIC_FIELDS}
     assert_matches(minutes, expected(PLANT), 2e-6)
     totals = {
         "dtt": [0.4, 3, 6, 4, 0.5, 0.2],
@@ -74,7 +74,8 @@ def test_ten_whole_minutes():
         "p": p,
         "thds_i_a": 200 / np.sqrt(500),
     }
-    truth |= {"pf": p / truth["v_a"] / truth["i_a"], "thd_i_a": truth["thds_i_a"]}
+    s = 230 * (np.sqrt(104) + 0.98 * np.sqrt(904)) / 2
+    truth |= {"s": s, "pf": p / s, "thd_i_a": truth["thds_i_a"]}
     # The first half has one window more.
     assert {key: whole[key] for key in truth} == pytest.approx(truth, rel=5e-4)
     extremes = {"v_a_min": 225.4, "v_a_max": 230, "i_a_min": np.sqrt(104), "p_min": 2300, "p_max": 6762}

@@ -1,0 +1,116 @@
+"""Tells a moving fundamental from the interharmonics beside it.
+
+One phasor for a whole period would count a change of load as distortion, and one for each cycle would
+swallow the interharmonics. So the cycles' phasors are fitted by a slow curve, over about a second.
+"""
+
+from __future__ import annotations
+
+from functools import lru_cache
+from typing import TypeVar
+
+import numpy as np
+
+from dsp.arrays import Complex, Real
+from dsp.power.integrals import Integrals
+
+Values = TypeVar("Values", Real, Complex)
+
+_FITTED_CYCLES = 60
+# A shorter span is fitted together with the cycles before it.
+_SELF_CONTAINED = 45
+# The cycles needed for a line, a parabola and a cubic that leave a tone 10 Hz away alone.
+_CYCLES_FOR_DEGREE = (11, 24, 38)
+# A step bends the path in up to four places, and a dip has two steps.
+_STEP_BENDS = 8
+# The mean square of a tone over that of its third difference, 5 Hz and 10 Hz from the fundamental.
+_NEAREST_TONE, _NEAR_TONE = 75.0, 3.0
+# An amplitude that changes by 1 in a cycle adds this much RMS to its phasor's, or more, by its angle.
+_SLOPE = np.sqrt(1 / 12 - 3 / (4 * np.pi) ** 2)
+
+
+class FundamentalCurve:
+    """Follows the channels of one unbroken stretch of samples."""
+
+    def __init__(self) -> None:
+        self._earlier: tuple[Complex, Real] | None = None
+
+    def split(self, cycles: Integrals, *, disturbed: bool) -> Complex:
+        """Four sets of phasors, shaped (4, cycles, channels): the cycles' own, the part of those that is not
+        fundamental, the fundamental's curve, and what its slope within each cycle adds to its mean square.
+
+        `disturbed` cycles say nothing of those that follow.
+        """
+        out = np.zeros((4, *cycles.fundamentals.shape), np.complex128)
+        own, departures, curve, slopes = out
+        own[:] = cycles.fundamentals
+        if cycles.kept.all():
+            departures[:] = self._departures(cycles.fundamentals, cycles.centres)
+        if disturbed or not cycles.kept.all():
+            self._earlier = None
+        # The curve keeps the span's mean, or P could exceed S in a period shorter than a tone's beat.
+        curve[:] = own - departures + departures.sum(axis=0) / len(own)
+        if len(own) > 2:
+            # The smaller change on either side is a slope. The larger may be a step.
+            changes = curve[1:] - curve[:-1]
+            sizes = _squares(changes)
+            slopes[1:-1] = _SLOPE * np.where(sizes[1:] < sizes[:-1], changes[1:], changes[:-1])
+            slopes[0], slopes[-1] = slopes[1], slopes[-2]
+        return out
+
+    def _departures(self, phasors: Complex, centres: Real) -> Complex:
+        count, earlier = len(phasors), self._earlier
+        if earlier is None or count >= _SELF_CONTAINED:
+            self._earlier = phasors, centres
+            return _without_steps(phasors, count)
+        fitted = np.concatenate([earlier[0], phasors])[-_FITTED_CYCLES:]
+        centres = np.concatenate([earlier[1], centres])[-_FITTED_CYCLES:]
+        self._earlier = fitted, centres
+        # Each span has its own reference for angles, so all are turned to a common, smooth one.
+        offsets = centres - centres[0]
+        wobble = _residual(offsets, min(3, _degree(len(offsets)) + 2)) * (len(offsets) - 1) / offsets[-1]
+        turns = np.exp(-2j * np.pi * wobble)[:, None]
+        return _without_steps(fitted * turns, count) / turns[-count:]  # type: ignore[no-any-return]
+
+
+def _without_steps(phasors: Complex, count: int) -> Complex:
+    """How the last `count` phasors depart from the curve, as far as a tone can explain that.
+
+    A tone bends the phasors' path all the time, and a step of the load only for a moment.
+    """
+    departures: Complex = _residual(phasors, _degree(len(phasors)))[-count:]
+    if len(phasors) < 5:
+        return departures
+    bends = _squares(phasors[3:] - phasors[:-3] - 3 * (phasors[2:-1] - phasors[1:-2]))
+    usual = np.sort(bends, axis=0)[: len(bends) - min(_STEP_BENDS, len(bends) // 3)]
+    bend = usual.sum(axis=0) * (count / len(usual))
+    size = _squares(departures).sum(axis=0)
+    if count < len(phasors):
+        own = bends[-max(1, count - 3) :]
+        doubtful = size > _NEAR_TONE * np.minimum(bend, own.sum(axis=0) * (count / len(own)))
+        # A step among the earlier cycles spoils the curve, and then one phasor fits better.
+        level = _residual(phasors[-count:], 0)
+        level_size = _squares(level).sum(axis=0)
+        better = doubtful & (level_size < size)
+        departures, size = np.where(better, level, departures), np.where(better, level_size, size)
+    return departures * np.sqrt(np.fmin(1, _NEAREST_TONE * bend / size))  # type: ignore[no-any-return]
+
+
+def _squares(values: Complex) -> Real:
+    return (values * values.conj()).real
+
+
+def _degree(cycles: int) -> int:
+    return sum(cycles >= needed for needed in _CYCLES_FOR_DEGREE)
+
+
+def _residual(values: Values, degree: int) -> Values:
+    """What the best polynomial along axis 0 leaves."""
+    basis = _polynomials(len(values), degree)
+    return values - basis @ (basis.T @ values)
+
+
+@lru_cache(maxsize=128)
+def _polynomials(count: int, degree: int) -> Real:
+    """Orthonormal columns."""
+    return np.linalg.qr(np.vander(np.linspace(-1, 1, count), min(degree + 1, count)))[0]
