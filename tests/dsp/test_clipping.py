@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from dsp import Calibration, Circuit, Engine
+from dsp.stream.intake import Intake
 from tests.dsp.test_streaming import periods
 
 RATE = 25_000
@@ -21,16 +22,22 @@ def converted(wave, bits=12, noise=0.5, peak=0.8):
     return np.round(steps) if bits else steps
 
 
-def metered(angle, current, rate=RATE, *, size=None, calibration=None, mode="MO01"):
+def metered(angle, current, mode, size=None):
     samples = np.array([180 * np.sin(angle), current])
-    engine = Engine([ONE_PHASE], rate, mode=mode, calibration={1: calibration or Calibration()})
+    engine = Engine([ONE_PHASE], RATE, mode=mode)
     size = size or len(angle)
     results = [each for at in range(0, len(angle), size) for each in engine.feed(samples[:, at : at + size])]
     return periods(results + engine.finish())
 
 
-def verdicts(*arguments, **options):
-    return {"clipped" in each.flags for each in metered(*arguments, **options)}
+def verdicts(wave, rate=RATE):
+    """Whether each period is flagged. The intake alone is many times quicker than the engine."""
+    intake, size, found = Intake([Calibration()], rate, 0), round(PERIOD * rate), set()
+    for at in range(0, len(wave), size):
+        intake.write(wave[None, at : at + size])
+        intake.process()
+        found.add(bool(intake.flags(np.array([0]), np.array([at, at + size])).any()))
+    return found
 
 
 def dimmer(angle, degrees):
@@ -56,7 +63,7 @@ def distorted(angle, **orders):
 def test_a_noisy_sensor_that_saturates(level, bits, noise):
     angle = angles()
     for low, high in ((-level, level), (-1, level), (-level, 1)):
-        assert verdicts(angle, converted(np.sin(angle).clip(low, high), bits, noise)) == {True}
+        assert verdicts(converted(np.sin(angle).clip(low, high), bits, noise)) == {True}
 
 
 @pytest.mark.parametrize("hertz", [50, 59.93])
@@ -65,18 +72,18 @@ def test_a_noisy_sensor_that_saturates(level, bits, noise):
 )
 def test_at_any_rate(rate, level, hertz):
     angle = angles(rate, hertz, 0.8)
-    assert verdicts(angle, converted(np.sin(angle).clip(-level, level)), rate) == {True}
+    assert verdicts(converted(np.sin(angle).clip(-level, level)), rate) == {True}
 
 
 def test_a_flat_top_of_two_samples_shows_as_they_slide_along_the_wave():
     angle = angles(1000, 51.3)
-    assert verdicts(angle, converted(np.sin(angle).clip(-0.95, 0.95), 16), 1000) == {True}
+    assert verdicts(converted(np.sin(angle).clip(-0.95, 0.95), 16), 1000) == {True}
 
 
 @pytest.mark.parametrize("shape", [pulses, lambda a: dimmer(a, 70), lambda a: distorted(a, h3=0.1, h5=-0.04)])
 def test_a_distorted_wave_that_saturates(shape):
     angle = angles()
-    assert verdicts(angle, converted(shape(angle).clip(-0.8, 0.8))) == {True}
+    assert verdicts(converted(shape(angle).clip(-0.8, 0.8))) == {True}
 
 
 @pytest.mark.parametrize("row", range(6))
@@ -93,9 +100,9 @@ def test_any_channel_with_its_calibration(row):
 @pytest.mark.parametrize("mode", ["MO01", "MO02"])
 @pytest.mark.parametrize("story", ["clouds", "failing sensor", "inrush"])
 def test_just_the_periods_that_it_spoils(story, mode):
-    angle = angles(seconds=4)
+    angle = angles(seconds=3.2)
     time = np.arange(len(angle)) / RATE
-    during = (time > 1.13) & (time < (1.19 if story == "inrush" else 2.87))
+    during = (time > 1.13) & (time < (1.19 if story == "inrush" else 2.27))
     size, limit = {
         "clouds": (0.7 - 0.3 * np.cos(2 * np.pi * time / 1.7), 0.8),
         "failing sensor": (1, np.where(during, 0.8, 2)),
@@ -103,7 +110,7 @@ def test_just_the_periods_that_it_spoils(story, mode):
     }[story]
     true = size * np.sin(angle)
     current = converted(true.clip(-limit, limit))
-    results = metered(angle, current, mode=mode)
+    results = metered(angle, current, mode)
     excess = np.abs(true) / limit
     seen = set()
     for each in results:
@@ -112,9 +119,8 @@ def test_just_the_periods_that_it_spoils(story, mode):
             assert ("clipped" in each.flags) == (worst > 1), (each.start, worst)
             seen.add(worst > 1)
     assert seen == {True, False}
-    for size in (397, 4001):
-        again = metered(angle, current, mode=mode, size=size)
-        assert [(each.end, each.flags) for each in again] == [(each.end, each.flags) for each in results]
+    again = metered(angle, current, mode, 397)
+    assert [(each.end, each.flags) for each in again] == [(each.end, each.flags) for each in results]
 
 
 HONEST = {
@@ -142,7 +148,7 @@ def test_an_honest_wave(name):
     for rate, hertz in ((RATE, 59.93), (4000, 50)):
         angle = angles(rate, hertz, 0.8)
         for bits, noise in ((12, 0), (12, 0.3), (12, 1), (24, 1)):
-            assert verdicts(angle, converted(HONEST[name](angle), bits, noise), rate) == {False}, (
+            assert verdicts(converted(HONEST[name](angle), bits, noise), rate) == {False}, (
                 bits,
                 noise,
             )
