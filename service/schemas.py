@@ -33,6 +33,10 @@ _UNITS = {
 }
 _LABELS = (("a", "b", "c"), ("ab", "bc", "ca"))
 _BY_VOLTAGE = ("pst", "plt", "pinst", "dtt", "dtt_even", "dtt_odd", "dtt_triplen")
+# Never required, since stored records may lack it.
+_ROTATION: Schema = {
+    "rotation": {"type": ["string", "null"], "enum": ["abc", "acb", None], "description": "As measured"}
+}
 _LIMITS: dict[str, Schema] = {
     "pf1?": {"minimum": -1, "maximum": 1},
     "(v1_|i1_)?angle": {"exclusiveMinimum": -180, "maximum": 180},
@@ -128,7 +132,7 @@ def _interval() -> Schema:
     # By phase, or on 3p3w by line voltage.
     choices = [[f"{name}_{label}" for name in _BY_VOLTAGE for label in labels] for labels in _LABELS]
     optional = {name: _measured(name) for names in choices for name in names}
-    return _with_spectra(required, optional, anyOf=[{"required": names} for names in choices])
+    return _with_spectra(required, optional | _ROTATION, anyOf=[{"required": names} for names in choices])
 
 
 def _event() -> Schema:
@@ -177,8 +181,8 @@ def _reply() -> Schema:
 
 
 _MAKERS: dict[str, Callable[[], Schema]] = {
-    "power": lambda: _object(_power_fields("power")),
-    "summary": lambda: _object(_power_fields("summary")),
+    "power": lambda: _object(_power_fields("power"), _ROTATION),
+    "summary": lambda: _object(_power_fields("summary"), _ROTATION),
     "harmonics": lambda: _with_spectra(_envelope("harmonics")),
     "interval": _interval,
     "event": _event,

@@ -32,6 +32,9 @@ def analyze(
     rate: RateOption = None,
     frequency: FrequencyOption = None,
     voltage: VoltageOption = None,
+    rotation: Annotated[
+        str | None, option("--rotation", "abc|acb", "The order that counts as the positive sequence.")
+    ] = None,
     mode: Annotated[str, option("--mode", "MO01|MO02", "MO02 gives four times the records.")] = "MO01",
     as_json: Annotated[bool, typer.Option("--json", help="Every record as JSON Lines, not a table.")] = False,
 ) -> None:
@@ -41,7 +44,7 @@ def analyze(
     """
     if mode.upper() not in ("MO01", "MO02"):
         raise InputError(f"--mode should be MO01 or MO02, not {mode!r}")
-    how = reading(config_file, channel, wiring, rate, frequency, voltage)
+    how = reading(config_file, channel, wiring, rate, frequency, voltage, rotation)
     try:
         _report(how.open(file), how.config.meter.id, "MO02" if mode.upper() == "MO02" else "MO01", as_json)
     except BrokenPipeError:
@@ -51,14 +54,18 @@ def analyze(
 
 def _report(analysis: "Analysis", meter: str, mode: "Mode", as_json: bool) -> None:
     from service.cli.progress import progress
+    from service.cli.summary_table import rotation_note
     from service.records import Recorder, encode
 
     # Records that scroll past on the terminal would tear the bar, and show the progress themselves.
     with progress(analysis.recording.length, wanted=not (as_json and sys.stdout.isatty())) as advance_to:
         results = analysis.results(mode, advance_to)
         if as_json:
-            for record in map(Recorder(meter).record, results):
-                sys.stdout.buffer.write(encode(record) + b"\n")
+            recorder, circuits = Recorder(meter), {each.name: each for each in analysis.plan.circuits}
+            for result in results:
+                sys.stdout.buffer.write(encode(recorder.record(result)) + b"\n")
+                if result.type == "summary" and (note := rotation_note(result, circuits[result.circuit])):
+                    print(f"{result.circuit}: {note}", file=sys.stderr)
         else:
             tables = _tables(results, analysis.plan.circuits)
     if not as_json:

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -34,7 +34,7 @@ VoltageOption = Annotated[
 
 @dataclass(frozen=True, slots=True)
 class Reading:
-    """The options, checked. `config` has --wiring, --frequency and --voltage in it."""
+    """The options, checked. `config` has --wiring, --rotation, --frequency and --voltage in it."""
 
     config: "Config"
     roles: dict[str, str]
@@ -62,6 +62,7 @@ def reading(
     rate: float | None,
     frequency: float | None,
     voltage: float | None,
+    rotation: str | None = None,
 ) -> Reading:
     from service.config import load_config
 
@@ -69,16 +70,19 @@ def reading(
         if value is not None and not 0 < value < math.inf:
             raise InputError(f"{name} should be a number above 0, not {value:g}")
     check_frequency(frequency)
+    if rotation is not None and rotation.lower() not in ("abc", "acb"):
+        raise InputError(f"--rotation should be abc or acb, not {rotation!r}")
     wired = parse_wiring(wiring)
     roles = _roles(channel or [])
 
     config = load_config(config_file)
-    if len(config.circuits) > 1 and (roles or wiring or voltage):
+    if len(config.circuits) > 1 and (roles or wiring or voltage or rotation):
         raise InputError(
-            f"--channel, --wiring and --voltage describe one circuit, but the configuration has "
+            f"--channel, --wiring, --rotation and --voltage describe one circuit, but the configuration has "
             f"{', '.join(config.circuits)}: set them there"
         )
-    config = _overridden(config, wired, voltage, frequency and int(frequency))
+    circuit = {"wiring": wired, "nominal_voltage": voltage, "rotation": rotation and rotation.lower()}
+    config = _overridden(config, circuit, frequency and int(frequency))
     values = {"channel": channel, "wiring": wiring, "rate": rate, "frequency": frequency, "voltage": voltage}
     return Reading(config, roles, rate, tuple(f"--{name}" for name, value in values.items() if value))
 
@@ -99,8 +103,8 @@ def _roles(options: Sequence[str]) -> dict[str, str]:
     return roles
 
 
-def _overridden(config: "Config", wiring: str | None, voltage: float | None, hertz: float | None) -> "Config":
-    changes = {key: value for key, value in (("wiring", wiring), ("nominal_voltage", voltage)) if value}
+def _overridden(config: "Config", circuit: Mapping[str, object], hertz: float | None) -> "Config":
+    changes = {key: value for key, value in circuit.items() if value}
     return config.model_copy(
         update={
             "meter": config.meter.model_copy(update={"nominal_frequency": hertz} if hertz else {}),

@@ -11,7 +11,7 @@ from rich import box
 from rich.console import RenderableType
 from rich.table import Table
 
-from service.terminal import Printout
+from service.terminal import Printout, spelt
 
 if TYPE_CHECKING:
     from dsp import Circuit, Result
@@ -47,7 +47,7 @@ _SECTIONS = (
 _FLAGS = {
     "unsynced": "for a time there was no grid frequency to follow",
     "gap": "samples are missing",
-    "clipped": "a channel reached the end of its range",
+    "clipped": "a channel reached the end of its range, or its sensor saturated",
 }
 _DATED = (1e8, 2.5e11)
 """Seconds that are taken for a date (1973 to about 9900), and not for a recording's own time axis."""
@@ -75,11 +75,24 @@ def render_summary(summary: Result, circuit: Circuit, findings: Iterable[Rendera
     console.print(f"{circuit.name}: {circuit.wiring}, {circuit.nominal_voltage:g} V nominal", style="bold")
     console.print(_extent(summary), end="\n\n")
     console.print(table)
+    if note := rotation_note(summary, circuit):
+        console.print(f"\n{note}", style="yellow")
     flags = [f"{flag} ({_FLAGS[flag]})" if flag in _FLAGS else flag for flag in summary.flags]
     console.print(f"\nFlags: {', '.join(flags) or 'none'}", style="yellow" if flags else None)
     for part in findings:
         console.print(part)
     return console.text()
+
+
+def rotation_note(summary: Result, circuit: Circuit) -> str | None:
+    """Why the unbalance is huge, where the voltages turn the other way than the circuit says."""
+    if (measured := summary["rotation"]) in (None, circuit.rotation):
+        return None
+    return (
+        f"The voltages run {spelt(measured)}, but {spelt(circuit.rotation)} counts as the positive sequence, "
+        f"so the unbalance is huge or undefined. If the grid turns that way, give --rotation {measured}, or "
+        f'set the circuit\'s rotation = "{measured}". If not, two phases are exchanged.'
+    )
 
 
 def _without_energy(values: Mapping[str, Any]) -> dict[str, Any]:
@@ -94,9 +107,9 @@ def moment(seconds: float) -> str:
 
 def _extent(summary: Result) -> str:
     hertz = f" at {summary['frequency']:.3f} Hz" if summary["frequency"] is not None else ""
-    return (
-        f"{summary['cycles']} cycles{hertz}, {summary.end - summary.start:.3f} s from {moment(summary.start)}"
-    )
+    span = f"{summary.end - summary.start:.3f} s from {moment(summary.start)}"
+    rotation = f", rotation {spelt(summary['rotation'])}" if summary["rotation"] else ""
+    return f"{summary['cycles']} cycles{hertz}, {span}{rotation}"
 
 
 def scaled(numbers: Iterable[float | None], unit: str) -> tuple[str, list[str]]:

@@ -8,6 +8,7 @@ from itertools import combinations
 
 from service.commissioning.evidence import Evidence, Finding, degrees, joined
 from service.commissioning.fits import ACTIVE, Fit, Load, Phasors, explanations, off_axis
+from service.terminal import spelt
 
 SMALL_AMPERES = 0.5
 SMALL_OF_RANGE = 0.01
@@ -150,7 +151,9 @@ def _correction(seen: Evidence, fit: Fit) -> str:
 
 def reversed_rotation(seen: Evidence, volts: Phasors, load: Load | None) -> Iterator[Finding]:
     """Either two voltages alone are exchanged, or their currents went with them."""
-    text = "The rotation is reversed: the voltages run A-C-B."
+    measured = "acb" if seen.circuit.rotation == "abc" else "abc"
+    wanted = spelt(seen.circuit.rotation)
+    text = f"The rotation is reversed: the voltages run {spelt(measured)}."
     if load and not load.ordinary:
         swaps = {
             x + y: Load({**volts, x: volts[y], y: volts[x]}, load.amperes, load.derived)
@@ -162,12 +165,15 @@ def reversed_rotation(seen: Evidence, volts: Phasors, load: Load | None) -> Iter
                 f"If the circuit {_flow(swaps[pair].total)} now, {_exchange(seen, pair, 'v')}."
                 for pair in sorted(pairs, key=lambda pair: off_axis(swaps[pair].total))
             )
-            yield Finding("reversed_rotation", f"{text} The currents run A-B-C.", "\n".join(remedies))
+            yield Finding("reversed_rotation", f"{text} The currents run {wanted}.", "\n".join(remedies))
             yield from _left_out(seen, load)
             return
     others = list(currents(seen, load))
     yield from others
-    remedy = f"To have it A-B-C, {_exchange(seen, 'bc', 'vi')}."
+    remedy = (
+        f"To have it {wanted}, {_exchange(seen, 'bc', 'vi')}.\n"
+        f'If the grid does run {spelt(measured)}, set {seen.key("rotation")} = "{measured}" instead.'
+    )
     if any(finding.remedy for finding in others):
         remedy = "Correct the currents first, and check again."
     yield Finding("reversed_rotation", text, remedy)

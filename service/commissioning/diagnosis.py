@@ -73,7 +73,7 @@ def _phasors(seen: Evidence, levels: list[Finding]) -> Iterator[Finding]:
             yield wrong
         else:
             load = judged_load(seen, volts)
-            backwards = voltages.rotation(volts) < 0
+            backwards = voltages.rotation(volts) == (-1 if seen.circuit.rotation == "abc" else 1)
             yield from reversed_rotation(seen, volts, load) if backwards else currents(seen, load)
             return
     yield Finding("not_judged", "Rotation and CTs cannot be judged until the voltages are right.")

@@ -63,6 +63,7 @@ class CircuitConfig(Section):
     """A metering point. What is None is left to the source."""
 
     wiring: Wiring | None = None
+    rotation: Literal["abc", "acb"] = "abc"
     nominal_voltage: Annotated[float, Field(gt=0)] | None = None
     base_period: float = Field(default=1.0, ge=0.1, le=60)
     channels: dict[Role, Annotated[str, Field(min_length=1)]] | None = None

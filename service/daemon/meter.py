@@ -16,6 +16,7 @@ from service.daemon.health import Health
 from service.daemon.mode import ModeSwitch
 from service.daemon.pipeline import Pipeline
 from service.daemon.recording import start_recording
+from service.daemon.rotation import RotationWatch
 from service.daemon.unfinished import unfinished_events
 from service.daemon.watchdog import supervised
 from service.journal.journal import Journal
@@ -49,17 +50,19 @@ async def serve(config: Config, setup: Setup, on_ready: Callable[[], None]) -> N
         resources.push_async_callback(asyncio.to_thread, captures.close)
         feed = Feed()
         switch.on_change(feed.announce)
+        rotation = RotationWatch(setup.plan.circuits)
 
         def publish(record: Record, payload: bytes) -> None:
             link.publish(record, payload)
             feed.publish(record, payload)
+            rotation.see(record)
 
         deliver = start_recording(config, switch, journal, publish, captures)
         if journal is not None:
             deliver(await unfinished_events(journal, config.circuits))
             setup = replace(setup, energy=journal.energy)
         pipeline = Pipeline(replace(setup, captures=captures), switch, deliver)
-        health = Health(config.meter.data_dir, pipeline, link, captures, *filter(None, [journal]))
+        health = Health(config.meter.data_dir, pipeline, link, captures, rotation, *filter(None, [journal]))
         if config.mqtt.embedded:
             from service.mqtt.embedded import embedded_broker
 

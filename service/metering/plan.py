@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from drivers.source import StreamInfo
 from dsp import Calibration, Circuit, Engine, Mode
-from dsp.circuit import wiring_for
+from dsp.circuit import PHASES, wiring_for
 from service.config import CalibrationConfig, CircuitConfig, Config
 from service.errors import InputError
 from service.metering.quality import Quality
@@ -68,10 +68,14 @@ def make_circuit(
     for channel in roles.values():
         if len(sharing := [role for role in roles if roles[role] == channel]) > 1:
             raise InputError(f'circuit {name}: channel "{channel}" cannot be both {" and ".join(sharing)}')
+    wiring = config.wiring or wiring_for(roles)
+    if config.rotation == "acb" and len(PHASES[wiring]) < 3:
+        raise InputError(f'circuit {name}: rotation "acb" needs three phases, but the wiring is {wiring}')
     try:
         return Circuit(
             name=name,
-            wiring=config.wiring or wiring_for(roles),
+            wiring=wiring,
+            rotation=config.rotation,
             channels={role: rows.index(channel) for role, channel in roles.items()},
             nominal_voltage=nominal_voltage,
             base_period=config.base_period,

@@ -36,6 +36,7 @@ log = logging.getLogger(__name__)
 STATIC = Path(__file__).with_name("static")
 MAX_JOBS = 16
 MAX_FIELDS = 16
+_NULLABLE_TEXT = ("journal_id", "rotation")
 LONGEST_TREND = 400 * 86_400
 _LAST_TIME = 1e11
 _TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
@@ -241,7 +242,7 @@ class _Api:
             )
         if latest := self._view.feed.latest.get((circuit.name, "power")):
             for name in fields:
-                if name == "journal_id" or not isinstance(latest[0].get(name, ""), int | float | None):
+                if name in _NULLABLE_TEXT or not isinstance(latest[0].get(name, ""), int | float | None):
                     raise HTTPException(400, f"{name} is not a numeric field of a power record")
         return fields
 

@@ -48,7 +48,18 @@ def plant(layout, lag=0, amperes=20, between=None):
     return {role: out[role] for role in roles.split()}
 
 
-def findings(layout, phasors, *, nominal=None, hertz=60, noise=0.0, inputs=None, limit=math.inf, floor=0):
+def findings(
+    layout,
+    phasors,
+    *,
+    nominal=None,
+    hertz=60,
+    noise=0.0,
+    inputs=None,
+    limit=math.inf,
+    floor=0,
+    rotation="abc",
+):
     wiring = LAYOUTS[layout][0]
     turn = np.exp(2j * np.pi * hertz * np.arange(RATE // 5) / RATE)
     samples = np.array([math.sqrt(2) * (phasor * turn).imag for phasor in phasors.values()])
@@ -58,6 +69,7 @@ def findings(layout, phasors, *, nominal=None, hertz=60, noise=0.0, inputs=None,
         channels={role: row for row, role in enumerate(phasors)},
         nominal_voltage=nominal or (220 if wiring == "3p3w" else 127),
         current_floor=floor,
+        rotation=rotation,
     )
     engine = dsp.Engine([circuit], RATE, calibration={0: dsp.Calibration(low=-limit, high=limit)})
     engine.feed(samples.clip(-limit, limit))
@@ -156,8 +168,21 @@ def test_rotation_reversed_in_voltages_and_currents_alike():
     wrong = miswired(true, "vb=vc vc=vb ib=ic ic=ib")
     (found,) = problems("3p4w", wrong)
     assert found.kind == "reversed_rotation"
-    assert followed(found.remedy, wrong) == true
+    exchange, setting = found.remedy.splitlines()
+    assert followed(exchange, wrong) == true
+    assert 'circuits.main.rotation = "acb"' in setting
     assert kinds(problems("3p4w", miswired(wrong, "ia=-ia"))) == ["reversed_ct", "reversed_rotation"]
+
+
+@pytest.mark.parametrize("layout", ["3p4w", "3p3w", "aron"])
+def test_a_grid_that_is_configured_to_run_acb(layout):
+    forward = plant(layout, -20)
+    backward = {role: phasor.conjugate() for role, phasor in forward.items()}
+    assert problems(layout, backward, rotation="acb") == []
+    assert kinds(problems(layout, miswired(backward, "ia=-ia"), rotation="acb")) == ["reversed_ct"]
+    (found,) = problems(layout, forward, rotation="acb")
+    assert "the voltages run A-B-C" in found.text
+    assert 'circuits.main.rotation = "abc"' in found.remedy
 
 
 def test_reversed_rotation_of_line_voltages_with_no_currents():

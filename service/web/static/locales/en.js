@@ -165,6 +165,7 @@ export default {
   "problem.source_recovering": "The measuring device failed or is missing, so nothing is measured. Check its power and cable.",
   "problem.samples_lost": "Samples were lost in the last minute. If it recurs, lower the sample rate or free the processor.",
   "problem.clock_unset": "The clock has never been set, so the records' times are wrong. Set up time synchronisation.",
+  "problem.rotation_reversed": "A circuit's phases turn the other way than is configured, so its unbalance is wrong. Run pqmeter check, or change the circuit's rotation key if the grid does turn that way.",
   "problem.disk_low": "The disk is nearly full. Free some space.",
   "problem.disk_full": "The disk is full, and records are not stored. Free some space.",
   "problem.disk_read_only": "The data folder cannot be written. Check its owner and the disk.",

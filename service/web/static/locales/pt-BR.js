@@ -165,6 +165,7 @@ export default {
   "problem.source_recovering": "O dispositivo de medição falhou ou está ausente, e nada é medido. Verifique a alimentação e o cabo.",
   "problem.samples_lost": "Houve perda de amostras no último minuto. Se voltar a ocorrer, reduza a taxa de amostragem ou libere o processador.",
   "problem.clock_unset": "O relógio nunca foi acertado, e os horários dos registros estão errados. Configure a sincronização de hora.",
+  "problem.rotation_reversed": "A sequência de fases de um circuito é o inverso da configurada, e o desequilíbrio sai errado. Execute pqmeter check, ou altere a chave rotation do circuito se essa for mesmo a sequência da rede.",
   "problem.disk_low": "O disco está quase cheio. Libere espaço.",
   "problem.disk_full": "O disco está cheio, e os registros não são gravados. Libere espaço.",
   "problem.disk_read_only": "Não é possível gravar na pasta de dados. Verifique o dono da pasta e o disco.",
