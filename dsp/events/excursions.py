@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dsp.arrays import Mask, Real
-from dsp.events.half_cycles import HalfCycles
+from dsp.events.half_cycles import HalfCycles, Preview
 from dsp.events.record import Event, Supply
 
 # An event this long is always sent in both states, even where one span holds all of it.
@@ -44,28 +45,32 @@ class Excursions:
         return self._open is None and min(self._sign * lowest, self._sign * highest) >= self._enter
 
     def follow(self, cycles: HalfCycles, active: Mask) -> tuple[list[Event], list[tuple[float, float]]]:
-        """Give the news, and the positions between which an event lasted. Set `active` for its values."""
-        values, starts = self._sign * cycles.rms, cycles.starts.tolist()
-        level, halves = self._level(values), self._level(self._sign * cycles.halves)
+        """Give the news, and the positions between which events lasted that have ended.
+
+        Sets `active` for the values that belong to an event.
+        """
+        values, earlier = self._sign * cycles.rms, self._sign * cycles.earlier_rms
+        level = self._level(values)
         events, stretches, first = [], [], 0
         while first < len(level):
             if self._open is None:
-                if (first := _first(level < self._enter, first)) == len(level):
+                if (first := first_true(level < self._enter, first)) == len(level):
                     break
-                position = starts[first if halves[first] < self._enter else first + 1]
+                stepped = earlier[first] < self._enter and cycles.earlier_steps[first]
+                position = (cycles.earlier_starts if stepped else cycles.starts).item(first)
                 time = self._supply.timeline.stamp(position)
                 self._open = _Open(position, time, math.inf, np.zeros(values.shape[1], bool))
-            event, last = self._open, _first(level >= self._leave, first)
+            event, last = self._open, first_true(level >= self._leave, first)
             event.extreme = float(np.fmin.reduce(values[first:last], axis=None, initial=event.extreme))
-            event.phases |= (values[first:last] < self._enter).any(axis=0)
-            event.doubts |= int(np.bitwise_or.reduce(cycles.doubts[max(first - 1, 0) : last + 1]))
+            event.phases = event.phases | (values[first:last] < self._enter).any(axis=0)
+            event.doubts |= int(np.bitwise_or.reduce(cycles.doubts[first : last + 1]))
             active[first:last] = True
             end = math.inf
             if last < len(level):
-                end = starts[
-                    last + 1 if halves[last] < self._leave or starts[last] <= event.position else last
-                ]
-            stretches.append((event.position, end))
+                end = cycles.earlier_starts.item(last)
+                if earlier[last] < self._leave or not end > event.position:
+                    end = cycles.starts.item(last)
+                stretches.append((event.position, end))
             if not event.announced and (end - event.position) >= _LONG * self._supply.timeline.rate:
                 event.announced = True
                 detail = f"{self._kind.capitalize()} began on {self._supply.words(event.phases)}."
@@ -76,6 +81,19 @@ class Excursions:
             first = last
         return events, stretches
 
+    def foresee(self, preview: Preview, end: float) -> list[tuple[float, float]]:
+        """The positions between which an event lasts, or may yet turn out to, in a span that has `end`."""
+        trial = copy(self)
+        trial._open = self._open and replace(self._open)
+        _, stretches = trial.follow(preview.cycles, np.zeros(len(preview.cycles.rms), bool))
+        if trial._open is not None:
+            return [*stretches, (trial._open.position, end)]
+        # The span's flags cannot wait for the half cycle that would make an event of this one.
+        beyond = self._sign * preview.halves < self._enter
+        if (beyond & preview.steps).any() and (self._kind != "interruption" or beyond.all()):
+            stretches.append((end - 1, end))
+        return stretches
+
     def close(self, position: float, *, truncated: bool) -> list[Event]:
         event, self._open = self._open, None
         if event is None:
@@ -84,8 +102,9 @@ class Excursions:
             self._sign * event.extreme,
             (position - event.position) / self._supply.timeline.rate,
         )
+        volts = float(f"{extreme:.5g}")
         detail = (
-            f"{self._kind.capitalize()} on {self._supply.words(event.phases)}, to {extreme:.6g} V "
+            f"{self._kind.capitalize()} on {self._supply.words(event.phases)}, to {volts:g} V "
             f"({100 * extreme / self._supply.nominal:.1f} % of nominal) for {duration:.3f} s"
             f"{', and not over when the samples ended' if truncated else ''}."
         )
@@ -101,6 +120,7 @@ class Excursions:
         )
 
 
-def _first(condition: Mask, start: int) -> int:
+def first_true(condition: Mask, start: int) -> int:
+    """The first index from `start` on at which `condition` holds, or its length."""
     hits = np.flatnonzero(condition[start:])
     return start + int(hits[0]) if len(hits) else len(condition)

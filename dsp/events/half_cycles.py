@@ -1,4 +1,4 @@
-"""The RMS of each half cycle, and of the whole cycle that ends with it."""
+"""Each voltage's RMS over one cycle, refreshed at each of its own zero crossings."""
 
 from __future__ import annotations
 
@@ -7,43 +7,119 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.arrays import Real, runs
-from dsp.kernels import EDGE, rise
+from dsp.arrays import Index, Mask, Real
+from dsp.events.crossings import Crossings
+from dsp.events.levels import jump_errors, mean_squares
 
-# A cycle whose length is off by more than this holds a phase jump, and is no measure of a half.
-_REGULAR = 1e-3
+# A half cycle that differs by this share of nominal from the one a cycle earlier is a step.
+_STEP = 0.01
+# The half cycles of each voltage that the next ones are compared with.
+_PAST = 3
 
 
 @dataclass(frozen=True, slots=True)
 class HalfCycles:
-    """Value n of `rms` spans halves n and n + 1. The last axis runs over the voltages."""
+    """The half cycles of all voltages, in the order of their starts.
 
-    rms: Real
-    halves: Real
+    Item n is a half cycle of `voltage[n]`. With the one before it on that voltage, it makes a cycle.
+    """
+
+    voltage: Index
     starts: Real
-    """The position of each of `halves`, and of the end of the last."""
+    rms: Real
+    """Shaped (items, voltages): the RMS of that cycle, beside the latest of the other voltages."""
+    earlier_starts: Real
+    earlier_rms: Real
+    earlier_steps: Mask
+    """Of the cycle's first half: its start, its own RMS, and whether the level stepped there."""
     doubts: NDArray[np.uint8]
-    """The flags of each of `rms`."""
+    """The flags of the cycle's samples."""
+
+    def __getitem__(self, items: slice) -> HalfCycles:
+        return HalfCycles(*(getattr(self, name)[items] for name in self.__slots__))
 
 
-def half_cycles(
-    squares: Real, first: int, edges: Real, grid: Real, doubts: NDArray[np.uint8], before: HalfCycles | None
-) -> HalfCycles:
-    """Measure the cycles between `edges`, in `squares` from sample `first`. `grid` is their usual length."""
-    lengths = edges[1:] - edges[:-1]
-    half = np.minimum(np.where(np.abs(lengths - grid) < _REGULAR * grid, lengths, grid) / 2, lengths)
-    points = np.array([edges[:-1], edges[:-1] + half, edges[1:] - half, edges[1:]]).T.ravel()
-    whole = np.floor(points)
-    taps = whole.astype(np.intp) - (first + EDGE - 1)
-    # Up to each point: all samples before its taps, and a share of those.
-    shares = np.einsum("vpt,pt->vp", runs(squares, 2 * EDGE, 1)[:, taps], 1 - rise(points - whole))
-    integrals = np.add.reduceat(squares, taps, axis=1)[:, ::2] + shares[:, 1::2] - shares[:, ::2]
-    means = np.empty((2 * len(half) + 1, len(squares)))
-    means[0] = np.nan if before is None else before.halves[-1] ** 2
-    means[1:] = np.abs(integrals.T) / half.repeat(2)[:, None]
-    if np.isnan(means[1:]).any():
-        # A missing half is taken to be like the last known one, so that it neither starts nor ends an event.
-        known = np.where(means == means, np.arange(len(means))[:, None], 0)
-        means = np.take_along_axis(means, np.maximum.accumulate(known), axis=0)
-    starts = np.concatenate([edges[:1] if before is None else before.starts[-2:-1], points[::2], edges[-1:]])
-    return HalfCycles(np.sqrt((means[1:] + means[:-1]) / 2), np.sqrt(means), starts, doubts.repeat(2))
+@dataclass(frozen=True, slots=True)
+class Preview:
+    """The last cycle of a span, which is measured again once the samples after it have come."""
+
+    cycles: HalfCycles
+    halves: Real
+    steps: Mask
+    """Of each voltage's last half cycle: its own RMS, and whether the level stepped there."""
+
+
+class HalfCycleMeter:
+    """Measures some voltages through one unbroken stretch of samples, which starts at `index`."""
+
+    def __init__(self, voltages: int, nominal: float, index: int) -> None:
+        self.oldest_needed = self._origin = index
+        self._step = _STEP * nominal
+        self._crossings = Crossings()
+        self._rows = np.arange(voltages)[:, None]
+        # Start, RMS as measured, and mean square as corrected.
+        self._past = np.full((3, voltages, _PAST), np.nan)
+        self._edges, self._doubts = np.empty(0), np.empty(0, np.uint8)
+
+    def follow(
+        self, samples: Real, squares: Real, first: int, edges: Real, grid: Real, doubts: NDArray[np.uint8]
+    ) -> tuple[HalfCycles, Preview]:
+        """Measure the half cycles that start before the last of `edges`, in `samples` from index `first`.
+
+        `grid` is the grid's cycle length between the edges, and `doubts` are the flags there.
+        """
+        starts, lengths = self._crossings.follow(samples, first, edges, grid)
+        # Any half cycle of a steady wave has the same RMS, so one that outruns the samples is moved back.
+        columns = np.maximum(np.minimum(starts - first, samples.shape[1] - 1.001 - lengths), 0)
+        table = np.concatenate([self._past, np.empty((3, *starts.shape))], axis=2)
+        positions, measured, means = table
+        positions[:, _PAST:] = starts
+        means[:, _PAST:] = mean_squares(samples, squares, self._rows, columns, lengths)
+        np.sqrt(means[:, _PAST:], out=measured[:, _PAST:])
+        # Column n of `steps` and `rms` is the half cycle before that of `starts`.
+        steps = np.abs(measured[:, 2:] - measured[:, :-2]) > self._step
+        if steps.any():
+            suspects = steps[:, 1:].copy()
+            suspects[:, :-1] |= steps[:, 2:]
+            suspects &= (starts - lengths >= self._origin) & (columns + 2 * lengths < samples.shape[1] - 2)
+            if suspects.any():
+                errors = jump_errors(samples, suspects.nonzero()[0], columns[suspects], lengths[suspects])
+                means[:, _PAST:][suspects] = np.maximum(means[:, _PAST:][suspects] - errors, 0)
+        if np.isnan(means).any():
+            # A missing half is taken to be like the last known one, so it neither starts nor ends an event.
+            known = np.where(means == means, np.arange(means.shape[1]), 0)
+            means[:] = means[self._rows, np.maximum.accumulate(known, axis=1)]
+        halves = np.sqrt(means[:, 2:])
+        rms = np.sqrt((means[:, 2:] + means[:, 1:-1]) / 2)
+
+        voltage, column = (starts < edges[-1]).nonzero()
+        order = starts[voltage, column].argsort(kind="stable")
+        voltage, column = voltage[order], column[order]
+        latest = (voltage == self._rows).cumsum(axis=1)
+        own, earlier = starts[voltage, column], positions[voltage, column + (_PAST - 1)]
+        self._edges = np.concatenate([self._edges, edges[:-1]])
+        self._doubts = np.concatenate([self._doubts, doubts])
+        flags = np.zeros(len(own), np.uint8)
+        if self._doubts.any():
+            for points in (np.fmin(earlier, own), own, own + 0.99 * lengths[voltage, column]):
+                flags |= self._doubts[np.maximum(self._edges.searchsorted(points, "right") - 1, 0)]
+        cycles = HalfCycles(
+            voltage,
+            own,
+            rms[self._rows, latest].T,
+            earlier,
+            halves[voltage, column],
+            steps[voltage, column],
+            flags,
+        )
+
+        # A half cycle is final once the next one is whole too.
+        cycle = max(grid[-2:].tolist())
+        final = edges.item(-1) - cycle
+        counts = (starts < final).sum(axis=1)
+        self._crossings.close(counts, final)
+        self._past = table[:, self._rows, counts[:, None] + np.arange(_PAST)]
+        self._edges, self._doubts = self._edges[-4:], self._doubts[-4:]
+        self.oldest_needed = max(self.oldest_needed, int(final - cycle))
+        done, last = int(own.searchsorted(final)), (self._rows[:, 0], (starts < edges[-1]).sum(axis=1))
+        return cycles[:done], Preview(cycles[done:], halves[last], steps[last])

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 from dsp.arrays import Real
 
-EVERY = 0.2
+EVERY = 0.18
 """Seconds between glances."""
 _CHANGE = 0.04
 
@@ -31,6 +31,6 @@ class Lookout:
             for (bus, _, change), now, then in zip(self._watched, levels, self._levels, strict=False)
             if abs(now - then) > change
         }
-        # The last two cycles are not yet among those found, so the next glance counts too.
+        # The last three cycles are not yet among those judged, so the next glance counts too.
         stirring, self._moved, self._levels = moved | self._moved, moved, levels
         return stirring

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.arrays import Mask, Real, runs
+from dsp.events.excursions import first_true
 from dsp.events.half_cycles import HalfCycles
 from dsp.events.record import Event, Supply
 
@@ -29,49 +30,50 @@ class _Open:
 
 
 class RapidChanges:
-    def __init__(self, threshold: float, nominal_frequency: float, supply: Supply) -> None:
+    def __init__(self, threshold: float, nominal_frequency: float, voltages: int, supply: Supply) -> None:
         self._threshold, self._supply = threshold / 100 * supply.nominal, supply
-        self._count = round(2 * nominal_frequency)
+        self._count = round(2 * nominal_frequency) * voltages
         self._history: Real | None = None
         self._open: _Open | None = None
-        self._was_disturbed = np.zeros(2, bool)
+        self._was_disturbed = np.zeros(2 * voltages, bool)
 
     def follow(self, cycles: HalfCycles, disturbed: Mask) -> list[Event]:
         """`disturbed` marks the values that belong to a dip or a swell."""
-        values = cycles.rms
+        values, cycle = cycles.rms.T, len(self._was_disturbed)
         # The step out of a dip may show in the mean only after the dip has ended.
         disturbed = np.concatenate([self._was_disturbed, disturbed])
-        self._was_disturbed = disturbed[-2:]
+        self._was_disturbed = disturbed[-cycle:]
         if self._history is None:
-            if np.isnan(values[-1]).any():
+            known = values[:, ~np.isnan(values).any(axis=0)]
+            if not known.size:
                 return []
-            self._history = np.tile(values[~np.isnan(values).any(axis=1)][0], (self._count, 1))
-        series = np.concatenate([self._history, np.where(values == values, values, self._history[-1])])
-        self._history = series[-self._count :]
-        voltages = np.ascontiguousarray(series.T)
-        if self._open is None and (voltages.max(axis=1) - voltages.min(axis=1)).max() <= self._threshold:
+            self._history = known[:, :1].repeat(self._count, axis=1)
+            values = np.where(values == values, values, known[:, :1])
+        series = np.ascontiguousarray(np.concatenate([self._history, values], axis=1))
+        self._history = series[:, -self._count :]
+        if self._open is None and (series.max(axis=1) - series.min(axis=1)).max() <= self._threshold:
             return []
 
-        seconds = runs(voltages, self._count, 1)
+        seconds = runs(series, self._count, 1)
         means = seconds.mean(axis=2)
-        spreads = np.maximum(seconds.max(axis=2) - means, means - seconds.min(axis=2)).max(axis=0)
-        events = []
-        for n, spread in enumerate(spreads[1:].tolist()):
+        spreads = np.maximum(seconds.max(axis=2) - means, means - seconds.min(axis=2)).max(axis=0)[1:]
+        events, first = [], 0
+        while first < len(spreads):
             if self._open is None:
-                if spread <= self._threshold:
-                    continue
-                position = cycles.starts.item(n + 1)
-                self._open = _Open(
-                    position, self._supply.timeline.stamp(position), means[:, n], 0 * means[:, n]
-                )
+                if (first := first_true(spreads > self._threshold, first)) == len(spreads):
+                    break
+                position, before = cycles.starts.item(first), means[:, first]
+                self._open = _Open(position, self._supply.timeline.stamp(position), before, 0 * before)
             event = self._open
-            departure = series[self._count + n] - event.before
-            event.farthest = np.where(np.abs(departure) > np.abs(event.farthest), departure, event.farthest)
-            event.spoiled = event.spoiled or bool(disturbed[n : n + 3].any())
-            event.values += 1
-            event.doubts |= cycles.doubts.item(n)
-            if event.values > self._count and spread <= self._threshold / 2:
-                events += self._end(cycles.starts.item(n + 2), means[:, n + 1])
+            last = first_true(spreads <= self._threshold / 2, first + max(0, self._count - event.values))
+            departures = np.c_[event.farthest, values[:, first : last + 1] - event.before[:, None]]
+            event.farthest = departures[np.arange(len(values)), np.abs(departures).argmax(axis=1)]
+            event.spoiled = event.spoiled or bool(disturbed[first : last + cycle + 1].any())
+            event.values += departures.shape[1] - 1
+            event.doubts |= int(np.bitwise_or.reduce(cycles.doubts[first : last + 1]))
+            if last < len(spreads):
+                events += self._end(cycles.starts.item(last), means[:, last + 1])
+            first = last + 1
         return events
 
     def close(self, position: float) -> list[Event]:
@@ -92,7 +94,7 @@ class RapidChanges:
         if after is None:
             steady, detail = None, f"{detail}, and not steady when the samples ended."
         else:
-            duration *= 1 - self._count / event.values
+            duration *= 1 - (self._count - 1) / (event.values - 1)
             steady = float(np.abs(after - event.before).max())
             detail += f", ΔUss {steady * share:.1f} %."
         extreme = (event.before + event.farthest).item(worst)
