@@ -43,7 +43,8 @@ def _read(samples: Real, first: int, ends: Real, halves: Real) -> Real:
     sums = np.empty((len(samples), len(ends), 2))
     for step in set(steps.tolist()):
         (offsets, weights), chosen = _kernel(int(step)), steps == step
-        sums[:, chosen] = samples.take(columns[chosen] + offsets, axis=1, mode="clip") @ weights
+        at = columns[chosen] + offsets
+        sums[:, chosen] = [row.take(at, mode="clip") @ weights for row in samples]
     # Missing samples give an arbitrary crossing, as a dead voltage does.
     angles = np.fmax(np.arctan2(sums[..., 0], sums[..., 1]), -np.pi)
     return np.asarray(middles - angles * (halves / np.pi))

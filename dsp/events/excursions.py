@@ -14,6 +14,9 @@ from dsp.events.record import Event, Supply
 
 # An event this long is always sent in both states, even where one span holds all of it.
 _LONG = 0.5
+# A cycle that a phase jump has broken may be off by this share of nominal, so it sets an event's extreme
+# only if it goes further than that beyond the unbroken ones.
+_BROKEN = 0.015
 
 
 @dataclass(slots=True)
@@ -22,6 +25,7 @@ class _Open:
     time: float
     extreme: float
     phases: Mask
+    unbroken_extreme: float = math.inf
     announced: bool = False
     doubts: int = 0
 
@@ -51,6 +55,7 @@ class Excursions:
         """
         values, earlier = self._sign * cycles.rms, self._sign * cycles.earlier_rms
         level = self._level(values)
+        unbroken = np.where(cycles.broken, np.inf, values[np.arange(len(values)), cycles.voltage])
         events, stretches, first = [], [], 0
         while first < len(level):
             if self._open is None:
@@ -62,6 +67,9 @@ class Excursions:
                 self._open = _Open(position, time, math.inf, np.zeros(values.shape[1], bool))
             event, last = self._open, first_true(level >= self._leave, first)
             event.extreme = float(np.fmin.reduce(values[first:last], axis=None, initial=event.extreme))
+            event.unbroken_extreme = float(
+                np.fmin.reduce(unbroken[first:last], initial=event.unbroken_extreme)
+            )
             event.phases = event.phases | (values[first:last] < self._enter).any(axis=0)
             event.doubts |= int(np.bitwise_or.reduce(cycles.doubts[first : last + 1]))
             active[first:last] = True
@@ -98,6 +106,8 @@ class Excursions:
         event, self._open = self._open, None
         if event is None:
             return []
+        if event.unbroken_extreme < min(self._enter, event.extreme + _BROKEN * self._supply.nominal):
+            event.extreme = event.unbroken_extreme
         extreme, duration = (
             self._sign * event.extreme,
             (position - event.position) / self._supply.timeline.rate,

@@ -15,6 +15,8 @@ from dsp.events.levels import jump_errors, mean_squares
 _STEP = 0.01
 # The half cycles of each voltage that the next ones are compared with.
 _PAST = 3
+# Half cycles that overlap or lie apart by this share of their length are moving to a new crossing.
+_APART = 0.03
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +34,8 @@ class HalfCycles:
     earlier_rms: Real
     earlier_steps: Mask
     """Of the cycle's first half: its start, its own RMS, and whether the level stepped there."""
+    broken: Mask
+    """Whether the halves are not of one wave, so that DC and even harmonics do not cancel between them."""
     doubts: NDArray[np.uint8]
     """The flags of the cycle's samples."""
 
@@ -78,13 +82,17 @@ class HalfCycleMeter:
         np.sqrt(means[:, _PAST:], out=measured[:, _PAST:])
         # Column n of `steps` and `rms` is the half cycle before that of `starts`.
         steps = np.abs(measured[:, 2:] - measured[:, :-2]) > self._step
+        broken = np.abs((starts - positions[:, _PAST - 1 : -1]) / lengths - 1) > _APART
         if steps.any():
             suspects = steps[:, 1:].copy()
             suspects[:, :-1] |= steps[:, 2:]
             suspects &= (starts - lengths >= self._origin) & (columns + 2 * lengths < samples.shape[1] - 2)
             if suspects.any():
-                errors = jump_errors(samples, suspects.nonzero()[0], columns[suspects], lengths[suspects])
+                errors, changed = jump_errors(
+                    samples, suspects.nonzero()[0], columns[suspects], lengths[suspects]
+                )
                 means[:, _PAST:][suspects] = np.maximum(means[:, _PAST:][suspects] - errors, 0)
+                broken[suspects] |= changed
         if np.isnan(means).any():
             # A missing half is taken to be like the last known one, so it neither starts nor ends an event.
             known = np.where(means == means, np.arange(means.shape[1]), 0)
@@ -110,6 +118,7 @@ class HalfCycleMeter:
             earlier,
             halves[voltage, column],
             steps[voltage, column],
+            broken[voltage, column],
             flags,
         )
 

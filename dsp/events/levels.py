@@ -6,39 +6,48 @@ import math
 
 import numpy as np
 
-from dsp.arrays import Index, Real
+from dsp.arrays import Index, Mask, Real
 
 # A half cycle is a splice if that leaves less than this share of its difference from its neighbours.
 _UNEXPLAINED = 0.25
+# Two half cycles whose correlation is under this, as at 6° apart, are not of one wave.
+_ALIKE = 0.995
 
 
 def mean_squares(samples: Real, squares: Real, rows: Index, starts: Real, lengths: Real) -> Real:
     """Over `lengths` from the columns `starts` in `rows`. `squares` are those of `samples`."""
-    ends = np.empty((*starts.shape, 2))
-    ends[..., 0], ends[..., 1] = starts, starts + lengths
+    ends = np.array([starts, starts + lengths])
     whole = np.floor(ends)
-    after = whole.astype(np.intp) + (rows * samples.shape[1] + 1)[..., None]
-    sums = np.add.reduceat(squares.ravel(), after.ravel())[::2].reshape(starts.shape)
-    # As the square at an end, the product of its two samples lets nothing leak into a dead half cycle.
-    parts = (ends - whole - 0.5) * samples.take(after - 1) * samples.take(after)
-    return np.asarray(np.abs(sums + parts[..., 1] - parts[..., 0]) / lengths)
+    columns = whole.astype(np.intp)
+    bounds = (columns + (rows * squares.shape[1] + 1)).reshape(2, -1).T.ravel()
+    sums = np.add.reduceat(squares.ravel(), bounds)[::2].reshape(starts.shape)
+    # Each end is carried between its two samples along the sine through them. That is exact for the
+    # fundamental at any rate, and unlike a longer kernel it does not reach into the next half cycle.
+    turn, offset = np.pi / lengths, ends - whole - 0.5
+    left, right = samples[rows, columns], samples[rows, columns + 1]
+    phasor = (right - left) / np.sin(turn / 2) + 1j * (right + left) / np.cos(turn / 2)
+    ripple = phasor**2 * (1 / np.sin(turn) - np.exp(2j * turn * offset) / turn)
+    parts = offset * np.abs(phasor) ** 2 + ripple.imag / 2
+    # No sine's ends weigh this much, but those of a dead half cycle between live ones would.
+    return np.asarray(np.minimum(np.maximum(sums + (parts[1] - parts[0]) / 8, sums / 3), 3 * sums) / lengths)
 
 
-def jump_errors(samples: Real, rows: Index, starts: Real, lengths: Real) -> Real:
-    """What a phase jump adds to each mean square. `samples` must hold the half cycles on either side.
+def jump_errors(samples: Real, rows: Index, starts: Real, lengths: Real) -> tuple[Real, Mask]:
+    """What a phase jump adds to each mean square, and whether the wave changed since the half cycle before.
 
     A jump skips or repeats a part of the wave, which changes the mean square though the size is the same.
     Such a half cycle is a splice: it repeats the one before it up to the jump, and the one after it from
     there on. A splice's true level lies between theirs, so whatever lies beyond is the error. A dip within
-    the half cycle is in neither neighbour, and so is left as it is.
+    the half cycle is in neither neighbour, and so is left as it is. `samples` must hold both neighbours.
     """
     whole, steps = np.floor(starts), np.arange(math.ceil(lengths.max()) + 2)
-    columns = (whole.astype(np.intp) + rows * samples.shape[1])[:, None] + steps
+    columns, turn = whole.astype(np.intp)[:, None] + steps, np.pi / lengths[:, None]
     inside = steps <= (starts - whole + lengths + 1)[:, None]
 
     def shifted(by: Real) -> Real:
-        at, share = columns + np.floor(by).astype(np.intp)[:, None], (by % 1)[:, None]
-        waves = (1 - share) * samples.take(at, mode="clip") + share * samples.take(at + 1, mode="clip")
+        at = np.clip(columns + np.floor(by).astype(np.intp)[:, None], 0, samples.shape[1] - 2)
+        share, left, right = (by % 1)[:, None], samples[rows[:, None], at], samples[rows[:, None], at + 1]
+        waves = (np.sin((1 - share) * turn) * left + np.sin(share * turn) * right) / np.sin(turn)
         return np.where(inside, waves, 0)
 
     own, before, after = shifted(0 * lengths), -shifted(-lengths), -shifted(lengths)
@@ -51,4 +60,5 @@ def jump_errors(samples: Real, rows: Index, starts: Real, lengths: Real) -> Real
         for waves in (before, after, splice)
     )
     errors = spliced - np.clip(spliced, np.minimum(earlier, later), np.maximum(earlier, later))
-    return np.where(fits, errors, 0)
+    alike = (own * before).sum(axis=1) > _ALIKE * np.sqrt((own**2).sum(axis=1) * (before**2).sum(axis=1))
+    return np.where(fits, errors, 0), ~alike

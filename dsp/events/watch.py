@@ -59,8 +59,8 @@ class Watch:
         first = self.oldest_needed - EDGE
         last = max(math.floor(end) + 2, min(tape.end, math.floor(end + grid[-1]) + EDGE))
         samples = tape.read(self._rows, first, last)
-        samples = np.ascontiguousarray(samples) if self._mix is None else self._mix @ samples
-        squares = np.square(samples)
+        samples = samples if self._mix is None else self._mix @ samples
+        squares = np.square(samples, order="C")
         cycles, preview = self._meter.follow(samples, squares, first, edges, grid, doubts)
         self._last = preview.cycles, end
 

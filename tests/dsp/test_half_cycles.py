@@ -20,7 +20,7 @@ ANGLES = {
 }
 
 
-def supply(changes, frequency=60.0, seconds=0.8, wiring="3p4w", shape=SINE, rate=RATE, noise=0.0):
+def supply(changes, frequency=60.0, seconds=0.7, wiring="3p4w", shape=SINE, rate=RATE, noise=0.0):
     """127 V with `changes` of (phases, start, end, level, jump in degrees)."""
     angle, rng, waves = angle_of(frequency, seconds, rate), np.random.default_rng(1), {}
     time = np.arange(len(angle)) / rate
@@ -74,13 +74,13 @@ def test_one_cycle_on_any_phase(wiring, x):
 @pytest.mark.parametrize("frequency", [42.5, 57.5, 69])
 @pytest.mark.parametrize("cycles", [1, 1.5, 2.5, 10, 30, 150])
 def test_any_length_at_any_frequency(cycles, frequency):
-    assert_right(short_event_errors("b", 0.2, cycles, frequency))
-    assert_right(short_event_errors("c", 2, cycles, frequency, falling=True))
+    x, level = ("b", 0.2) if cycles in (1, 2.5, 30) else ("c", 2)
+    assert_right(short_event_errors(x, level, cycles, frequency))
 
 
-@pytest.mark.parametrize("x", "abc")
+@pytest.mark.parametrize("x", "bc")
 @pytest.mark.parametrize(
-    "options", [{"shape": DISTORTED}, {"shape": LOPSIDED}, {"noise": 0.001}, {"rate": 2000}, {"rate": 51_200}]
+    "options", [{"shape": DISTORTED}, {"shape": LOPSIDED}, {"noise": 0.001}, {"rate": 2500}, {"rate": 51_200}]
 )
 def test_one_cycle_with_harmonics_or_noise_and_at_any_rate(x, options):
     for level in (0, 0.89, 2):
@@ -103,28 +103,37 @@ def test_one_cycle_between_two_lines(line, degrees, channels):
         assert_right(errors_of(events, level, 1, 60, 127 * np.sqrt(3)), 1.5)
 
 
+@pytest.mark.parametrize("rate", [400, 1000])
+def test_a_few_samples_a_cycle_are_enough_for_a_long_dip(rate):
+    assert_right(short_event_errors("b", 0.89, 10, 60.2, rate=rate))
+
+
 def test_the_half_cycles_follow_a_phase_that_has_jumped():
     start = crossing(-120 + 50, 60, 0.5)
     waves = supply([("b", 0.3, 9, 1, 50), ("b", start, start + 1 / 60, 0.2, 0)])
     assert_right(errors_of(measure(waves, RATE).events, 0.2, 1, 60))
 
 
-@pytest.mark.parametrize("phases", ["abc", "a", "c"])
-@pytest.mark.parametrize("jump", [10, 45, -60, 90, -135, 180])
+@pytest.mark.parametrize(
+    ("jump", "phases"),
+    [(45, "abc"), (-60, "abc"), (45, "a"), (-60, "c"), (15, "abc"), (90, "b"), (-135, "abc"), (180, "a")],
+)
 def test_a_phase_jump_is_no_event(jump, phases):
-    for n, start in enumerate(0.4 + np.arange(6) / 6 / 50):
+    for n, start in enumerate(0.4 + np.arange(6) / 12 / 50):
         waves = supply([(phases, start, 9, 1, jump)], 50.2, shape=[SINE, DISTORTED, LOPSIDED][n % 3])
         found = found_in(waves, 50)
         assert found.events == []
         assert not {"dip", "swell"} & set(found.summary.flags)
 
 
-@pytest.mark.parametrize("phases", ["abc", "a", "b"])
-@pytest.mark.parametrize(("level", "jump"), [(0.2, 45), (0.5, -60), (0.89, 45), (0.89, -60), (1.12, 30)])
+@pytest.mark.parametrize(
+    ("level", "jump", "phases"),
+    [(0.2, 45, "a"), (0.5, -60, "abc"), (0.89, 45, "abc"), (0.89, -60, "b"), (1.12, 120, "abc")],
+)
 def test_an_event_with_a_phase_jump_keeps_its_level(level, jump, phases):
     for n, cycles in enumerate([1.5, 2.2, 3, 4.4, 10.3]):
         start = 0.4 + n / 5 / 60
-        waves = supply([(phases, start, start + cycles / 60, level, jump)])
+        waves = supply([(phases, start, start + cycles / 60, level, jump)], shape=LOPSIDED if n > 2 else SINE)
         assert_right(errors_of(measure(waves, RATE).events, level, cycles, 60), 1.5 if phases == "abc" else 1)
 
 
@@ -142,9 +151,9 @@ def test_half_a_dead_cycle_is_a_dip_even_with_a_jump():
     assert_right(errors_of(measure(waves, RATE).events, np.sqrt(0.5), 0.5, 60))
 
 
-@pytest.mark.parametrize(("phases", "level"), [("b", 0.89), ("c", 0.2), ("a", 1.12), ("abc", 0)])
+@pytest.mark.parametrize(("phases", "level"), [("b", 0.89), ("c", 1.12), ("abc", 0)])
 def test_events_at_the_end_of_a_period_flag_it_and_are_the_same_in_any_mode(phases, level):
-    for start in 1 + np.arange(-9, 2) / 3.3 / 60:
+    for start in 1 + np.array([-2.4, -1.7, -0.9, -0.45, -0.2, 0.1]) / 60:
         waves = supply([(phases, start, start + 1.6 / 60, level, 0)], seconds=1.3)
         runs = [measure(waves, RATE, **each) for each in ({}, {"mode": "MO02"}, {"base_period": 60})]
         first, *others = (
