@@ -51,10 +51,11 @@ def jump_errors(samples: Real, rows: Index, starts: Real, lengths: Real) -> tupl
         return np.where(inside, waves, 0)
 
     own, before, after = shifted(0 * lengths), -shifted(-lengths), -shifted(lengths)
-    from_before, from_after = np.square(own - before).cumsum(axis=1), np.square(own - after).cumsum(axis=1)
-    misfits = from_before + from_after[:, -1:] - from_after
-    splice = np.where(steps <= misfits.argmin(axis=1)[:, None], before, after)
-    fits = misfits.min(axis=1) < _UNEXPLAINED * (from_before[:, -1] + from_after[:, -1]) / 2
+    # Column n is the misfit of the splice that takes its first n samples from before.
+    misses = np.square(own - after)
+    misfits = np.c_[misses.sum(axis=1), np.square(own - before) - misses].cumsum(axis=1)
+    splice = np.where(steps < misfits.argmin(axis=1)[:, None], before, after)
+    fits = misfits.min(axis=1) < _UNEXPLAINED * (misfits[:, 0] + misfits[:, -1]) / 2
     earlier, later, spliced = (
         mean_squares(waves, np.square(waves), np.arange(len(rows)), starts - whole, lengths)
         for waves in (before, after, splice)
