@@ -13,7 +13,7 @@ from dsp.harmonics.bands import KINDS
 from dsp.intervals.readings import LEVELS
 from dsp.power.integrals import ORDERS
 from dsp.result import FLAGS, Mode
-from service.records import SCHEMA
+from service.core.records import SCHEMA
 
 Schema = dict[str, Any]
 

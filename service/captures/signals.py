@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from drivers.recordings.comtrade.writer import Layout, Signal
 from drivers.source import Channel, StreamInfo
-from service.metering.names import meanings
 from service.metering.plan import UNCALIBRATED, Plan
+from service.recordings.names import meanings
 
 DEVICE = "pqmeter capture 1"
 """The number is the version of the captures' format."""

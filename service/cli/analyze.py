@@ -21,7 +21,7 @@ from service.errors import InputError
 
 if TYPE_CHECKING:
     from dsp import Circuit, Mode, Result
-    from service.metering.analysis import Analysis
+    from service.recordings.analysis import Analysis
 
 
 def analyze(
@@ -55,7 +55,7 @@ def analyze(
 def _report(analysis: "Analysis", meter: str, mode: "Mode", as_json: bool) -> None:
     from service.cli.progress import progress
     from service.cli.summary_table import rotation_note
-    from service.records import Recorder, encode
+    from service.core.records import Recorder, encode
 
     # Records that scroll past on the terminal would tear the bar, and show the progress themselves.
     with progress(analysis.recording.length, wanted=not (as_json and sys.stdout.isatty())) as advance_to:

@@ -29,7 +29,7 @@ def check(config_file: ConfigOption = None) -> None:
     from service.commissioning.evidence import Finding
     from service.commissioning.trial import SECONDS, take_reading
     from service.config import load_config
-    from service.metering import prepare
+    from service.sources.setup import prepare
 
     state_findings()
     if config_file is None and Path(DEFAULT_FILE).exists():

@@ -19,7 +19,7 @@ def inspect(
     as_json: JsonOption = False,
 ) -> None:
     """List a recording's channels, units, rate and length, and the roles that would be guessed."""
-    from service.metering.inspection import inspect_recording
+    from service.recordings.inspection import inspect_recording
 
     with opening() as advance_to:
         found = inspect_recording(file, rate, advance_to)

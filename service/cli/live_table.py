@@ -14,10 +14,10 @@ from rich.text import Text
 
 from service.cli.readout import fixed, flags, moment, scaled, text
 from service.config.models import MAX_CIRCUITS
-from service.mqtt.remote import RemoteMeter
+from service.outputs.mqtt.remote import RemoteMeter
 
 if TYPE_CHECKING:
-    from service.records import Record
+    from service.core.records import Record
 
 _percent = partial(fixed, decimals=2, unit="%")
 

@@ -23,8 +23,8 @@ def mode(
     """Print a running meter's mode, or set it."""
     import asyncio
 
-    from service.mqtt.commands import CommandError, mode_command
-    from service.mqtt.remote import remote_meter
+    from service.core.commands import CommandError, mode_command
+    from service.outputs.mqtt.remote import remote_meter
 
     if wanted is None and duration is not None:
         raise InputError("--duration needs a mode, as in: pqmeter mode MO02 --duration 60")

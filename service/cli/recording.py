@@ -15,7 +15,7 @@ from service.errors import InputError
 
 if TYPE_CHECKING:
     from service.config import Config
-    from service.metering.analysis import Analysis
+    from service.recordings.analysis import Analysis
 
 FileArgument = Annotated[
     Path, typer.Argument(metavar="FILE", help="A recording: CSV, COMTRADE, TDMS, LVM or WAV.")
@@ -43,7 +43,7 @@ class Reading:
     """The names of those that were given and mean nothing without a recording."""
 
     def open(self, file: Path) -> "Analysis":
-        from service.metering.analysis import Analysis
+        from service.recordings.analysis import Analysis
 
         state_findings()
         return Analysis(file, self.config, self.roles, self.rate, opening())
@@ -88,7 +88,7 @@ def reading(
 
 
 def _roles(options: Sequence[str]) -> dict[str, str]:
-    from service.metering.roles import ALL_ROLES
+    from service.recordings.roles import ALL_ROLES
 
     roles: dict[str, str] = {}
     for text in options:

@@ -146,7 +146,7 @@ def _nominal_voltage(config: Config, configured: float | None, file: Path | None
     if configured:
         return configured
     if file is None and config.source.driver == "simulator":
-        from service.metering.simulated import NOMINAL_VOLTAGE
+        from service.sources.simulator import NOMINAL_VOLTAGE
 
         return NOMINAL_VOLTAGE
     raise InputError("give --voltage, the nominal voltage: to neutral, or between lines on 3p3w")

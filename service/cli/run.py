@@ -27,8 +27,8 @@ def run(config_file: ConfigOption = None) -> None:
 
         from service.config import load_config
         from service.daemon.meter import serve
-        from service.metering import prepare
-        from service.mqtt.credentials import credentials
+        from service.outputs.mqtt.credentials import credentials
+        from service.sources.setup import prepare
 
         logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
         for package in ("service", "drivers"):
@@ -41,7 +41,7 @@ def run(config_file: ConfigOption = None) -> None:
 
 def _greet(config: Config, file: Path | None) -> None:
     from service.config.environment import PREFIX
-    from service.mqtt.topics import Topics
+    from service.outputs.mqtt.topics import Topics
 
     mqtt, topic = config.mqtt, Topics(config.meter.id).everything
     # Another terminal has neither this one's overrides nor, after `make run`, the command on its PATH.

@@ -11,14 +11,14 @@ from service.cli.options import ConfigOption
 from service.cli.readout import line
 
 if TYPE_CHECKING:
-    from service.mqtt.remote import RemoteMeter
+    from service.outputs.mqtt.remote import RemoteMeter
 
 
 def watch(config_file: ConfigOption = None, username: UsernameOption = None) -> None:
     """Show a running meter's values live. A table on a terminal; in a pipe, a line for each record."""
     import asyncio
 
-    from service.mqtt.remote import remote_meter
+    from service.outputs.mqtt.remote import remote_meter
 
     config = config_for(config_file, username)
 

@@ -10,10 +10,10 @@ from aiomqtt import MqttError
 
 from service.commissioning.evidence import Finding
 from service.config import Config
-from service.mqtt.connection import connect
-from service.mqtt.credentials import credentials
-from service.mqtt.failures import Mismatch, reason
-from service.mqtt.topics import Topics
+from service.outputs.mqtt.connection import connect
+from service.outputs.mqtt.credentials import credentials
+from service.outputs.mqtt.failures import Mismatch, reason
+from service.outputs.mqtt.topics import Topics
 
 
 async def try_broker(config: Config) -> Finding:

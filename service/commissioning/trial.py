@@ -14,7 +14,7 @@ from dsp.stream.intake import Intake
 from service.commissioning.evidence import Evidence, Input
 from service.errors import Failure
 from service.metering.plan import UNCALIBRATED
-from service.metering.setup import Setup
+from service.sources.setup import Setup
 
 SECONDS = 3.0
 PATIENCE = 15.0

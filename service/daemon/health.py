@@ -14,8 +14,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Protocol
 
+from service.core.records import encode
 from service.daemon.clock import NEVER_SET_BEFORE
-from service.records import encode
 
 FIRST_REPORT = 1.0
 PERIOD = 10.0

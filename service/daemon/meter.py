@@ -12,20 +12,20 @@ from typing import Any
 
 from service.captures.capturer import Capturer
 from service.config import Config
+from service.core.mode import ModeSwitch
+from service.core.records import Record
 from service.daemon.health import Health
-from service.daemon.mode import ModeSwitch
 from service.daemon.pipeline import Pipeline
 from service.daemon.recording import start_recording
 from service.daemon.rotation import RotationWatch
 from service.daemon.unfinished import unfinished_events
 from service.daemon.watchdog import supervised
 from service.journal.journal import Journal
-from service.metering import Setup
-from service.mqtt.link import Link
-from service.records import Record
-from service.web.feed import Feed
-from service.web.server import web_server
-from service.web.view import View
+from service.outputs.mqtt.link import Link
+from service.outputs.web.feed import Feed
+from service.outputs.web.server import web_server
+from service.outputs.web.view import View
+from service.sources.setup import Setup
 
 log = logging.getLogger(__name__)
 
@@ -43,7 +43,7 @@ async def serve(config: Config, setup: Setup, on_ready: Callable[[], None]) -> N
         resources.callback(switch.stop_timer)
         link = Link(config.mqtt, config.meter.id, switch, journal)
         if config.home_assistant.enabled:
-            from service.mqtt.home_assistant.discovery import Discovery
+            from service.outputs.mqtt.home_assistant.discovery import Discovery
 
             link.discovery = Discovery(config.meter.id, setup.plan.circuits)
         captures = Capturer(config, setup.plan)
@@ -64,7 +64,7 @@ async def serve(config: Config, setup: Setup, on_ready: Callable[[], None]) -> N
         pipeline = Pipeline(replace(setup, captures=captures), switch, deliver)
         health = Health(config.meter.data_dir, pipeline, link, captures, rotation, *filter(None, [journal]))
         if config.mqtt.embedded:
-            from service.mqtt.embedded import embedded_broker
+            from service.outputs.mqtt.embedded import embedded_broker
 
             await resources.enter_async_context(embedded_broker(config.mqtt))
         page = await resources.enter_async_context(AsyncExitStack())

@@ -13,9 +13,9 @@ from drivers.pacing import block_size
 from drivers.recovery import Interrupted, Recovering
 from drivers.source import Block
 from dsp import Engine, Result
+from service.core.mode import ModeRelay, ModeSwitch
 from service.daemon.clock import Reading, Steering, flag_unset_clock, read_clocks
-from service.daemon.mode import ModeRelay, ModeSwitch
-from service.metering import Setup
+from service.sources.setup import Setup
 
 log = logging.getLogger(__name__)
 

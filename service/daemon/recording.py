@@ -11,11 +11,11 @@ from dsp import Result
 from dsp.events.record import Event
 from service.captures.capturer import Capturer
 from service.config import Config
+from service.core.mode import ModeSwitch, Setting
+from service.core.records import Record, Recorder, encode
 from service.daemon.clock import flag_unset_clock
-from service.daemon.mode import ModeSwitch, Setting
 from service.journal.journal import Journal
 from service.journal.state import new_id
-from service.records import Record, Recorder, encode
 
 
 def start_recording(

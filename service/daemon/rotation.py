@@ -6,7 +6,7 @@ import logging
 from collections.abc import Iterable
 
 from dsp import Circuit
-from service.records import Record
+from service.core.records import Record
 
 log = logging.getLogger(__name__)
 

@@ -8,9 +8,9 @@ from contextlib import suppress
 from pydantic_core import from_json
 
 from dsp import Result
+from service.core.records import ENVELOPE, Record
 from service.errors import Failure
 from service.journal.journal import Journal
-from service.records import ENVELOPE, Record
 
 _LOOK_BACK = 2000
 """In numbers of `seq`, of which an unclean stop skips up to a thousand."""

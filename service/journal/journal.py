@@ -13,6 +13,8 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Self
 
+from service.core.records import Record, Recorder, encode
+from service.core.worker import Worker
 from service.journal.backlog import Backlog
 from service.journal.folder import CORRUPT
 from service.journal.layout import Stream
@@ -21,8 +23,6 @@ from service.journal.recovery import raise_totals
 from service.journal.state import RESERVE, State, Totals, new_id
 from service.journal.store import RETRY, Store
 from service.journal.unwritten import Unwritten
-from service.journal.worker import Worker
-from service.records import Record, Recorder, encode
 
 if TYPE_CHECKING:
     from dsp import Mode, Result

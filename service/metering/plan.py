@@ -11,7 +11,7 @@ from dsp.circuit import PHASES, wiring_for
 from service.config import CalibrationConfig, CircuitConfig, Config
 from service.errors import InputError
 from service.metering.quality import Quality
-from service.metering.roles import channel_named, quoted
+from service.recordings.roles import channel_named, quoted
 
 NOMINAL_FREQUENCY = 60
 UNCALIBRATED = CalibrationConfig.model_validate({})

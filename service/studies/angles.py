@@ -10,8 +10,8 @@ from typing import Any, get_args
 from dsp import Engine, Result
 from dsp.conductors import SIGNALS
 from dsp.options import AngleMethod
-from service.metering.analysis import Analysis
 from service.plots import figure
+from service.recordings.analysis import Analysis
 from service.studies.inputs import no_window
 from service.studies.orders import NOTABLE, STEADY, prevalence_class
 

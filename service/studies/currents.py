@@ -27,7 +27,7 @@ from service.studies.inputs import STEPS, results_of
 
 if TYPE_CHECKING:
     from service.config import Config
-    from service.metering.analysis import Analysis
+    from service.recordings.analysis import Analysis
 
 _CONDUCTORS = "abcn"
 _WIRINGS: dict[str, Wiring] = {"abcn": "3p4w", "abc": "3p3w", "abn": "2p3w", "a": "1p2w"}

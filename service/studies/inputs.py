@@ -11,16 +11,16 @@ from typing import TYPE_CHECKING, Any
 from pydantic_core import from_json
 
 from dsp.nominal import nominal_frequency
+from service.core.records import Record
 from service.errors import InputError
 from service.export.selection import Selection, none_in_range
 from service.journal.reader import Reader
 from service.metering.plan import NOMINAL_FREQUENCY
-from service.records import Record
 
 if TYPE_CHECKING:
     from dsp import Result
     from service.config import Config
-    from service.metering.analysis import Analysis
+    from service.recordings.analysis import Analysis
 
 STEPS = 1000
 """Progress is counted up to this."""

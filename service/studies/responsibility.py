@@ -12,8 +12,8 @@ import numpy as np
 from dsp.arrays import Complex, Mask, Real
 from dsp.power.integrals import ORDERS
 from dsp.studies.responsibility import Split, classical, modified, norton_sources
+from service.core.records import Record
 from service.errors import InputError
-from service.records import Record
 from service.studies.orders import FEW_WINDOWS, NOTABLE, STEADY
 from service.studies.phasors import degrees_of
 

@@ -26,7 +26,7 @@ def succeed(done):
 
 def use_page(url):
     """Every file of the page is served as the checkout has it."""
-    static = ROOT / "service/web/static"
+    static = ROOT / "service/outputs/web/static"
     files = [path for path in static.rglob("*") if path.is_file()]
     assert files
     for path in files:

@@ -10,7 +10,7 @@ from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 
 from service.config import load_config
-from service.metering import prepare
+from service.sources.setup import prepare
 from tests.support.command import ROOT
 
 UNIT = ROOT / "systemd/pqmeter.service"

@@ -4,7 +4,7 @@ import asyncio
 import json
 
 from service.config import MqttConfig
-from service.mqtt.connection import connect
+from service.outputs.mqtt.connection import connect
 from tests.support.schemas import faults
 from tests.support.waiting import DEADLINE
 

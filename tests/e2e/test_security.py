@@ -7,8 +7,8 @@ from contextlib import suppress
 import pytest
 
 from service.config import MqttConfig
-from service.mqtt.connection import connect
-from service.mqtt.failures import Mismatch, Refused
+from service.outputs.mqtt.connection import connect
+from service.outputs.mqtt.failures import Mismatch, Refused
 from tests.support.secured import USERS, DeployedMosquitto
 from tests.support.waiting import DEADLINE, wait_until
 

@@ -8,11 +8,11 @@ import pytest
 
 import dsp
 from service.cli.study.responsibility import responsibility
+from service.core.records import Recorder, encode
 from service.errors import Failure, InputError
 from service.journal.database import Database, Row
 from service.journal.layout import DATABASE
 from service.journal.reader import Entry
-from service.records import Recorder, encode
 from service.studies.phasors import parse_impedance, parse_phasor
 from service.studies.responsibility import by_filter
 from tests.dsp.waves import angle_of, synthesise, table

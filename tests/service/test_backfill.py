@@ -8,17 +8,17 @@ from types import SimpleNamespace
 
 import pytest
 
+from service.core.commands import CommandError, Request
 from service.errors import Failure
 from service.journal.backlog import Backlog
 from service.journal.reader import Entry, Held
-from service.mqtt.backfill import Courier, Drain
-from service.mqtt.commands import CommandError, Request
-from service.mqtt.failures import Refused
-from service.mqtt.limits import MAX_WINDOW, Allowance, Window
-from service.mqtt.outbox import Outbox
-from service.mqtt.refusals import Refusals
-from service.mqtt.requests import MAX_REQUESTS, Requests
-from service.mqtt.topics import Topics
+from service.outputs.mqtt.backfill import Courier, Drain
+from service.outputs.mqtt.failures import Refused
+from service.outputs.mqtt.limits import MAX_WINDOW, Allowance, Window
+from service.outputs.mqtt.outbox import Outbox
+from service.outputs.mqtt.refusals import Refusals
+from service.outputs.mqtt.requests import MAX_REQUESTS, Requests
+from service.outputs.mqtt.topics import Topics
 
 MAIN, OTHER = ("main", "power"), ("other", "power")
 

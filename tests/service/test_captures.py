@@ -15,8 +15,8 @@ from service.captures.signals import layout_of
 from service.config import Config
 from service.errors import InputError
 from service.export.captures import fetch
-from service.metering import Setup
 from service.metering.plan import Plan
+from service.sources.setup import Setup
 from tests.support.waiting import wait_until
 
 RATE, START, GAIN, DELAY = 3000, 1_700_000_000.0, 100, 200e-6

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from service.mqtt.commands import CommandError, ModeCommand, Request, parse_mode_command, parse_request
+from service.core.commands import CommandError, ModeCommand, Request, parse_mode_command, parse_request
 
 
 @pytest.mark.parametrize(

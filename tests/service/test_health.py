@@ -9,11 +9,11 @@ import pytest
 
 from drivers.source import Block
 from service.config import load_config
+from service.core.mode import ModeSwitch
 from service.daemon import health as module
 from service.daemon.health import Health
-from service.daemon.mode import ModeSwitch
 from service.daemon.pipeline import Pipeline
-from service.metering import prepare
+from service.sources.setup import prepare
 
 
 @pytest.fixture

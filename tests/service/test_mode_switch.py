@@ -2,7 +2,7 @@ import asyncio
 
 import pytest
 
-from service.daemon.mode import ModeSwitch
+from service.core.mode import ModeSwitch
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 import asyncio
 
 from service.journal.backlog import Backlog
-from service.mqtt.outbox import LATE_AFTER, Outbox
+from service.outputs.mqtt.outbox import LATE_AFTER, Outbox
 
 POWER = ("main", "power")
 

@@ -6,10 +6,10 @@ import pytest
 
 from drivers.source import SourceError
 from service.config import load_config
+from service.core.mode import ModeSwitch
 from service.daemon.meter import serve
-from service.daemon.mode import ModeSwitch
 from service.daemon.pipeline import BlockQueue, Pipeline
-from service.metering import prepare
+from service.sources.setup import prepare
 from tests.support.process import write_config
 
 

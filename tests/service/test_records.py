@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dsp import Result
-from service.records import Recorder, encode
+from service.core.records import Recorder, encode
 
 
 def result(kind="power", circuit="main", **values):

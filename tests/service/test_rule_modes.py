@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from dsp import Circuit, Engine, Rule
-from service.daemon.mode import ModeRelay, ModeSwitch
+from service.core.mode import ModeRelay, ModeSwitch
 
 RATE = 960
 

@@ -61,7 +61,7 @@ def _recording(
 ) -> None:
     from drivers.recordings import open_recording
     from service.cli.progress import opening, progress
-    from service.records import rounded
+    from service.core.records import rounded
     from service.studies.grouping import study_recording
     from service.studies.grouping_plots import plot_study
 

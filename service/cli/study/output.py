@@ -54,7 +54,7 @@ def show(*parts: RenderableType) -> None:
 
 def show_json(document: Mapping[str, Any]) -> None:
     """NaN becomes null. Values must be Python's own, not numpy's arrays."""
-    from service.records import encode
+    from service.core.records import encode
 
     _write(encode(dict(document)) + b"\n")
 

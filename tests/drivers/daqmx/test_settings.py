@@ -9,8 +9,8 @@ from drivers.daqmx.inputs import Input
 from drivers.source import SourceError
 from service.config.loading import load_config
 from service.errors import InputError
-from service.metering.daqmx import inputs
-from service.metering.setup import prepare
+from service.sources.daqmx import inputs
+from service.sources.setup import prepare
 from tests.support.command import ROOT
 
 CIRCUIT = '[circuits.main]\nnominal_voltage = 127\nchannels = { va = "Mod1/ai0", ia = "Mod2/ai0" }\n'

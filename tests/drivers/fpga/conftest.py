@@ -4,8 +4,8 @@ import threading
 import pytest
 
 from service.config.fpga import FpgaConfig
-from service.metering.fpga import device
 from service.metering.plan import Plan
+from service.sources.fpga import device
 from tests.drivers.fpga.stand_in import SONAME, StandIn, build
 
 

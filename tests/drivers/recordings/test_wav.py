@@ -7,8 +7,8 @@ from scipy.io import wavfile
 from drivers.recordings import open_recording
 from drivers.source import SourceError
 from service.config import load_config
-from service.metering.analysis import Analysis
-from service.metering.inspection import inspect_recording
+from service.recordings.analysis import Analysis
+from service.recordings.inspection import inspect_recording
 from tests.support.formats import write_wav
 
 SAMPLES = np.random.default_rng(1).integers(-128, 127, (3, 101)) / 128

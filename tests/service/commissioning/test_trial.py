@@ -9,7 +9,7 @@ from service.commissioning.diagnosis import diagnose
 from service.commissioning.trial import take_reading
 from service.errors import Failure
 from service.metering.plan import Plan
-from service.metering.setup import Setup
+from service.sources.setup import Setup
 
 WAVE = np.sin(2 * np.pi * 60 * np.arange(1200) / 2400)
 

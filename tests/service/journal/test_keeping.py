@@ -14,7 +14,7 @@ import pytest
 
 from dsp import Result
 from service.config import Config
-from service.daemon.mode import ModeSwitch
+from service.core.mode import ModeSwitch
 from service.daemon.recording import start_recording
 from service.errors import Failure, InputError
 from service.journal.database import Database

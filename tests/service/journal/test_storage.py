@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from service.config.journal import JournalConfig
+from service.core.records import encode
 from service.errors import InputError
 from service.journal.backlog import MAX_RANGES, Backlog
 from service.journal.database import Row
@@ -14,7 +15,6 @@ from service.journal.layout import join, split
 from service.journal.reader import Entry, Reader
 from service.journal.store import Store
 from service.journal.unwritten import Unwritten
-from service.records import encode
 
 DAY = 86_400
 POWER, EVENT = ("main", "power"), ("main", "event")

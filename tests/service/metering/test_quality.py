@@ -10,8 +10,8 @@ from service.config import load_config
 from service.config.alarms import AlarmConfig
 from service.config.quality import EventsConfig, HarmonicsConfig
 from service.errors import InputError
-from service.metering import prepare
 from service.metering.quality import Quality
+from service.sources.setup import prepare
 from tests.support.command import ROOT, environment
 
 EXAMPLE = ROOT / "deploy/examples/pv-alarms.toml"

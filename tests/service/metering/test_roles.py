@@ -2,7 +2,7 @@ import pytest
 
 from drivers.source import Channel
 from service.errors import InputError
-from service.metering.roles import ALL_ROLES, Remedy, channel_named, find_roles
+from service.recordings.roles import ALL_ROLES, Remedy, channel_named, find_roles
 
 REMEDY = Remedy("--channel {role}={name}", "or leave them out", "", "")
 SIX = "va vb vc ia ib ic"

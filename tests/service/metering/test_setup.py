@@ -6,7 +6,7 @@ import pytest
 
 from service.config import load_config
 from service.errors import InputError
-from service.metering import prepare
+from service.sources.setup import prepare
 from tests.support.command import ROOT
 
 

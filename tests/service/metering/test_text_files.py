@@ -8,10 +8,10 @@ import pytest
 
 from drivers.source import SourceError
 from service.config import load_config
+from service.core.records import Recorder, encode
 from service.errors import InputError
-from service.metering.analysis import Analysis
-from service.metering.inspection import inspect_recording
-from service.records import Recorder, encode
+from service.recordings.analysis import Analysis
+from service.recordings.inspection import inspect_recording
 
 VOLTS, AMPERES, RATE = 7967.0, 100.0, 1920
 

@@ -5,9 +5,9 @@ import pytest
 from aiomqtt import MqttError, ProtocolVersion, Will
 
 from service.config import MqttConfig
-from service.mqtt.connection import MAX_PACKET, MAX_PAYLOAD, connect
-from service.mqtt.embedded import embedded_broker
-from service.mqtt.failures import Refused, reason
+from service.outputs.mqtt.connection import MAX_PACKET, MAX_PAYLOAD, connect
+from service.outputs.mqtt.embedded import embedded_broker
+from service.outputs.mqtt.failures import Refused, reason
 from tests.support.mosquitto import Mosquitto, free_port
 from tests.support.secured import Authority
 from tests.support.waiting import DEADLINE

@@ -2,7 +2,7 @@ import pytest
 
 from service.config import MqttConfig, load_config
 from service.errors import InputError
-from service.mqtt.credentials import credentials
+from service.outputs.mqtt.credentials import credentials
 from tests.support.secured import Authority
 
 SECRET = "8675309"

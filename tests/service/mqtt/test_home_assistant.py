@@ -7,10 +7,10 @@ import pytest
 
 from dsp import Circuit, Engine
 from service.config import MqttConfig
-from service.mqtt.connection import connect
-from service.mqtt.home_assistant import discovery
-from service.mqtt.home_assistant.device import discovery_message, discovery_topic
-from service.mqtt.refusals import Refusals
+from service.outputs.mqtt.connection import connect
+from service.outputs.mqtt.home_assistant import discovery
+from service.outputs.mqtt.home_assistant.device import discovery_message, discovery_topic
+from service.outputs.mqtt.refusals import Refusals
 from tests.support.mosquitto import Mosquitto
 from tests.support.secured import DeployedMosquitto
 from tests.support.waiting import DEADLINE

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import dsp
-from service.records import Recorder, encode
+from service.core.records import Recorder, encode
 from service.reports.assessment import assess
 from service.reports.limit_sets import built_in, load_limits
 from service.reports.quantities import Inputs

@@ -10,11 +10,11 @@ import pytest
 
 import dsp
 from service.cli.study.losses import losses
+from service.core.records import Recorder, encode
 from service.errors import InputError
 from service.journal.database import Database, Row
 from service.journal.layout import DATABASE
 from service.journal.reader import Entry
-from service.records import Recorder, encode
 from tests.support.command import ROOT
 
 approx = pytest.approx

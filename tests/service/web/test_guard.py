@@ -5,7 +5,7 @@ from starlette.exceptions import HTTPException
 from service.config import load_config
 from service.config.web import WebConfig
 from service.errors import InputError
-from service.web.guard import authorize
+from service.outputs.web.guard import authorize
 
 
 def test_beyond_loopback_with_no_token_the_page_is_read_only():

@@ -3,12 +3,12 @@ from contextlib import closing
 import pytest
 
 from dsp import Circuit
+from service.core.records import encode
 from service.journal.database import Database, Row
 from service.journal.layout import DATABASE
 from service.journal.reader import Entry
-from service.records import encode
-from service.web import events, trend
-from service.web.feed import WAITING_EVENTS, Mailbox
+from service.outputs.web import events, trend
+from service.outputs.web.feed import WAITING_EVENTS, Mailbox
 
 
 def store(folder, **streams):

@@ -10,11 +10,11 @@ import pytest
 
 from dsp import Circuit
 from service.config import load_config
+from service.core.records import encode
 from service.errors import InputError
-from service.records import encode
-from service.web import connections, server, stream
-from service.web.feed import Feed
-from service.web.view import GRACE, View
+from service.outputs.web import connections, server, stream
+from service.outputs.web.feed import Feed
+from service.outputs.web.view import GRACE, View
 from tests.support.mosquitto import free_port
 from tests.support.waiting import DEADLINE
 

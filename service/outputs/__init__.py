@@ -1,0 +1,1 @@
+"""The ways by which records leave the meter, each behind one protocol."""

@@ -1,0 +1,272 @@
+"""The routes."""
+
+from __future__ import annotations
+
+import logging
+import math
+import re
+import time
+from collections.abc import Callable
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+from typing import Any, TypeVar
+
+from starlette.applications import Starlette
+from starlette.exceptions import HTTPException
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import Response
+from starlette.routing import Route
+from starlette.types import ASGIApp
+
+from drivers.source import SourceError
+from dsp import Circuit
+from service.captures.folder import FOLDER
+from service.core.commands import MAX_BYTES, CommandError, parse_mode_command
+from service.core.records import encode
+from service.core.worker import Worker
+from service.errors import Failure, InputError
+from service.journal.reader import LAST_SEQ
+from service.outputs.web import events, memory, trend, waveforms
+from service.outputs.web.guard import Guard, answer, authorize
+from service.outputs.web.stream import Stream
+from service.outputs.web.view import View
+
+log = logging.getLogger(__name__)
+
+STATIC = Path(__file__).with_name("static")
+MAX_JOBS = 16
+MAX_FIELDS = 16
+_NULLABLE_TEXT = ("journal_id", "rotation")
+LONGEST_TREND = 400 * 86_400
+_LAST_TIME = 1e11
+_TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
+_TYPES |= {".json": "application/json", ".webmanifest": "application/manifest+json", ".png": "image/png"}
+
+N = TypeVar("N", int, float)
+
+
+def make_app(view: View, token: str | None, worker: Worker, disk: Worker) -> ASGIApp:
+    """It reads the page's files, so call it off the event loop.
+
+    `disk` does the jobs that read stored data and `worker` the others, which a hung disk must not stop.
+    """
+    api = _Api(view, token, worker, disk)
+    routes = [
+        Route("/api/meter", api.meter),
+        Route("/api/stream", Stream(view), methods=["GET"]),
+        Route("/api/circuits/{name}/waveform", api.waveform),
+        Route("/api/circuits/{name}/trend", api.trend),
+        Route("/api/circuits/{name}/events", api.events),
+        Route("/api/captures/{name}", api.capture),
+        Route("/api/captures/{name}/download", api.download),
+        Route("/api/mode", api.set_mode, methods=["POST"]),
+        Route("/healthz", api.healthz),
+        Route("/metrics", api.metrics),
+    ]
+    for path in STATIC.rglob("*"):
+        if path.suffix in _TYPES:
+            page = Response(path.read_bytes(), media_type=_TYPES[path.suffix])
+            name = path.relative_to(STATIC).as_posix()
+            routes += [
+                Route(f"/{at}", page, methods=["GET"]) for at in {name, name.removesuffix("index.html")}
+            ]
+    handlers: dict[Any, Any] = dict.fromkeys((HTTPException, ClientDisconnect, Exception), _refuse)
+    app = Starlette(routes=routes, exception_handlers=handlers)
+    app.router.redirect_slashes = False
+    return Guard(app, view.config.web)
+
+
+async def _refuse(request: Request, error: Exception) -> Response:
+    if isinstance(error, HTTPException):
+        return answer({"error": error.detail}, error.status_code, error.headers)
+    if not isinstance(error, ClientDisconnect):
+        log.error("the page could not answer %r: %r", request.scope["path"][:200], error)
+    return answer({"error": "the meter could not answer; its log says why"}, 500)
+
+
+class _Api:
+    def __init__(self, view: View, token: str | None, worker: Worker, disk: Worker) -> None:
+        self._view, self._token, self._worker, self._disk = view, token, worker, disk
+        self._circuits = {circuit.name: circuit for circuit in view.plan.circuits}
+        self._data_dir = view.config.meter.data_dir
+        self._jobs = 0
+        try:
+            self._version = version("pqmeter")
+        except PackageNotFoundError:
+            self._version = "unknown"
+
+    async def meter(self, _: Request) -> Response:
+        config = self._view.config
+        circuits = [
+            {
+                "name": circuit.name,
+                "wiring": circuit.wiring,
+                "phases": list(circuit.phases),
+                "currents": any(role[0] == "i" and role != "in" for role in circuit.channels),
+                "nominal_voltage": float(circuit.nominal_voltage),
+                "base_period": circuit.base_period,
+            }
+            for circuit in self._circuits.values()
+        ]
+        return answer(
+            {
+                "id": config.meter.id,
+                "version": self._version,
+                "time": time.time(),
+                "mode": self._view.switch.mode,
+                "source": config.source.driver,
+                "nominal_frequency": self._view.plan.nominal_frequency,
+                "journal": config.journal.enabled,
+                "mode_access": config.web.mode_access,
+                "circuits": circuits,
+            }
+        )
+
+    async def waveform(self, request: Request) -> Response:
+        circuit, cycles = self._circuit(request), _number(request, "cycles", 4, 1, 12)
+        nominal = self._view.plan.nominal_frequency
+        frequency = self._view.live().get(circuit.name, {}).get("frequency") or nominal
+        # One cycle more, in which to find the zero crossing.
+        length = (cycles + 1.1) * nominal / frequency
+
+        def cut() -> bytes:
+            if (held := self._view.captures.latest(circuit.name, length)) is None:
+                raise HTTPException(503, "there are no samples yet")
+            return encode(waveforms.live(circuit, held, frequency, cycles))
+
+        return await self._work(self._worker, cut)
+
+    async def trend(self, request: Request) -> Response:
+        circuit = self._circuit(request)
+        if not self._view.config.journal.enabled:
+            raise HTTPException(404, "there are no trends with journal.enabled = false")
+        question = (
+            self._fields(request, circuit),
+            *_range(request),
+            _number(request, "points", 300, 10, 1000),
+        )
+        return await self._work(self._disk, lambda: encode(trend.read(self._data_dir, circuit, *question)))
+
+    async def events(self, request: Request) -> Response:
+        name = self._circuit(request).name
+        before, limit = (
+            _number(request, "before", LAST_SEQ, 0, LAST_SEQ),
+            _number(request, "limit", 50, 1, 200),
+        )
+        stored = self._data_dir if self._view.config.journal.enabled else None
+        recent = list(self._view.feed.events[name])
+        return await self._work(self._disk, lambda: encode(events.page(stored, recent, name, before, limit)))
+
+    async def capture(self, request: Request) -> Response:
+        circuit = request.query_params.get("circuit")
+        if circuit is not None and circuit not in self._circuits:
+            raise HTTPException(404, "there is no such circuit")
+        name, points = request.path_params["name"], _number(request, "points", 4000, 100, 10_000)
+        plan = self._view.plan
+        return await self._work(
+            self._disk, lambda: encode(waveforms.saved(self._data_dir / FOLDER, name, plan, circuit, points))
+        )
+
+    async def download(self, request: Request) -> Response:
+        name = request.path_params["name"]
+        response = await self._work(self._disk, lambda: waveforms.archive(self._data_dir / FOLDER, name))
+        response.headers["content-type"] = "application/zip"
+        response.headers["content-disposition"] = f'attachment; filename="{name}.zip"'
+        return response
+
+    async def set_mode(self, request: Request) -> Response:
+        authorize(request.headers, self._view.config.web, self._token)
+        body = b""
+        async for chunk in request.stream():
+            if len(body := body + chunk) > MAX_BYTES:
+                raise HTTPException(413, f"a command has at most {MAX_BYTES} bytes", {"Connection": "close"})
+        try:
+            command = parse_mode_command(body)
+        except CommandError as error:
+            return answer({"id": error.id, "ok": False, "error": str(error)}, 400)
+        origin = "a web command" if command.id is None else f"web command {command.id!r}"
+        client = f" from {request.client.host}" if request.client else ""
+        self._view.switch.set(command.mode, command.duration, origin + client)
+        return answer({"id": command.id, "ok": True, "error": None, "mode": self._view.switch.mode})
+
+    async def healthz(self, _: Request) -> Response:
+        measuring = self._view.measuring()
+        return answer({"measuring": measuring, **self._view.health()}, 200 if measuring else 503)
+
+    async def metrics(self, _: Request) -> Response:
+        view = self._view
+        state = (
+            view.config.meter.id,
+            self._version,
+            view.switch.mode,
+            view.measuring(),
+            view.health(),
+            view.live(),
+        )
+
+        def render() -> bytes:
+            from service.outputs.web.metrics import exposition
+
+            return exposition(*state)
+
+        return await self._work(self._worker, render, "text/plain; version=0.0.4")
+
+    async def _work(
+        self, worker: Worker, job: Callable[[], bytes], type: str = "application/json"
+    ) -> Response:
+        if worker is self._disk and self._jobs >= MAX_JOBS:
+            raise HTTPException(503, "the meter is busy", {"Retry-After": "1"})
+        self._jobs += worker is self._disk
+        try:
+            return Response(await worker.do(job), media_type=type)
+        except waveforms.NoCapture:
+            raise HTTPException(404, "there is no such capture: not yet written, or removed") from None
+        except (Failure, InputError, SourceError, OSError):
+            # Their messages name the meter's folders.
+            raise HTTPException(503, "the stored data cannot be read; see the meter's health") from None
+        finally:
+            self._jobs -= worker is self._disk
+            if worker is self._disk and not self._jobs:
+                worker.do(memory.release)
+
+    def _circuit(self, request: Request) -> Circuit:
+        if (circuit := self._circuits.get(request.path_params["name"])) is None:
+            raise HTTPException(404, f"there is no such circuit; the meter has {', '.join(self._circuits)}")
+        return circuit
+
+    def _fields(self, request: Request, circuit: Circuit) -> list[str]:
+        fields = list(dict.fromkeys(request.query_params.get("fields", "").split(",")))
+        if len(fields) > MAX_FIELDS or not all(re.fullmatch(r"[a-z0-9_]{1,40}", name) for name in fields):
+            raise HTTPException(
+                400, f"fields must be 1 to {MAX_FIELDS} names with commas between, such as v_a,p"
+            )
+        if latest := self._view.feed.latest.get((circuit.name, "power")):
+            for name in fields:
+                if name in _NULLABLE_TEXT or not isinstance(latest[0].get(name, ""), int | float | None):
+                    raise HTTPException(400, f"{name} is not a numeric field of a power record")
+        return fields
+
+
+def _range(request: Request) -> tuple[float, float]:
+    given = request.query_params
+    if "last" in given and ("from" in given or "to" in given):
+        raise HTTPException(400, "give last, or from and to, not both")
+    until = _number(request, "to", time.time(), 0.0, _LAST_TIME)
+    since = _number(
+        request, "from", until - _number(request, "last", 600.0, 1, LONGEST_TREND), 0.0, _LAST_TIME
+    )
+    if not 0 < until - since <= LONGEST_TREND + 1:
+        raise HTTPException(400, f"from must be before to, by at most {LONGEST_TREND // 86_400} days")
+    return since, until
+
+
+def _number(request: Request, name: str, default: N, low: float, high: float) -> N:
+    if (text := request.query_params.get(name)) is None:
+        return default
+    try:
+        if low <= (value := type(default)(text)) <= high and math.isfinite(value):
+            return value
+    except ValueError:
+        pass
+    kind = "a whole number" if isinstance(default, int) else "a number"
+    raise HTTPException(400, f"{name} must be {kind} from {low:.0f} to {high:.0f}")

@@ -1,0 +1,54 @@
+"""Server-sent events."""
+
+from __future__ import annotations
+
+import asyncio
+import time
+
+from starlette.types import Receive, Scope, Send
+
+from service.core.records import encode
+from service.daemon.health import PERIOD
+from service.outputs.web.guard import answer
+from service.outputs.web.view import View
+
+HEARTBEAT = 2.0
+MAX_STREAMS = 32
+"""Half of the connections, so that open pages leave room for commands and probes."""
+
+_HEADERS = [(b"content-type", b"text/event-stream"), (b"x-accel-buffering", b"no")]
+
+
+class Stream:
+    def __init__(self, view: View) -> None:
+        self._view = view
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if len(self._view.feed.mailboxes) >= MAX_STREAMS:
+            await answer({"error": f"{MAX_STREAMS} streams are open already"}, 503)(scope, receive, send)
+            return
+        await send({"type": "http.response.start", "status": 200, "headers": _HEADERS})
+        if scope["method"] != "HEAD":
+            async with asyncio.TaskGroup() as tasks:
+                sending = tasks.create_task(self._keep_sending(send), name="web stream")
+                while (await receive())["type"] != "http.disconnect":
+                    pass
+                sending.cancel()
+        await send({"type": "http.response.body"})
+
+    async def _keep_sending(self, send: Send) -> None:
+        clock = asyncio.get_running_loop().time
+        beat = report = clock()
+        opening = b"retry: 1000\n"
+        with self._view.feed.subscribe(self._view.switch.mode) as mailbox:
+            while True:
+                messages = await mailbox.take(until=beat)
+                if clock() >= beat:
+                    messages.insert(0, ("heartbeat", encode({"time": time.time()})))
+                    beat = clock() + HEARTBEAT
+                if clock() >= report:
+                    messages.append(("health", encode(self._view.health())))
+                    report = clock() + PERIOD
+                body = opening + b"".join(b"event: %b\ndata: %b\n\n" % (n.encode(), d) for n, d in messages)
+                opening = b""
+                await send({"type": "http.response.body", "body": body, "more_body": True})

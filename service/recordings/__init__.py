@@ -1,0 +1,1 @@
+"""Recordings as circuits: which channel plays which role, and their way through the engine."""

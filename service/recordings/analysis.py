@@ -1,0 +1,86 @@
+"""A recording through the engine, as fast as it can be read."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, nullcontext
+from pathlib import Path
+
+from drivers.recordings import Recording, open_recording
+from drivers.recordings.progress import OnProgress
+from drivers.source import Block, StreamInfo
+from dsp import Mode, Result
+from dsp.engine import HIGHEST_RATE, LOWEST_RATE
+from service.config import Config
+from service.config.source import ReplayConfig
+from service.errors import InputError
+from service.recordings.plan import plan_recording, too_short
+from service.recordings.roles import IN_OPTIONS
+
+log = logging.getLogger(__name__)
+
+
+def _check_measurable(recording: Recording) -> None:
+    """Before the user is asked for roles, which would not help."""
+    rate = recording.info.rate
+    if not LOWEST_RATE <= rate <= HIGHEST_RATE:
+        raise InputError(
+            f"the recording is too {'slow' if rate < LOWEST_RATE else 'fast'} to measure: its rate must be "
+            f"from {LOWEST_RATE:.0f} to {HIGHEST_RATE:.0f} Hz, not {rate:g}. If that is wrong, give --rate"
+        )
+    if recording.length is not None and recording.length <= rate / 30:  # two cycles at 60 Hz
+        raise too_short(recording.length, rate)
+
+
+class Analysis:
+    """`roles` (role to channel name) and `rate` win over the configuration, and that over the file.
+
+    `opening` lasts while the file is surveyed, and gives the function that is told how far that is.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        config: Config,
+        roles: Mapping[str, str],
+        rate: float | None,
+        opening: AbstractContextManager[OnProgress | None] | None = None,
+    ) -> None:
+        source = config.source
+        if rate is None and isinstance(source, ReplayConfig) and source.path.resolve() == path.resolve():
+            rate = source.sample_rate
+        with opening or nullcontext() as on_progress:
+            self.recording = open_recording(path, rate, on_progress)
+        self._notes_told = 0
+        self._tell_notes()
+        _check_measurable(self.recording)
+        self.plan, self._columns = plan_recording(self.recording, config, roles, IN_OPTIONS)
+        info = self.recording.info
+        self.info = StreamInfo(info.rate, tuple(info.channels[column] for column in self._columns))
+        """The stream that `blocks` gives."""
+
+    def blocks(self, on_progress: Callable[[int], None]) -> Iterator[Block]:
+        """The plan's channels from the start, and then any new notes in the log. Progress is in samples."""
+        for block in self.recording.blocks(self._columns):
+            yield block
+            on_progress(block.index + block.samples.shape[1])
+        self._tell_notes()
+
+    def results(self, mode: Mode, on_progress: Callable[[int], None]) -> Iterator[Result]:
+        """Every result in turn, and last a summary of each circuit. Progress is in samples."""
+        engine = self.plan.engine(self.info, self.recording.start, mode)
+        samples = 0
+        for block in self.blocks(on_progress):
+            yield from engine.feed(block.samples, block.index)
+            samples += block.samples.shape[1]
+        yield from engine.finish()
+        summaries = engine.summaries()
+        yield from summaries
+        if len(summaries) < len(self.plan.circuits):
+            raise too_short(samples, self.info.rate)
+
+    def _tell_notes(self) -> None:
+        for note in self.recording.notes[self._notes_told :]:
+            log.warning("%s", note)
+        self._notes_told = len(self.recording.notes)

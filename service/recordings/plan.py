@@ -1,0 +1,198 @@
+"""A plan for a recording: what the user gave, and the rest found in the file and stated."""
+
+from __future__ import annotations
+
+import logging
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from drivers.recordings import Recording, open_recording
+from drivers.replay import Replay
+from drivers.source import Channel, Samples
+from dsp import Circuit, nominal
+from dsp.circuit import ROLES
+from service.config import CircuitConfig, Config
+from service.config.source import ReplayConfig
+from service.errors import InputError
+from service.metering.plan import (
+    UNCALIBRATED,
+    Plan,
+    calibration_by_channel,
+    configured_roles,
+    describe_roles,
+    make_circuit,
+)
+from service.metering.quality import configured_quality
+from service.recordings.names import meanings
+from service.recordings.roles import ALL_ROLES, CURRENTS, Remedy, channel_named, find_roles, listed
+
+log = logging.getLogger(__name__)
+
+_IN_CONFIGURATION = Remedy(
+    channel="channels.{role} = {name}",
+    no_currents="list all of the circuit's roles in its `channels`",
+    frequency="meter.nominal_frequency",
+    voltage="the circuit's nominal_voltage",
+)
+
+
+def replay(config: Config, source: ReplayConfig) -> tuple[Replay, Plan]:
+    recording = open_recording(source.path, source.sample_rate)
+    plan, columns = plan_recording(recording, config, {}, _IN_CONFIGURATION)
+    for note in recording.notes:
+        log.warning("%s", note)
+    return Replay(recording, columns, loop=source.loop), plan
+
+
+def plan_recording(
+    recording: Recording, config: Config, given: Mapping[str, str], remedy: Remedy
+) -> tuple[Plan, list[int]]:
+    """The plan, and the recording's channels to read for it. `given` overrides the circuits' roles."""
+    quality = configured_quality(config)
+    channels = distinct(recording.info.channels)
+    names = [channel.name for channel in channels]
+    calibration = calibration_by_channel(config, names)
+    roles = {
+        name: _roles(name, circuit, channels, given, remedy) for name, circuit in config.circuits.items()
+    }
+    rows = list(dict.fromkeys(channel for found in roles.values() for channel in found.values()))
+    scaled = {name for name, each in calibration.items() if "gain" in each.model_fields_set}
+    if recording.needs_gains and (unscaled := [channel for channel in rows if channel not in scaled]):
+        log.warning("%s With no gain: %s", recording.needs_gains, listed(unscaled))
+
+    circuits, supplies = [], []
+    for name, settings in config.circuits.items():
+        circuit = make_circuit(name, settings, roles[name], rows, settings.nominal_voltage or 1.0)
+        if not settings.wiring:
+            log.info("%s: wiring %s, from the roles", name, circuit.wiring)
+        voltages = [c for role, c in roles[name].items() if role[0] == "v" and role != "vn"]
+        supply = _Supply(
+            recording,
+            [names.index(channel) for channel in voltages],
+            [calibration.get(channel, UNCALIBRATED).gain for channel in voltages],
+            circuit,
+        )
+        if not settings.nominal_voltage:
+            circuit = replace(circuit, nominal_voltage=_nominal_voltage(supply, voltages, remedy))
+        circuits.append(circuit)
+        supplies.append(supply)
+
+    frequency = config.meter.nominal_frequency or _nominal_frequency(recording, supplies, remedy)
+    return Plan(rows, circuits, frequency, calibration, quality), [names.index(channel) for channel in rows]
+
+
+def distinct(channels: Sequence[Channel]) -> list[Channel]:
+    """Channels of one name get their place in the file after it, so that each can be chosen."""
+    count = Counter(channel.name for channel in channels)
+    return [
+        replace(channel, name=f"{channel.name}#{place}") if count[channel.name] > 1 else channel
+        for place, channel in enumerate(channels, 1)
+    ]
+
+
+def _roles(
+    name: str, config: CircuitConfig, channels: Sequence[Channel], given: Mapping[str, str], remedy: Remedy
+) -> dict[str, str]:
+    names = [channel.name for channel in channels]
+    given = {
+        role: channel and channel_named(channel, names, f"{role} of circuit {name}")
+        for role, channel in {**configured_roles(config), **given}.items()
+    }
+    if config.channels:
+        roles = {role: given[role] for role in ALL_ROLES if given.get(role)}
+    else:
+        roles = find_roles(channels, given, ROLES[config.wiring] if config.wiring else ALL_ROLES, remedy)
+    if found := {role: channel for role, channel in roles.items() if role not in given}:
+        log.info("%s: found %s", name, describe_roles(found))
+
+    unused = [channel for channel in names if channel not in roles.values()]
+    if unused and not roles.keys() & CURRENTS:
+        log.warning("%s: no currents, so no power or energy. Not used: %s", name, listed(unused))
+    elif not config.channels:
+        meaning = meanings(channels)
+        if currents := [c for c in unused if c in meaning and meaning[c].quantity == "i"]:
+            log.info("%s: currents not used: %s", name, listed(currents))
+    return roles
+
+
+@dataclass
+class _Supply:
+    """A circuit's voltages in the recording."""
+
+    recording: Recording
+    columns: Sequence[int]
+    gains: Sequence[float]
+    circuit: Circuit
+
+    @cached_property
+    def healthy_start(self) -> tuple[float, float] | None:
+        """Frequency and RMS where the supply is first on. The file is read only that far."""
+        rate = self.recording.info.rate
+        longest = 0
+        for samples in stretches(self.recording, self.columns):
+            voltages = np.array(self.gains)[:, None] * samples
+            longest = max(longest, voltages.shape[1])
+            if self.circuit.wiring == "3p3w" and len(voltages) == 3:
+                voltages = voltages - np.roll(voltages, -1, axis=0)
+            frequency = nominal.mains_frequency(voltages, rate)
+            if frequency and (rms := nominal.starting_voltage(voltages, rate, frequency)):
+                return frequency, rms
+        if longest < rate / 25:
+            raise too_short(longest, rate)
+        return None
+
+
+def stretches(recording: Recording, columns: Sequence[int]) -> Iterator[Samples]:
+    """Runs of up to a second with no gap in them."""
+    size = max(1, round(recording.info.rate))
+    held, end = np.empty((len(columns), 0)), 0
+    for block in recording.blocks(columns):
+        if block.index != end and held.size:
+            yield held
+            held = held[:, :0]
+        held = np.hstack([held, block.samples])
+        end = block.index + block.samples.shape[1]
+        while held.shape[1] >= size:
+            yield held[:, :size]
+            held = held[:, size:]
+    if held.size:
+        yield held
+
+
+def too_short(samples: int, rate: float) -> InputError:
+    return InputError(
+        f"the recording is too short to measure: no whole cycle was found in {samples} samples at {rate:g} Hz"
+    )
+
+
+def _nominal_voltage(supply: _Supply, channels: Sequence[str], remedy: Remedy) -> float:
+    if supply.healthy_start is None:
+        raise InputError(
+            f"no 50 or 60 Hz voltage on {listed(channels)}, sampled at {supply.recording.info.rate:g} Hz. "
+            f"Check the channels and the rate or, if the supply was off, give {remedy.voltage}"
+        )
+    rms = supply.healthy_start[1]
+    between_lines = supply.circuit.wiring == "3p3w"
+    volts = nominal.nominal_voltage(rms, between_lines=between_lines)
+    kind = "between lines" if between_lines else "to neutral"
+    log.info("%s: nominal voltage %g V %s, from %.1f V at the start", supply.circuit.name, volts, kind, rms)
+    return volts
+
+
+def _nominal_frequency(recording: Recording, supplies: Sequence[_Supply], remedy: Remedy) -> int:
+    start = next(filter(None, (supply.healthy_start for supply in supplies)), None)
+    measured = start and nominal.nominal_frequency(start[0])
+    if declared := nominal.nominal_frequency(recording.line_frequency or 0):
+        log.info("nominal frequency %d Hz, as the file declares", declared)
+        if start and measured != declared:
+            log.warning("the signal is at %.1f Hz; if the file is wrong, give %s", start[0], remedy.frequency)
+        return declared
+    if not measured:
+        seen = f"is at {start[0]:.1f} Hz" if start else "has no 50 or 60 Hz in it"
+        raise InputError(f"the voltage {seen}: check the sample rate, or give {remedy.frequency}")
+    log.info("nominal frequency %d Hz, from the signal", measured)
+    return measured

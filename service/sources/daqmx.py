@@ -1,0 +1,51 @@
+"""From a configuration to the NI-DAQmx source."""
+
+from __future__ import annotations
+
+from drivers.daqmx.inputs import Input, Kind
+from drivers.source import Source, SourceError
+from service.config.daqmx import DaqmxConfig, DaqmxInputConfig
+from service.errors import InputError
+from service.metering.plan import Plan
+from service.recordings.roles import channel_named, quoted
+
+# Peaks that an NI 9242 and an NI 9227 accept. DAQmx widens a range to the next that the module has.
+_PEAKS = {"voltage": 400.0, "current": 14.0}
+# For a current sensor on a voltage input: the narrowest usual range, that of the NI 9238.
+_SENSOR_PEAK = 0.5
+
+
+def device(source: DaqmxConfig, plan: Plan) -> Source:
+    wanted = inputs(source, plan)
+    try:
+        from drivers.daqmx.device import Daqmx
+    except ImportError as error:
+        raise SourceError(
+            f"the daqmx driver needs NI's nidaqmx package ({error}); run pip install 'pqmeter[ni]'"
+        ) from None
+    return Daqmx(wanted, source.sample_rate, source.server)
+
+
+def inputs(source: DaqmxConfig, plan: Plan) -> list[Input]:
+    configured: dict[str, DaqmxInputConfig] = {}
+    for name, settings in source.inputs.items():
+        channel = channel_named(name, plan.channels, f"source.inputs.{name}")
+        if channel in configured:
+            raise InputError(f"source.inputs.{name}: channel {quoted(channel)} is set up twice")
+        configured[channel] = settings
+    found = []
+    for row, name in enumerate(plan.channels):
+        settings = configured.get(name, DaqmxInputConfig())
+        quantity = _quantity(plan, row)
+        kind = settings.kind or quantity
+        usual = _SENSOR_PEAK if (quantity, kind) == ("current", "voltage") else _PEAKS[kind]
+        found.append(Input(name, kind, settings.range or usual))
+    return found
+
+
+def _quantity(plan: Plan, row: int) -> Kind:
+    roles = {role for circuit in plan.circuits for role, used in circuit.channels.items() if used == row}
+    currents = {role for role in roles if role.startswith("i")}
+    if currents and currents != roles:
+        raise InputError(f"channel {quoted(plan.channels[row])} cannot be both a voltage and a current")
+    return "current" if currents else "voltage"
