@@ -27,6 +27,8 @@ LIVE = 0.5
 """Seconds that are held where nothing is saved."""
 STALL = 3.0
 """Seconds with no samples after which pending captures are saved as they are."""
+_UNMEASURED = 0.06
+"""Seconds before a step that the engine had not measured yet, and stamps by the new clock."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,6 +49,28 @@ class _Stream:
     """Of the ring's end."""
     stepped: float = 0.0
     """The sum of the clock's steps."""
+    step: float = 0.0
+    step_index: int = 0
+    """The size and the place of the last one."""
+
+    def follow_clock(self) -> None:
+        time = self.engine.time_of(self.ring.end)
+        if abs(step := time - self.time) > 1e-3:
+            self.stepped, self.step, self.step_index = self.stepped + step, step, self.ring.end
+        self.time = time
+
+    def index_of(self, time: float) -> int:
+        return self.ring.end + round((time - self.time) * self.layout.rate)
+
+    def step_since(self, event: Result) -> float:
+        """The last step, if the event began before it and so has its start by the old clock."""
+        if not self.ring.start <= self.index_of(event.start + self.step) < self.step_index:
+            return 0.0
+        # After a small step, its start may fit the new clock too.
+        index, margin = self.index_of(event.start), _UNMEASURED * self.layout.rate
+        if "clock" in event.flags:
+            return 0.0 if abs(index - self.step_index) < margin else self.step
+        return 0.0 if self.step_index - margin <= index <= self.ring.end else self.step
 
 
 class Capturer:
@@ -77,22 +101,27 @@ class Capturer:
         if (stream := self._stream) is not None:
             with self._lock:
                 stream.cutter.advance()
-                stream.stepped += stream.engine.time_of(stream.ring.end) - stream.time
+                stream.follow_clock()
                 stream.ring.write(block)
                 stream.time = stream.engine.time_of(stream.ring.end)
 
     def name_events(self, results: list[Result]) -> list[Result]:
+        if self._stream is not None:
+            with self._lock:
+                self._stream.follow_clock()
         return [self._named(r) if r.type == "event" and r["kind"] in KINDS else r for r in results]
 
-    def capture(self, time: float, kind: str) -> str | None:
-        """Ask for the samples around `time`. Gives their file's name, or None if there will be none."""
+    def capture(self, time: float, kind: str, step: float = 0.0) -> str | None:
+        """Ask for the samples around `time`. Gives their file's name, or None if there will be none.
+
+        `step` is how far the clock has stepped since it read `time`.
+        """
         with self._lock:
             if (stream := self._stream) is None or not self._saving:
                 return None
-            if not stream.ring.end or time > stream.time + STALL:
+            if not stream.ring.end or time + step > stream.time + STALL:
                 return None
-            index = stream.ring.end + round((time - stream.time) * stream.layout.rate)
-            name = stream.cutter.around(index, time, kind)
+            name = stream.cutter.around(stream.index_of(time + step), time, kind)
             if self._stall is None:
                 self._watch(stream)
             return name
@@ -137,10 +166,11 @@ class Capturer:
         now = 0.0 if self._stream is None else self._stream.stepped
         kind, key = event["kind"], event["event_id"]
         known = self._started.pop(key, None)
-        start, then = known or (self.capture(event.start, kind), now)
+        step = 0.0 if self._stream is None else self._stream.step_since(event)
+        start, then = known or (self.capture(event.start, kind, step), now - step)
         end = None
         if event["state"] == "started":
-            self._started[key] = start, now
+            self._started[key] = start, then
         else:
             # An event's end is counted from its start, on the clock as it was then.
             end = self.capture(event.end + now - then, kind)

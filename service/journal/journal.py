@@ -70,6 +70,8 @@ class Journal:
         self._harmonics_slot: dict[str, float] = {}
         self._shown_until: dict[str, float] = {}
         self._losses = 0
+        self._timer_ends = 0.0
+        """On the monotonic clock."""
 
     async def __aenter__(self) -> Self:
         self._worker = Worker()
@@ -82,6 +84,7 @@ class Journal:
         self._recorder = Recorder(self._config.meter.id, self._state.journal_id, self._state.seqs)
         self._saved: dict[Stream, int] | None = dict(self._state.seqs) if self._store.saved else None
         self._born = time.monotonic() - self._state.running
+        self._timer_ends = time.monotonic() + (self.mode[1] or 0.0)
         if self._store.losses:
             self._losses = self._store.losses
             self._show(CORRUPT)
@@ -119,6 +122,7 @@ class Journal:
     def keep_mode(self, mode: Mode, duration: float | None) -> None:
         self._state.mode = mode
         self._state.timer = None if duration is None else (time.time() + duration, duration)
+        self._timer_ends = time.monotonic() + (duration or 0.0)
         self._work.set()
 
     def add(self, results: Iterable[Result]) -> None:
@@ -130,6 +134,8 @@ class Journal:
             ):
                 log.warning("nothing could be saved for %d records, so journal_id changes", RESERVE)
                 self._change_id()
+            if "clock" in result.flags:
+                self._move_timer()
             record = self._recorder.record(result)
             payload = encode(record)
             raise_totals(self._state.energy, result.circuit, record)
@@ -179,6 +185,12 @@ class Journal:
         seqs = [entry.seq for entry in self._unwritten.of((circuit, type))]
         seqs += await self._worker.do(self._store.query, lambda db: db.held((circuit, type))) or ()
         return Held(min(seqs), max(seqs)) if seqs else None
+
+    def _move_timer(self) -> None:
+        """Its end is saved by the system clock, so it must step with that."""
+        ends = time.time() + self._timer_ends - time.monotonic()
+        if self._state.timer is not None and abs(ends - self._state.timer[0]) > 1:
+            self._state.timer = ends, self._state.timer[1]
 
     def _last_published(self, stream: Stream) -> int:
         waiting = sum(_stream_of(record) == stream for record, _, _ in self._unpublished)

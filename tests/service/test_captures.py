@@ -95,6 +95,25 @@ def test_a_long_event_names_both_ends_even_if_the_clock_steps(tmp_path):
     rig.check(event["capture_end"], 108.8, 109.5)
 
 
+@pytest.mark.parametrize("step", [-120, -0.3, 0.5, 3600])
+@pytest.mark.parametrize("level", [(3.95, 4.1, 0.5), (3.5, 99, 0.95)])
+def test_an_event_that_is_told_after_a_step_gets_its_own_samples(tmp_path, level, step):
+    rig = Rig(tmp_path, level).run(4)
+    rig.results += rig.captures.name_events(rig.engine.step_time(step))
+    event = rig.run(9).stop()[0]
+    rig.check(event["capture"], level[0] - 0.2, event.end - START + 0.5)
+
+
+@pytest.mark.parametrize("step", [-120, -0.5, 0.5])
+@pytest.mark.parametrize("at", [3.97, 4.3])
+def test_an_event_on_the_new_clock_gets_its_own_samples(tmp_path, at, step):
+    rig = Rig(tmp_path, (at, at + 0.15, 0.5)).run(4)
+    rig.results += rig.captures.name_events(rig.engine.step_time(step))
+    event = rig.run(9).stop()[0]
+    rig.levels = [(at + step, at + step + 0.15, 0.5)]
+    rig.check(event["capture"], at + step - 0.2, at + step + 0.65)
+
+
 @pytest.mark.parametrize("at", [4.02, 4.5, 4.98])
 def test_a_rapid_change_is_still_in_the_ring_when_it_is_told(tmp_path, at):
     rig = Rig(tmp_path, (at, 99, 0.95))

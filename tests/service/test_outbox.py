@@ -1,4 +1,5 @@
 import asyncio
+import time
 
 from service.journal.backlog import Backlog
 from service.outputs.mqtt.outbox import LATE_AFTER, Outbox
@@ -22,6 +23,13 @@ async def test_a_full_outbox_drops_the_oldest_and_says_so_once(caplog):
     post(outbox, 1, 2, 3, 4)
     assert [(await outbox.take()).seq for _ in range(2)] == [3, 4]
     assert len(caplog.records) == 1
+
+
+def test_a_step_of_the_clock_is_no_latency():
+    outbox, now = Outbox(), time.time()
+    for seq, (end, flags) in enumerate([(now + 120, ["clock"]), (now - 3600, ["clock"]), (now - 5, [])]):
+        outbox.put({"circuit": "main", "type": "power", "seq": seq, "end": end, "flags": flags}, b"xx")
+    assert [letter.end for letter in outbox.letters(POWER)] == [None, None, now - 5]
 
 
 def test_harmonics_make_room_first_and_events_last():

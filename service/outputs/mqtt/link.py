@@ -197,7 +197,7 @@ class Link:
             topic, qos = self._topics.records(circuit, kind), 0 if kind == "harmonics" else 1
             if await self._refusals.publish(connection, topic, letter.payload, qos):
                 self._outbox.delivered(letter.stream, letter.seq)
-                if kind == "power":
+                if kind == "power" and letter.end is not None:
                     self.latency = time.time() - letter.end
             else:
                 self._outbox.postpone(letter)

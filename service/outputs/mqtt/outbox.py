@@ -28,7 +28,8 @@ _WORTH = {"harmonics": 0, "power": 1}
 class Letter:
     stream: Stream
     seq: int
-    end: float
+    end: float | None
+    """None at a step of the clock, where it cannot be compared with the time of sending."""
     payload: bytes
     posted: float
     late: bool = False
@@ -66,9 +67,9 @@ class Outbox:
         return max(held, len(self._owed or ()))
 
     def put(self, record: Record, payload: bytes) -> None:
-        letter = Letter(
-            (record["circuit"], record["type"]), record["seq"], record["end"], payload, self._clock()
-        )
+        stepped = "clock" in record.get("flags", ()) and not 0 <= time.time() - record["end"] < 1
+        end = None if stepped else record["end"]
+        letter = Letter((record["circuit"], record["type"]), record["seq"], end, payload, self._clock())
         self._forget(letter.stream, letter.seq)
         while self._bytes and self._bytes + len(payload) > self._capacity:
             self._drop_one()

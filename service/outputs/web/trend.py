@@ -117,6 +117,9 @@ def _add_intervals(
     for start, end in stretches:
         rows = [row for row, _ in history.rows(circuit.name, "interval", names, start, end, span=span)]
         for row in sorted(rows, key=lambda row: row["start"]):
+            # Across a step of the clock, release 0.1.0 stored intervals that end before they start.
+            if row["end"] <= row["start"]:
+                continue
             points.add(row, row["end"] - row["start"])
             left.append((start, row["start"]))
             start = max(start, row["end"])

@@ -237,6 +237,19 @@ async def test_a_timed_mode_ends_on_time_across_a_restart(data, monkeypatch, lat
     assert details == ["Mode MO02 for 100 s, set by a rule.", *ending]
 
 
+@pytest.mark.parametrize("step", [-120, 3600])
+async def test_a_timed_mode_keeps_its_length_across_a_step_and_a_restart(data, monkeypatch, step):
+    now = 1_800_000_000
+    monkeypatch.setattr(time, "time", lambda: now)
+    async with opened(data) as journal:
+        journal.keep_mode("MO02", 1000)
+        now += step
+        await journal.put(Result("power", "main", now, now + 1, ("clock",), {}))
+    now += 400
+    async with opened(data) as journal:
+        assert journal.mode == ("MO02", pytest.approx(600, abs=30))
+
+
 def test_a_torn_state_falls_back_on_the_one_before(tmp_path):
     file = StateFile(tmp_path)
     states = [State(seqs={POWER: n}, timer=(1.5, 2.0)) for n in (1, 2)]

@@ -48,6 +48,12 @@ def test_a_long_trend_takes_intervals_and_then_the_open_minutes(tmp_path):
     assert found == {"mean": [5, 649.5, None], "min": [1, 600, None], "max": [9, 699, None]}
 
 
+def test_a_trend_takes_both_passes_of_a_time_and_no_interval_that_runs_backwards(tmp_path):
+    spans = [(0.0, 300.0, 10.0), (500.0, 400.0, 1e6), (200.0, 600.0, 80.0)]
+    store(tmp_path, interval=[{"span": "10min", "start": a, "end": b, "p": p} for a, b, p in spans])
+    assert trend.read(tmp_path, Circuit(), ["p"], 0, 600, 2)["fields"]["p"]["mean"] == [50]
+
+
 def test_the_open_minutes_of_a_long_trend_are_read_whole(tmp_path):
     intervals = [
         {"span": "2h", "start": 0.0, "end": 7200.0, "p": 5.0},

@@ -1,0 +1,48 @@
+"""Events that a kill left open, where the clock had stepped."""
+
+import numpy as np
+import pytest
+
+from dsp import Circuit, Engine, Rule
+from service.config import Config
+from service.daemon.clock import flag_unset_clock
+from service.daemon.unfinished import unfinished_events
+from service.journal.journal import Journal
+
+RATE, NOW = 600, 1_800_000_100
+
+
+async def killed(folder, step, at, start=NOW):
+    """By kind, the events of a dip from 10 s until a kill at 30 s. The clock steps at `at`."""
+    circuit, rule = Circuit(wiring="1p2w", channels={"va": 0}), Rule(name="low", field="v_a", below=100)
+    engine, time = Engine([circuit], RATE, start=start, rules=[rule]), np.arange(round(30.2 * RATE)) / RATE
+    samples = (np.where(time < 10, 180, 90) * np.sin(120 * np.pi * time))[None]
+    results = engine.feed(samples[:, : at * RATE + 99]) + engine.step_time(step)
+    results += engine.feed(samples[:, at * RATE + 99 :])
+    async with Journal(Config.model_validate({"meter": {"data_dir": folder}})) as journal:
+        journal.add(map(flag_unset_clock, results))
+        await journal.published()
+        return {event["kind"]: event for event in await unfinished_events(journal, ["main"])}
+
+
+@pytest.mark.parametrize(("step", "start"), [(-120, NOW), (1, NOW), (3600, NOW), (NOW, 100)])
+async def test_a_step_is_no_part_of_a_duration(tmp_path, step, start):
+    events = await killed(tmp_path, step, 15, start)
+    assert events.keys() == {"dip", "alarm"}
+    for event in events.values():
+        assert (event.start, event.end) == pytest.approx((start + 10, start + 30), abs=0.05)
+        assert event["duration"] == pytest.approx(20, abs=0.05)
+        assert "clock" in event.flags
+
+
+async def test_a_start_that_the_clock_showed_twice(tmp_path):
+    events = await killed(tmp_path, -8, 15)
+    assert events["dip"]["duration"] == pytest.approx(20, abs=0.05)
+    assert 11.9 < events["alarm"]["duration"] < 20.05
+    assert all("clock" in event.flags and event["truncated"] for event in events.values())
+
+
+@pytest.mark.parametrize("step", [-120, 3600])
+async def test_an_earlier_step_changes_nothing(tmp_path, step):
+    events = await killed(tmp_path, step, 3)
+    assert [event["duration"] for event in events.values()] == pytest.approx([20, 20], abs=0.05)
