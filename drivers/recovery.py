@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import logging
-import random
 import threading
 import time
 from collections.abc import Callable
 
+from drivers.backoff import Backoff
 from drivers.source import Block, DeviceFault, Source, SourceError, StreamInfo
 
 log = logging.getLogger(__name__)
@@ -32,7 +32,8 @@ class Recovering:
         self._device, self._clock = device, clock
         self._interrupted = threading.Event()
         self._info: StreamInfo | None = None
-        self._delay = 0.0
+        self._backoff = Backoff(FIRST_RETRY, LONGEST_RETRY)
+        self._retried = False
         self._reported = ""
         self._opened = self._origin = 0.0
         self._offset = self._end = 0
@@ -72,7 +73,8 @@ class Recovering:
 
     def _resume(self, fault: DeviceFault, info: StreamInfo) -> None:
         if self._clock() - self._opened > STEADY_AFTER:
-            self._delay, self._reported = 0.0, ""
+            self._backoff.reset()
+            self._retried, self._reported = False, ""
         self._back_off(fault)
         if (rate := self._connect().rate) != info.rate:
             raise SourceError(f"the device came back at {rate:g} Hz, not {info.rate:g} Hz; restart the meter")
@@ -102,6 +104,7 @@ class Recovering:
         if str(fault) != self._reported and not self._interrupted.is_set():
             self._reported = str(fault)
             log.warning("%s; trying again", self._reported.rstrip("."))
-        if self._interrupted.wait(self._delay * random.uniform(0.5, 1)):
+        # Most faults pass at once, and every wait lengthens the gap.
+        if self._interrupted.wait(self._backoff.next_delay() if self._retried else 0):
             raise Interrupted
-        self._delay = min(max(2 * self._delay, FIRST_RETRY), LONGEST_RETRY)
+        self._retried = True

@@ -7,13 +7,13 @@ import threading
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from queue import SimpleQueue
 
 import numpy as np
 
 from drivers.recordings.comtrade.writer import Layout, encode_record
 from service.captures.folder import prune, save
 from service.captures.ring import Raw
+from service.core.worker import Worker, WorkerBusy
 from service.journal.folder import problem_of
 
 log = logging.getLogger(__name__)
@@ -22,6 +22,8 @@ RETRY = 10.0
 PATIENCE = 10.0
 """Seconds that the disk gets for a capture before it counts as hung."""
 MAX_WAITING = 4
+MAX_HELD = 64
+"""Captures that were begun before the saver was `full` still get a place."""
 FAILED = "capture_failed"
 
 
@@ -39,16 +41,14 @@ class Saver:
 
     def __init__(self, folder: Path, max_bytes: float) -> None:
         self._folder, self._max_bytes = folder, max_bytes
-        self._waiting: SimpleQueue[Capture | None] = SimpleQueue()
+        self._worker = Worker("captures", MAX_HELD)
         self._stopping = threading.Event()
         self._problem: str | None = None
         self._busy_since: float | None = None
-        # A daemon thread, so that a hung disk cannot keep the process from ending.
-        self._thread = threading.Thread(target=self._work, name="captures", daemon=True)
 
     @property
     def full(self) -> bool:
-        return self._waiting.qsize() >= MAX_WAITING
+        return self._worker.pending > MAX_WAITING
 
     @property
     def problems(self) -> tuple[str, ...]:
@@ -58,27 +58,26 @@ class Saver:
         return (FAILED,) if since is not None and time.monotonic() - since > PATIENCE else ()
 
     def add(self, capture: Capture) -> None:
-        self._waiting.put(capture)
-        if self._thread.ident is None:
-            self._thread.start()
+        try:
+            self._worker.submit(self._save, capture)
+        except WorkerBusy:
+            log.error("too many captures wait for the disk, so %s is lost", capture.name)
 
     def close(self) -> None:
         """Wait, within reason, until what was added is on the disk."""
         self._stopping.set()
-        self._waiting.put(None)
-        if self._thread.is_alive():
-            self._thread.join(PATIENCE)
-        if self._thread.is_alive():
+        if not self._worker.end(wait=PATIENCE):
             log.error("the disk does not answer, so the last captures are lost")
 
-    def _work(self) -> None:
-        while (capture := self._waiting.get()) is not None:
+    def _save(self, capture: Capture) -> None:
+        try:
             while not self._attempt(capture):
                 if self._stopping.is_set():
                     log.error("capture %s could not be written, and is lost", capture.name)
                     break
                 self._stopping.wait(RETRY)
-            del capture  # its samples would stay in memory until the next event
+        except Exception:  # nobody reads the job's result
+            log.exception("capture %s is lost", capture.name)
 
     def _attempt(self, capture: Capture) -> bool:
         samples = np.concatenate(capture.parts, axis=1)

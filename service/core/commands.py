@@ -1,18 +1,25 @@
-"""What a command or a request may say, and the reply to it."""
+"""What a mode command or a backfill request may say, and the reply to it."""
 
 from __future__ import annotations
 
 import codecs
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass, fields, replace
+from typing import Annotated, Any, Literal, TypeVar
 
+from pydantic import (
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    StrictInt,
+    StrictStr,
+    TypeAdapter,
+    ValidationError,
+    with_config,
+)
 from pydantic_core import from_json, to_json
 
-from service.journal.layout import RECORD_TYPES
-
-if TYPE_CHECKING:
-    from dsp import Mode
+from service.core.streams import RECORD_TYPES
 
 MAX_BYTES = 1024
 MAX_ID_LENGTH = 128
@@ -20,9 +27,23 @@ MAX_DURATION = 30 * 86_400
 MAX_RANGE = 10_000
 MAX_SEQ = 2**53
 
-CommandId = str | int | None
+_MODES = {"mo01": "MO01", "normal": "MO01", "mo02": "MO02", "alarm": "MO02"}
+_MUST_BE = {
+    "id": f"a string or an integer of at most {MAX_ID_LENGTH} characters",
+    "mode": "MO01, MO02, normal or alarm",
+    "duration": f"a number of seconds above 0, at most {MAX_DURATION}",
+    "circuit": "the name of a circuit",
+    "type": f"one of {', '.join(RECORD_TYPES)}",
+    **dict.fromkeys(("from_seq", "to_seq"), f"an integer from 0 to {MAX_SEQ}"),
+}
 
-_MODES: dict[str, Mode] = {"mo01": "MO01", "normal": "MO01", "mo02": "MO02", "alarm": "MO02"}
+CommandId = (
+    Annotated[StrictStr, Field(max_length=MAX_ID_LENGTH)]
+    | Annotated[StrictInt, Field(gt=-(10 ** (MAX_ID_LENGTH - 1)), lt=10**MAX_ID_LENGTH)]
+    | None
+)
+_Seq = Annotated[StrictInt, Field(ge=0, le=MAX_SEQ)]
+T = TypeVar("T", "ModeCommand", "BackfillRequest")
 
 
 class CommandError(Exception):
@@ -33,73 +54,78 @@ class CommandError(Exception):
         self.id = command_id
 
 
+# A misspelt duration must not leave the meter in MO02 for ever.
+@with_config(ConfigDict(extra="forbid"))
 @dataclass(frozen=True, slots=True)
 class ModeCommand:
-    mode: Mode
+    mode: Annotated[Literal["MO01", "MO02"], BeforeValidator(lambda word: _MODES.get(str(word).lower()))]
     id: CommandId = None
-    duration: float | None = None
+    duration: Annotated[float, Field(strict=True, gt=0, le=MAX_DURATION)] | None = None
 
     def encode(self) -> bytes:
         return to_json(self)
 
 
+@with_config(ConfigDict(extra="forbid"))
 @dataclass(frozen=True, slots=True)
-class Request:
-    circuit: str
-    type: str
-    from_seq: int
-    to_seq: int
+class BackfillRequest:
+    circuit: StrictStr
+    type: Annotated[StrictStr, Field(pattern=f"^({'|'.join(RECORD_TYPES)})$")]
+    from_seq: _Seq
+    to_seq: _Seq
     id: CommandId = None
 
 
+_VALIDATORS: dict[type, TypeAdapter[Any]] = {
+    each: TypeAdapter(each) for each in (ModeCommand, BackfillRequest)
+}
+
+
 def parse_mode_command(payload: bytes) -> ModeCommand:
+    """From a bare word, a JSON string or a JSON object."""
     payload = _trimmed(payload)
-    if not payload.startswith((b"{", b'"')):
-        return mode_command(payload.decode(errors="replace"))
-    fields = _decoded(payload)
-    if isinstance(fields, str):
-        return mode_command(fields)
-    command_id = _checked_id(fields.get("id"))
-    # A misspelt duration must not leave the meter in MO02 for ever.
-    if fields.keys() - {"mode", "id", "duration"}:
-        raise CommandError("unknown key: a command has only mode, id and duration", command_id)
-    return mode_command(fields.get("mode"), command_id, fields.get("duration"))
+    given = _decoded(payload) if payload.startswith((b"{", b'"')) else payload.decode(errors="replace")
+    return mode_command(given) if isinstance(given, str) else _validated(ModeCommand, "command", given)
 
 
-def mode_command(mode: Any, command_id: CommandId = None, duration: Any = None) -> ModeCommand:
-    """Check a command's parts, wherever they came from."""
-    if not isinstance(mode, str) or mode.lower() not in _MODES:
-        raise CommandError("mode must be MO01, MO02, normal or alarm", command_id)
-    if duration is not None and (type(duration) not in (int, float) or not 0 < duration <= MAX_DURATION):
-        raise CommandError(
-            f"duration must be a number of seconds above 0, at most {MAX_DURATION}", command_id
-        )
-    return ModeCommand(_MODES[mode.lower()], command_id, duration)
+def mode_command(mode: str, duration: float | None = None) -> ModeCommand:
+    """From parts that did not come as a payload."""
+    return _validated(ModeCommand, "command", {"mode": mode, "duration": duration})
 
 
-def parse_request(payload: bytes) -> Request:
-    fields = _decoded(_trimmed(payload))
-    if not isinstance(fields, dict):
+def parse_request(payload: bytes) -> BackfillRequest:
+    if not isinstance(given := _decoded(_trimmed(payload)), dict):
         raise CommandError("a request is a JSON object with circuit, type, from_seq and to_seq")
-    request_id = _checked_id(fields.get("id"))
-    if fields.keys() - {"circuit", "type", "from_seq", "to_seq", "id"}:
-        raise CommandError(
-            "unknown key: a request has only circuit, type, from_seq, to_seq and id", request_id
-        )
-    if not isinstance(fields.get("circuit"), str):
-        raise CommandError("circuit must be the name of a circuit", request_id)
-    if fields.get("type") not in RECORD_TYPES:
-        raise CommandError(f"type must be one of {', '.join(RECORD_TYPES)}", request_id)
-    for key in ("from_seq", "to_seq"):
-        if type(fields.get(key)) is not int or not 0 <= fields[key] <= MAX_SEQ:
-            raise CommandError(f"{key} must be an integer from 0 to {MAX_SEQ}", request_id)
+    request = _validated(BackfillRequest, "request", given)
     # Numbers start at 1, but "from 0" is a natural way to ask for the beginning.
-    first, last = max(fields["from_seq"], 1), fields["to_seq"]
-    if last < first:
-        raise CommandError("to_seq must be at least 1, and at least from_seq", request_id)
-    if last - first >= MAX_RANGE:
-        raise CommandError(f"a request spans at most {MAX_RANGE} records", request_id)
-    return Request(fields["circuit"], fields["type"], first, last, request_id)
+    first = max(request.from_seq, 1)
+    if request.to_seq < first:
+        raise CommandError("to_seq must be at least 1, and at least from_seq", request.id)
+    if request.to_seq - first >= MAX_RANGE:
+        raise CommandError(f"a request spans at most {MAX_RANGE} records", request.id)
+    return replace(request, from_seq=first)
+
+
+def reply(command_id: CommandId, error: str | None = None, gone: Sequence[tuple[int, int]] = ()) -> bytes:
+    answer = {"id": command_id, "ok": error is None, "error": error}
+    return to_json({**answer, "gone": gone} if gone else answer)
+
+
+def _validated(kind: type[T], noun: str, given: dict[str, Any]) -> T:
+    """Refuses with one cause, in words that never repeat what the sender wrote."""
+    try:
+        valid: T = _VALIDATORS[kind].validate_python(given)
+    except ValidationError as error:
+        wrong = [str(each["loc"][0]) for each in error.errors()]
+    else:
+        return valid
+    if "id" in wrong:
+        raise CommandError(f"id must be {_MUST_BE['id']}")
+    keys = [field.name for field in fields(kind)]
+    if not set(wrong).issubset(keys):
+        known = f"{', '.join(keys[:-1])} and {keys[-1]}"
+        raise CommandError(f"unknown key: a {noun} has only {known}", given.get("id"))
+    raise CommandError(f"{wrong[0]} must be {_MUST_BE[wrong[0]]}", given.get("id"))
 
 
 def _trimmed(payload: bytes) -> bytes:
@@ -113,15 +139,3 @@ def _decoded(payload: bytes) -> Any:
         return from_json(payload, allow_inf_nan=False)
     except ValueError as error:
         raise CommandError(f"not valid JSON: {error}") from None
-
-
-def _checked_id(value: Any) -> CommandId:
-    if value is None or (type(value) in (str, int) and len(str(value)) <= MAX_ID_LENGTH):
-        command_id: CommandId = value
-        return command_id
-    raise CommandError(f"id must be a string or an integer of at most {MAX_ID_LENGTH} characters")
-
-
-def reply(command_id: CommandId, error: str | None = None, gone: Sequence[tuple[int, int]] = ()) -> bytes:
-    answer = {"id": command_id, "ok": error is None, "error": error}
-    return to_json({**answer, "gone": gone} if gone else answer)

@@ -6,7 +6,6 @@ import asyncio
 import math
 import os
 import shutil
-import threading
 import time
 from collections import deque
 from collections.abc import Iterable
@@ -15,6 +14,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from service.core.records import encode
+from service.core.worker import Worker, WorkerBusy
 from service.daemon.clock import NEVER_SET_BEFORE
 
 FIRST_REPORT = 1.0
@@ -98,19 +98,18 @@ class Health:
 
 
 class _DiskGauge:
-    """Asks in a thread of its own: one of the loop's executor would hold up the exit while a disk hangs."""
+    """Free bytes, measured off the event loop. None while the disk does not answer."""
 
     def __init__(self, folder: Path) -> None:
         self.free: int | None = None
         self._folder = folder.absolute()
-        self._asking: threading.Thread | None = None
+        self._worker = Worker("disk gauge", capacity=1)
 
     def refresh(self) -> None:
-        if self._asking is not None and self._asking.is_alive():
+        try:
+            self._worker.submit(self._ask)
+        except WorkerBusy:
             self.free = None
-            return
-        self._asking = threading.Thread(target=self._ask, name="disk gauge", daemon=True)
-        self._asking.start()
 
     def _ask(self) -> None:
         try:

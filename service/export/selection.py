@@ -8,8 +8,8 @@ import unicodedata
 from collections.abc import Callable, Collection, Iterator
 from itertools import takewhile
 
+from service.core.streams import RECORD_TYPES
 from service.errors import InputError
-from service.journal.layout import RECORD_TYPES
 from service.journal.reader import Entry, Reader
 from service.times import describe_range, show_time
 

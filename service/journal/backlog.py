@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from service.journal.layout import Stream
+from service.core.streams import Stream
 
 MAX_RANGES = 256
 

@@ -10,8 +10,9 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from service.core.streams import Stream
 from service.journal import layout, reader
-from service.journal.layout import BLOCK, Stream
+from service.journal.layout import BLOCK
 from service.journal.reader import Entry, Held
 from service.journal.state import new_id
 

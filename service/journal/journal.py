@@ -11,13 +11,15 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, Self, TypeVar
 
 from service.core.records import Record, Recorder, encode
+from service.core.streams import Stream
 from service.core.worker import Worker
+from service.errors import Failure
 from service.journal.backlog import Backlog
+from service.journal.database import Database
 from service.journal.folder import CORRUPT
-from service.journal.layout import Stream
 from service.journal.reader import Entry, Held
 from service.journal.recovery import raise_totals
 from service.journal.state import RESERVE, State, Totals, new_id
@@ -37,7 +39,12 @@ LAST_WRITE = 3.0
 SHOWN_FOR = {"disk_slow": 30.0, CORRUPT: 3600.0}
 """Seconds for which something that is over stays among the problems."""
 
+MAX_READS = 64
+"""Reads that may wait for the disk at once. The worker has one more place, which is the writer's."""
+
 _BATCH = 100
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True, slots=True)
@@ -74,7 +81,7 @@ class Journal:
         """On the monotonic clock."""
 
     async def __aenter__(self) -> Self:
-        self._worker = Worker()
+        self._worker = Worker("journal", MAX_READS + 1)
         try:
             self._state, owed = await self._worker.do(self._store.open, self._config.circuits)
         except BaseException:
@@ -177,13 +184,14 @@ class Journal:
         last = min(last, self._last_published(stream))
         # Taken first, so that a record which is written meanwhile is in one or the other.
         waiting = [entry for entry in self._unwritten.of(stream) if first <= entry.seq <= last][:limit]
-        stored = await self._worker.do(self._store.query, lambda db: db.read(stream, first, last, limit))
+        stored = await self._query(lambda db: db.read(stream, first, last, limit))
         return sorted({*stored, *waiting})[:limit]
 
     async def held(self, circuit: str, type: str) -> Held | None:
         """The lowest and highest `seq` that `read` can give; None if there is none. Fails as `read` does."""
         seqs = [entry.seq for entry in self._unwritten.of((circuit, type))]
-        seqs += await self._worker.do(self._store.query, lambda db: db.held((circuit, type))) or ()
+        stored = await self._query(lambda db: db.held((circuit, type)))
+        seqs += stored or ()
         return Held(min(seqs), max(seqs)) if seqs else None
 
     def _move_timer(self) -> None:
@@ -191,6 +199,11 @@ class Journal:
         ends = time.time() + self._timer_ends - time.monotonic()
         if self._state.timer is not None and abs(ends - self._state.timer[0]) > 1:
             self._state.timer = ends, self._state.timer[1]
+
+    async def _query(self, ask: Callable[[Database], T]) -> T:
+        if self._worker.pending >= MAX_READS:
+            raise Failure("too many reads wait for the disk")
+        return await self._worker.do(self._store.query, ask)
 
     def _last_published(self, stream: Stream) -> int:
         waiting = sum(_stream_of(record) == stream for record, _, _ in self._unpublished)

@@ -14,11 +14,6 @@ DATABASE = "journal.sqlite"
 BLOCK = 1024
 """Values of `seq` in a row of `blocks`."""
 
-RECORD_TYPES = ("power", "harmonics", "interval", "event")
-
-Stream = tuple[str, str]
-"""A circuit and a type: what `seq` counts within."""
-
 TABLES = (
     "CREATE TABLE streams (id INTEGER PRIMARY KEY, circuit TEXT, type TEXT, UNIQUE (circuit, type))",
     "CREATE TABLE templates (id INTEGER PRIMARY KEY, text BLOB)",

@@ -11,8 +11,9 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
+from service.core.streams import Stream
 from service.errors import Failure, InputError
-from service.journal.layout import BLOCK, DATABASE, Stream, format_of, join
+from service.journal.layout import BLOCK, DATABASE, format_of, join
 
 log = logging.getLogger(__name__)
 

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from dsp.power.energy import ENERGY_FIELDS
+from service.core.streams import RECORD_TYPES, Stream
 from service.journal.backlog import Ranges
 from service.journal.database import Database
-from service.journal.layout import RECORD_TYPES, Stream
 from service.journal.state import RESERVE, State, Totals
 
 

@@ -11,7 +11,8 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from service.journal.layout import FORMAT, NewerJournal, Stream
+from service.core.streams import Stream
+from service.journal.layout import FORMAT, NewerJournal
 
 if TYPE_CHECKING:
     from dsp import Mode

@@ -14,11 +14,12 @@ from pathlib import Path
 from typing import TypeVar
 
 from service.config.journal import JournalConfig
+from service.core.streams import Stream
 from service.errors import Failure, InputError
 from service.journal import folder, recovery
 from service.journal.backlog import Ranges
 from service.journal.database import Database, Row
-from service.journal.layout import DATABASE, Stream
+from service.journal.layout import DATABASE
 from service.journal.state import RESERVE, State, StateFile, new_id
 
 log = logging.getLogger(__name__)

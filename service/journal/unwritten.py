@@ -6,14 +6,13 @@ import logging
 from collections import deque
 from itertools import islice
 
+from service.core.streams import Stream, priority
 from service.journal.database import Row
-from service.journal.layout import Stream
 from service.journal.reader import Entry
 
 log = logging.getLogger(__name__)
 
 MAX_BYTES = 8 << 20
-_WORTH = {"harmonics": 0, "power": 1, "interval": 2}
 
 
 class Unwritten:
@@ -32,9 +31,7 @@ class Unwritten:
         self._streams.setdefault(stream, deque()).append(entry)
         self._bytes += len(entry.payload)
         while self._bytes > self._capacity:
-            heads = (
-                (_WORTH.get(key[1], 3), held[0].start, key) for key, held in self._streams.items() if held
-            )
+            heads = ((priority(key[1]), held[0].start, key) for key, held in self._streams.items() if held)
             self._bytes -= len(self._streams[min(heads)[-1]].popleft().payload)
             if not self._overflowing:
                 self._overflowing = True

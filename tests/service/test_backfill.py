@@ -8,7 +8,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from service.core.commands import CommandError, Request
+from service.core.commands import BackfillRequest, CommandError
 from service.errors import Failure
 from service.journal.backlog import Backlog
 from service.journal.reader import Entry, Held
@@ -114,7 +114,7 @@ async def test_memory_is_sent_while_the_journal_cannot_be_read():
 async def test_a_reply_says_what_is_gone(first, last, sent, gone):
     outbox, wire, replies = Outbox(), Wire(), []
     requests = Requests(outbox, Stored([*range(10, 71), 200, 201]))
-    requests.accept(Request(*MAIN, first, last))
+    requests.accept(BackfillRequest(*MAIN, first, last))
     async with running(requests.run(courier(wire, outbox), replies.append)):
         await until(lambda: replies)
     reply = json.loads(replies[0])
@@ -125,7 +125,7 @@ async def test_an_unreadable_journal_is_not_called_gone():
     outbox, journal, replies = Outbox(), Stored([1]), []
     journal.readable = False
     requests = Requests(outbox, journal)
-    requests.accept(Request(*MAIN, 1, 1))
+    requests.accept(BackfillRequest(*MAIN, 1, 1))
     async with running(requests.run(courier(Wire(), outbox), replies.append)):
         await until(lambda: replies)
     assert json.loads(replies[0]).keys() == {"id", "ok", "error"}
@@ -135,9 +135,9 @@ async def test_an_unreadable_journal_is_not_called_gone():
 def test_requests_past_the_queue_are_refused_at_once():
     requests = Requests(Outbox(), None)
     for _ in range(MAX_REQUESTS):
-        requests.accept(Request(*MAIN, 1, 1))
+        requests.accept(BackfillRequest(*MAIN, 1, 1))
     with pytest.raises(CommandError, match="busy"):
-        requests.accept(Request(*MAIN, 1, 1))
+        requests.accept(BackfillRequest(*MAIN, 1, 1))
 
 
 def test_an_allowance_saves_no_more_than_its_burst():

@@ -5,7 +5,13 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from service.core.commands import CommandError, ModeCommand, Request, parse_mode_command, parse_request
+from service.core.commands import (
+    BackfillRequest,
+    CommandError,
+    ModeCommand,
+    parse_mode_command,
+    parse_request,
+)
 
 
 @pytest.mark.parametrize(
@@ -71,7 +77,7 @@ def request(**fields):
 
 
 def test_the_widest_request():
-    assert parse_request(request(from_seq=0, to_seq=10_000)) == Request("main", "power", 1, 10_000, 7)
+    assert parse_request(request(from_seq=0, to_seq=10_000)) == BackfillRequest("main", "power", 1, 10_000, 7)
 
 
 @pytest.mark.parametrize(

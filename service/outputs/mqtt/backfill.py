@@ -13,8 +13,8 @@ from service.errors import Failure
 from service.outputs.mqtt.limits import Allowance, Window
 
 if TYPE_CHECKING:
+    from service.core.streams import Stream
     from service.journal.journal import Journal
-    from service.journal.layout import Stream
     from service.outputs.mqtt.connection import Connection
     from service.outputs.mqtt.outbox import Outbox
     from service.outputs.mqtt.refusals import Refusals

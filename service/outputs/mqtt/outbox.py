@@ -11,17 +11,17 @@ from dataclasses import dataclass
 from operator import attrgetter
 from typing import TYPE_CHECKING
 
+from service.core.streams import priority
+
 if TYPE_CHECKING:
     from service.core.records import Record
+    from service.core.streams import Stream
     from service.journal.backlog import Backlog
-    from service.journal.layout import Stream
 
 log = logging.getLogger(__name__)
 
 MAX_BYTES = 4 << 20
 LATE_AFTER = 3.0
-# Spectra take most of the room, and nobody bills by them. Events and intervals are dropped last.
-_WORTH = {"harmonics": 0, "power": 1}
 
 
 @dataclass(slots=True, eq=False)
@@ -128,7 +128,7 @@ class Outbox:
 
     def _drop_one(self) -> None:
         oldest = (next(iter(letters.values())) for letters in self._held.values() if letters)
-        victim = min(oldest, key=lambda letter: (_WORTH.get(letter.stream[1], 2), letter.posted))
+        victim = min(oldest, key=lambda letter: (priority(letter.stream[1]), letter.posted))
         self._forget(victim.stream, victim.seq)
         if victim in self._live:
             self._live.remove(victim)

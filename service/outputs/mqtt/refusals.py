@@ -6,6 +6,7 @@ import logging
 import time
 from collections.abc import Callable
 
+from drivers.backoff import Backoff
 from service.outputs.mqtt.connection import Connection
 from service.outputs.mqtt.failures import Refused
 
@@ -15,11 +16,15 @@ FIRST_RETRY = 1.0
 LONGEST_RETRY = 30.0
 
 
+def _backoff() -> Backoff:
+    return Backoff(FIRST_RETRY, LONGEST_RETRY, jitter=False)
+
+
 class Refusals:
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock = clock
-        self._holds: dict[str, tuple[float, float]] = {}
-        """By topic: when to try again, and how long that wait is."""
+        self._holds: dict[str, tuple[float, Backoff]] = {}
+        """By topic: when to try again, and how long to wait after that."""
 
     def __bool__(self) -> bool:
         """Whether any is recent. A topic that is seldom used may have been allowed since."""
@@ -35,7 +40,7 @@ class Refusals:
     def forgive(self) -> None:
         """A new connection may have new rights."""
         now = self._clock()
-        self._holds = {topic: (min(retry, now), FIRST_RETRY / 2) for topic, (retry, _) in self._holds.items()}
+        self._holds = {topic: (min(retry, now), _backoff()) for topic, (retry, _) in self._holds.items()}
 
     async def publish(
         self, connection: Connection, topic: str, payload: bytes | str, qos: int = 1, retain: bool = False
@@ -47,8 +52,8 @@ class Refusals:
             if topic not in self._holds:
                 log.warning("%s; check the meter's rights there", refusal)
             if not self.wait(topic):
-                pause = min(2 * self._holds[topic][1], LONGEST_RETRY) if topic in self._holds else FIRST_RETRY
-                self._holds[topic] = self._clock() + pause, pause
+                backoff = self._holds[topic][1] if topic in self._holds else _backoff()
+                self._holds[topic] = self._clock() + backoff.next_delay(), backoff
             return False
         if self._holds.pop(topic, None):
             log.info("the broker takes messages on %s again", topic)

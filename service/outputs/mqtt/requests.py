@@ -6,14 +6,14 @@ import asyncio
 from collections.abc import Callable
 from typing import TYPE_CHECKING
 
-from service.core.commands import CommandError, Request, reply
+from service.core.commands import BackfillRequest, CommandError, reply
+from service.core.streams import RECORD_TYPES
 from service.errors import Failure
-from service.journal.layout import RECORD_TYPES
 from service.outputs.mqtt.backfill import DISK_PATIENCE, Courier, Page, absent, read_page
 
 if TYPE_CHECKING:
+    from service.core.streams import Stream
     from service.journal.journal import Journal
-    from service.journal.layout import Stream
     from service.outputs.mqtt.outbox import Outbox
 
 MAX_REQUESTS = 16
@@ -25,17 +25,17 @@ class Requests:
 
     def __init__(self, outbox: Outbox, journal: Journal | None) -> None:
         self._outbox, self._journal = outbox, journal
-        self._new: asyncio.Queue[Request] = asyncio.Queue()
+        self._new: asyncio.Queue[BackfillRequest] = asyncio.Queue()
         self._serving = 0
         self._turn = asyncio.Lock()
 
-    def accept(self, request: Request) -> None:
+    def accept(self, request: BackfillRequest) -> None:
         if self._serving + self._new.qsize() >= MAX_REQUESTS:
             raise CommandError(f"busy with {MAX_REQUESTS} requests: ask again later", request.id)
         self._new.put_nowait(request)
 
     async def run(self, courier: Courier, answer: Callable[[bytes], None]) -> None:
-        async def serve(request: Request) -> None:
+        async def serve(request: BackfillRequest) -> None:
             try:
                 answer(await self._serve(request, courier))
             except TimeoutError:
@@ -51,7 +51,7 @@ class Requests:
                 self._serving += 1
                 tasks.create_task(serve(request), name="mqtt request")
 
-    async def _serve(self, request: Request, courier: Courier) -> bytes:
+    async def _serve(self, request: BackfillRequest, courier: Courier) -> bytes:
         stream = request.circuit, request.type
         newest = await self._newest(stream)
         if not newest and not any([await self._newest((request.circuit, kind)) for kind in RECORD_TYPES]):

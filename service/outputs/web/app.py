@@ -23,7 +23,7 @@ from dsp import Circuit
 from service.captures.folder import FOLDER
 from service.core.commands import MAX_BYTES, CommandError, parse_mode_command
 from service.core.records import encode
-from service.core.worker import Worker
+from service.core.worker import Worker, WorkerBusy
 from service.errors import Failure, InputError
 from service.journal.reader import LAST_SEQ
 from service.outputs.web import events, memory, trend, waveforms
@@ -34,7 +34,6 @@ from service.outputs.web.view import View
 log = logging.getLogger(__name__)
 
 STATIC = Path(__file__).with_name("static")
-MAX_JOBS = 16
 MAX_FIELDS = 16
 _NULLABLE_TEXT = ("journal_id", "rotation")
 LONGEST_TREND = 400 * 86_400
@@ -89,7 +88,6 @@ class _Api:
         self._view, self._token, self._worker, self._disk = view, token, worker, disk
         self._circuits = {circuit.name: circuit for circuit in view.plan.circuits}
         self._data_dir = view.config.meter.data_dir
-        self._jobs = 0
         try:
             self._version = version("pqmeter")
         except PackageNotFoundError:
@@ -214,19 +212,17 @@ class _Api:
     async def _work(
         self, worker: Worker, job: Callable[[], bytes], type: str = "application/json"
     ) -> Response:
-        if worker is self._disk and self._jobs >= MAX_JOBS:
-            raise HTTPException(503, "the meter is busy", {"Retry-After": "1"})
-        self._jobs += worker is self._disk
         try:
             return Response(await worker.do(job), media_type=type)
+        except WorkerBusy:
+            raise HTTPException(503, "the meter is busy", {"Retry-After": "1"}) from None
         except waveforms.NoCapture:
             raise HTTPException(404, "there is no such capture: not yet written, or removed") from None
         except (Failure, InputError, SourceError, OSError):
             # Their messages name the meter's folders.
             raise HTTPException(503, "the stored data cannot be read; see the meter's health") from None
         finally:
-            self._jobs -= worker is self._disk
-            if worker is self._disk and not self._jobs:
+            if worker is self._disk and not worker.pending:
                 worker.do(memory.release)
 
     def _circuit(self, request: Request) -> Circuit:

@@ -21,6 +21,9 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+MAX_JOBS = 64
+MAX_DISK_JOBS = 16
+
 
 @asynccontextmanager
 async def web_server(view: View) -> AsyncIterator[None]:
@@ -38,7 +41,7 @@ async def web_server(view: View) -> AsyncIterator[None]:
 
 async def _serve(listener: socket.socket, view: View, token: str | None) -> None:
     client = await _accept(listener)
-    worker, disk, connections = Worker(), Worker(), None
+    worker, disk, connections = Worker("web", MAX_JOBS), Worker("web disk", MAX_DISK_JOBS), None
     try:
         connections = await worker.do(_load, view, token, worker, disk)
         while True:
