@@ -1,0 +1,31 @@
+"""Every record type, field, flag and event kind, declared once.
+
+Schemas, rounding, metrics, Home Assistant's sensors, the page's tables and the choices of alarm rules follow
+from these descriptions. They are named tuples, which cost less to import than dataclasses.
+"""
+
+from dsp.catalog.events import EVENT_KINDS, FLAGS, EventKind, Flag
+from dsp.catalog.field import CONDUCTORS, LINES, ORDERS, PHASES, Field, Metric, Sensor
+from dsp.catalog.power import ENERGY, IEEE_1459, Mode
+from dsp.catalog.records import ENVELOPE, POWER_NUMBERS, RECORDS, RecordType
+
+__all__ = [
+    "CONDUCTORS",
+    "ENERGY",
+    "ENVELOPE",
+    "EVENT_KINDS",
+    "FLAGS",
+    "IEEE_1459",
+    "LINES",
+    "ORDERS",
+    "PHASES",
+    "POWER_NUMBERS",
+    "RECORDS",
+    "EventKind",
+    "Field",
+    "Flag",
+    "Metric",
+    "Mode",
+    "RecordType",
+    "Sensor",
+]

@@ -1,0 +1,69 @@
+"""The flags of a record, the kinds of event, and the fields of an `event` record."""
+
+from __future__ import annotations
+
+from typing import Literal, NamedTuple
+
+from dsp.catalog.field import LINES, PHASES, Field
+
+
+class Flag(NamedTuple):
+    name: str
+    title: str
+    cause: str | None = None
+    """None for a flag that the event of its name sets."""
+
+
+class EventKind(NamedTuple):
+    name: str
+    title: str
+    unit: str | None = None
+    """Of its `extreme`; None if it has none."""
+    rises: bool = False
+    """Whether its `extreme` is the highest value, and not the lowest."""
+    source: Literal["detector", "rule", "operator"] = "detector"
+    """An alarm rule can watch only what a detector finds."""
+    captured: bool = False
+    """Whether the waveforms around it are saved."""
+    reported: bool = False
+    """Whether a compliance report lists it among the voltage events."""
+
+
+# The released schemas list these words, so there can be no others.
+_FLAGS = (
+    Flag("unsynced", "Not locked to the grid", "for a time there was no grid frequency to follow"),
+    Flag("gap", "Samples lost", "samples are missing"),
+    Flag("clipped", "Input clipped", "a channel reached the end of its range, or its sensor saturated"),
+    Flag("clock", "Clock in doubt", "the system clock stepped, or has never been set"),
+    Flag("dip", "Voltage dip"),
+    Flag("swell", "Voltage swell"),
+    Flag("interruption", "Interruption"),
+)
+FLAGS = {flag.name: flag for flag in _FLAGS}
+
+_KINDS = (
+    EventKind("dip", "Dip", "V", captured=True, reported=True),
+    EventKind("swell", "Swell", "V", rises=True, captured=True, reported=True),
+    EventKind("interruption", "Interruption", "V", captured=True, reported=True),
+    EventKind("rvc", "Rapid voltage change", "V", captured=True, reported=True),
+    EventKind("gap", "Samples lost"),
+    EventKind("alarm", "Alarm", source="rule"),
+    EventKind("mode", "Change of mode", source="operator"),
+)
+EVENT_KINDS = {kind.name: kind for kind in _KINDS}
+
+EVENT = (
+    Field("kind", "Kind", type="string", nullable=False, words=tuple(EVENT_KINDS)),
+    Field("event_id", "Event", "Shared by both states", type="string", nullable=False),
+    Field("state", "State", type="string", nullable=False, words=("started", "ended")),
+    Field("duration", "Duration", unit="s", minimum=0, exact=True),
+    Field("truncated", "Truncated", "The samples ended before the event did", type="boolean", nullable=False),
+    Field("extreme", "Extreme", "The lowest or highest RMS", "V"),
+    Field("phases", "Phases", type="string", shape="list", words=PHASES + LINES),
+    Field("delta_max", "ΔUmax", "Of an rvc", "V"),
+    Field("delta_steady", "ΔUss", "Of an rvc", "V"),
+    Field("rule", "Rule", "Of an alarm", type="string"),
+    Field("capture", "Capture", "The waveform capture of its start", type="string"),
+    Field("capture_end", "Capture of the end", "The waveform capture of its end", type="string"),
+    Field("detail", "Detail", "A sentence for people", type="string", nullable=False),
+)

@@ -1,0 +1,50 @@
+"""The types of record, and the fields that each holds."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from dsp.catalog.events import EVENT, FLAGS
+from dsp.catalog.field import Field, Metric, by_name
+from dsp.catalog.harmonics import HARMONICS
+from dsp.catalog.interval import INTERVAL
+from dsp.catalog.power import POWER
+
+
+class RecordType(NamedTuple):
+    name: str
+    meaning: str
+    fields: Mapping[str, Field]
+    """By name, without the envelope."""
+    published: bool = True
+    """Whether the daemon stores and publishes it."""
+
+
+# fmt: off
+ENVELOPE = by_name((
+    Field("schema", "Version of the format", type="integer", nullable=False),
+    Field("type", "Type of record", type="string", nullable=False),
+    Field("meter", "Meter", type="string", nullable=False),
+    Field("circuit", "Circuit", type="string", nullable=False),
+    Field("journal_id", "Journal", "Changes when the stored state is lost; null from analyze", type="string"),
+    Field("seq", "Number", "Counts up within a circuit and type", type="integer", nullable=False, minimum=1),
+    Field("start", "Start", "Unix time", "s", nullable=False, exact=True),
+    Field("end", "End", "Unix time", "s", nullable=False, exact=True,
+          metric=Metric("record_timestamp", "End of the latest power record")),
+    Field("flags", "Flags", "Empty for a clean record",
+          type="string", shape="set", nullable=False, words=tuple(FLAGS)),
+))
+# fmt: on
+
+_TYPES = (
+    RecordType("power", "One period", by_name(POWER)),
+    RecordType("summary", "All the periods of a recording", by_name(POWER), published=False),
+    RecordType("harmonics", "The spectra of 150/180 cycles", by_name(HARMONICS)),
+    RecordType("interval", "10 minutes or 2 hours", by_name(POWER, INTERVAL, HARMONICS)),
+    RecordType("event", "The start or the end of an event", by_name(EVENT)),
+)
+RECORDS = {record.name: record for record in _TYPES}
+
+POWER_NUMBERS = {field.name: field for field in POWER if field.is_number}
+"""The fields of a `power` record that can be watched, plotted or shown as a reading."""
