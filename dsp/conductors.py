@@ -10,9 +10,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from dsp.arrays import Complex, Mask, Real
+from dsp.catalog import CONDUCTORS, LINES, PHASES
 from dsp.circuit import Circuit
 
-SIGNALS = ("v_a", "v_b", "v_c", "i_a", "i_b", "i_c", "v_ab", "v_bc", "v_ca", "v_n", "i_n")
+SIGNALS = CONDUCTORS
 VOLTAGES, CURRENTS, LINE_VOLTAGES = slice(0, 3), slice(3, 6), slice(6, 9)
 V_N, I_N = 9, 10
 _IS_CURRENT = np.array([name[0] == "i" for name in SIGNALS])
@@ -59,7 +60,7 @@ class Conductors:
         lines = circuit.wiring == "3p3w"
         self.watched = LINE_VOLTAGES if lines else slice(len(circuit.phases))
         """The voltages by which events and flicker go, and their labels."""
-        self.labels = ("ab", "bc", "ca") if lines else ("a", "b", "c")
+        self.labels = LINES if lines else PHASES
 
     def known(self, valid: Mask) -> Mask:
         """Whether each signal is there, and needs only channels that are `valid`."""

@@ -4,18 +4,19 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
+from dsp import catalog
 from dsp.arrays import Real
 
-Mode = Literal["MO01", "MO02"]
+Mode = catalog.Mode
 
 # Flags are bits inside the engine, so that those of many cycles and channels merge in one operation.
-FLAGS = ("unsynced", "gap", "clipped", "clock", "dip", "swell", "interruption")
-UNSYNCED, GAP, CLIPPED, CLOCK = (1 << bit for bit in range(4))
-EVENTS = sum(1 << FLAGS.index(kind) for kind in ("dip", "swell", "interruption"))
+FLAGS = tuple(catalog.FLAGS)
+UNSYNCED, GAP, CLIPPED, CLOCK = (1 << FLAGS.index(name) for name in ("unsynced", "gap", "clipped", "clock"))
+EVENTS = sum(1 << bit for bit, name in enumerate(FLAGS) if catalog.FLAGS[name].cause is None)
 
 
 @dataclass(frozen=True, slots=True)

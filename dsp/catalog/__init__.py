@@ -5,7 +5,7 @@ from these descriptions. They are named tuples, which cost less to import than d
 """
 
 from dsp.catalog.events import EVENT_KINDS, FLAGS, EventKind, Flag
-from dsp.catalog.field import CONDUCTORS, LINES, ORDERS, PHASES, Field, Metric, Sensor
+from dsp.catalog.field import CONDUCTORS, LINES, ORDERS, PHASES, Field, Metric, Presence, Sensor
 from dsp.catalog.power import ENERGY, IEEE_1459, Mode
 from dsp.catalog.records import ENVELOPE, POWER_NUMBERS, RECORDS, RecordType
 
@@ -26,6 +26,7 @@ __all__ = [
     "Flag",
     "Metric",
     "Mode",
+    "Presence",
     "RecordType",
     "Sensor",
 ]

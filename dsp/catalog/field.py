@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 PHASES = ("a", "b", "c")
 LINES = ("ab", "bc", "ca")
 CONDUCTORS = ("v_a", "v_b", "v_c", "i_a", "i_b", "i_c", "v_ab", "v_bc", "v_ca", "v_n", "i_n")
+"""In the order of the engine's arrays."""
 ORDERS = 50
 """The highest harmonic order."""
 OF_CONDUCTOR = "V or A"
@@ -29,6 +30,8 @@ class Sensor(NamedTuple):
 
     name: str
     enabled: bool = True
+    device_class: str | None = None
+    """Where its unit does not tell."""
 
 
 class Field(NamedTuple):

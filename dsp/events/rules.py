@@ -7,14 +7,11 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from dsp.catalog import EVENT_KINDS, POWER_NUMBERS
 from dsp.events.record import Event
-from dsp.power.energy import ENERGY_FIELDS
-from dsp.power.ieee1459 import POWER_FIELDS
-from dsp.power.observation import THDS_FIELDS
 from dsp.result import CLOCK, Result
 
-NUMERIC_FIELDS = ("cycles", "frequency", *POWER_FIELDS, *THDS_FIELDS, "pinst", *ENERGY_FIELDS)
-EVENT_KINDS = ("dip", "swell", "interruption", "rvc", "gap")
+_WATCHABLE = [kind.name for kind in EVENT_KINDS.values() if kind.source == "detector"]
 
 # A period of whole cycles may be a cycle short of its name, and should still meet a hold time of that name.
 _SLACK = 0.02
@@ -41,16 +38,16 @@ class Rule:
     def __post_init__(self) -> None:
         if (self.field is None) == (self.event is None):
             raise ValueError("a rule needs either `field` or `event`")
-        if self.field is not None and self.field not in NUMERIC_FIELDS:
-            close = difflib.get_close_matches(self.field.lower(), NUMERIC_FIELDS)
+        if self.field is not None and self.field not in POWER_NUMBERS:
+            close = difflib.get_close_matches(self.field.lower(), POWER_NUMBERS)
             hint = f"; did you mean {' or '.join(close)}?" if close else ""
             raise ValueError(f"a power record has no numeric field {self.field!r}{hint}")
-        if self.event is not None and self.event not in EVENT_KINDS:
-            raise ValueError(f"event must be one of {', '.join(EVENT_KINDS)}, not {self.event!r}")
+        if self.event is not None and self.event not in _WATCHABLE:
+            raise ValueError(f"event must be one of {', '.join(_WATCHABLE)}, not {self.event!r}")
         if self.field is not None and not self.has_threshold:
             raise ValueError(f"a rule on {self.field} needs `above` or `below`")
-        if self.event == "gap" and self.has_threshold:
-            raise ValueError("a gap has no extreme, so its rule takes no `above` or `below`")
+        if self.event is not None and EVENT_KINDS[self.event].unit is None and self.has_threshold:
+            raise ValueError(f"a {self.event} has no extreme, so its rule takes no `above` or `below`")
         for name in ("hysteresis", "raise_after", "clear_after"):
             if not 0 <= getattr(self, name) < math.inf:
                 raise ValueError(f"{name} must be 0 or more, not {getattr(self, name)}")

@@ -8,13 +8,14 @@ from collections.abc import Mapping
 import numpy as np
 
 from dsp.arrays import Real
+from dsp.catalog import ENERGY
 from dsp.conductors import CURRENTS, VOLTAGES, Conductors
 from dsp.power.integrals import Integrals
 
-ENERGY_FIELDS = ("energy_forward", "energy_reverse", *(f"reactive_energy_q{n}" for n in range(1, 5)))
+ENERGY_FIELDS = tuple(field.name for field in ENERGY)
 
-# By [P < 0][Q1 < 0]: the places of quadrants 1, 4, 2 and 3 among the totals.
-_QUADRANTS = ((2, 5), (3, 4))
+# By [P < 0][Q1 < 0].
+_QUADRANTS = (("reactive_energy_q1", "reactive_energy_q4"), ("reactive_energy_q2", "reactive_energy_q3"))
 _BACKLASH = 0.1
 """Seconds of the apparent power."""
 # From this power factor on, a cycle's own sign of P picks the quadrant. Below it, noise might.
@@ -53,13 +54,13 @@ class Energy:
         self._pairs = voltages @ currents.T
         forms = (self._pairs, voltages @ voltages.T, currents @ currents.T)
         self._forms = np.column_stack([form.ravel() for form in forms])
-        self._totals = [totals.get(name) or 0.0 for name in ENERGY_FIELDS]
+        self._totals = {name: totals.get(name) or 0.0 for name in ENERGY_FIELDS}
         self._active, self._reactive = Backlash(), Backlash()
 
     def add(self, cycles: Integrals, lengths: Real, rate: float) -> None:
         sums = cycles.products.reshape(len(lengths), -1) @ self._forms
         reactive = ((cycles.own @ self._pairs) * cycles.own.conj()).imag.sum(axis=1) / lengths
-        added = [0.0] * len(ENERGY_FIELDS)
+        added = dict.fromkeys(ENERGY_FIELDS, 0.0)
         for (p, voltage, current), q, length in zip(
             sums.tolist(), reactive.tolist(), lengths.tolist(), strict=True
         ):
@@ -67,13 +68,13 @@ class Energy:
             limit = s * _BACKLASH * rate / length
             counted = self._active.count(p, limit)
             reverse = bool(self._active.reverse)
-            added[reverse] += counted
+            added["energy_reverse" if reverse else "energy_forward"] += counted
             counted = self._reactive.count(q, limit)
             quadrants = _QUADRANTS[p < 0 if abs(p) > _CLEAR_FLOW * s else reverse]
             added[quadrants[bool(self._reactive.reverse)]] += counted
-        self._totals = [total + more / (3600 * rate) for total, more in zip(self._totals, added, strict=True)]
+        self._totals = {name: total + added[name] / (3600 * rate) for name, total in self._totals.items()}
 
     def fields(self) -> dict[str, float | None]:
         if not self._metered:
             return dict.fromkeys(ENERGY_FIELDS)
-        return dict(zip(ENERGY_FIELDS, self._totals, strict=True))
+        return dict(self._totals)

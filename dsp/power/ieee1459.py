@@ -11,26 +11,12 @@ from math import nan
 
 import numpy as np
 
+from dsp.catalog import IEEE_1459
 from dsp.circuit import Circuit
-from dsp.conductors import CURRENTS, LINE_VOLTAGES, SIGNALS, VOLTAGES, effective_weights, floors
+from dsp.conductors import CURRENTS, SIGNALS, VOLTAGES, effective_weights, floors
 from dsp.power.moments import AT, COLUMNS
 
-_PHASE_FIELDS = (
-    "v_x i_x p_x q_x s_x pf_x thd_v_x thd_i_x v1_x i1_x v1_angle_x i1_angle_x p1_x q1_x s1_x pf1_x "
-    "ph_x sn_x di_x dv_x sh_x dh_x n_x v_dc_x i_dc_x"
-)
-_THREE_PHASE_FIELDS = (
-    "v_effective i_effective s_effective pf_effective thd_v_effective thd_i_effective s1_effective "
-    "sn_effective di_effective dv_effective sh_effective p1_positive q1_positive s1_positive pf1_positive "
-    "s1_unbalance v_unbalance i_unbalance v_zero_sequence i_zero_sequence"
-)
-POWER_FIELDS = (
-    *("p", "q", "s", "pf", "thd_v", "thd_i"),
-    *(key for x in "abc" for key in _PHASE_FIELDS.replace("_x", f"_{x}").split()),
-    *(key for name in SIGNALS[LINE_VOLTAGES.start :] for key in (name, f"thd_{name}")),
-    *("p1", "q1", "ph", "s_arithmetic", "s_vector", "pf_arithmetic", "pf_vector", "pf_mean"),
-    *_THREE_PHASE_FIELDS.split(),
-)
+POWER_FIELDS = tuple(field.name for field in IEEE_1459)
 _PLAIN_MEANS = [name for name in POWER_FIELDS if name in COLUMNS]
 _UNDEFINED = dict.fromkeys(POWER_FIELDS, nan)
 

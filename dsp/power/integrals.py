@@ -12,11 +12,12 @@ from functools import lru_cache
 
 import numpy as np
 
+from dsp import catalog
 from dsp.arrays import Complex, Index, Mask, Real, powers
 from dsp.kernels import EDGE, rise
 from dsp.stream.tape import Tape
 
-ORDERS = 50
+ORDERS = catalog.ORDERS
 
 # Terms of the series that shifts a cycle by a fraction of a sample: 1e-7 at order 50 and 25 kHz.
 _TERMS = 7

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pydantic_core import to_json
 
-from dsp.power.energy import ENERGY_FIELDS
+from dsp import catalog
 from dsp.result import nullable
 
 if TYPE_CHECKING:
@@ -16,9 +16,11 @@ if TYPE_CHECKING:
     from dsp.arrays import Real
 
 SCHEMA = 1
-ENVELOPE = ("schema", "type", "meter", "circuit", "journal_id", "seq", "start", "end", "flags")
+ENVELOPE = tuple(catalog.ENVELOPE)
 DIGITS = 8
-_EXACT = frozenset((*ENERGY_FIELDS, "duration"))
+_FIELDS = [field for record in catalog.RECORDS.values() for field in record.fields.values()]
+_EXACT = frozenset(field.name for field in _FIELDS if field.exact)
+_ANGLES = frozenset(field.name for field in _FIELDS if field.is_angle)
 # The powers of ten that a float holds exactly. Dividing by one gives the float that prints shortest.
 _POWERS = np.array([float(10**n) for n in range(23)])
 
@@ -73,9 +75,9 @@ def rounded(values: Mapping[str, Any]) -> dict[str, Any]:
         fields[name] = numbers[at : (at := at + len(values[name]))]
     if (array == -180).any():
         # An angle stays within (-180, 180].
-        for name in filter(lambda name: "angle" in name, names):
+        for name in _ANGLES.intersection(names):
             fields[name] = 180.0 if fields[name] == -180 else fields[name]
-        for name in filter(lambda name: "angle" in name, lists):
+        for name in _ANGLES.intersection(lists):
             fields[name] = [180.0 if angle == -180 else angle for angle in fields[name]]
     return fields
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from dsp import Circuit, Engine, HarmonicOptions, measure
-from dsp.events.rules import NUMERIC_FIELDS
+from dsp.catalog import RECORDS
 from dsp.intervals import interval
 from tests.dsp.waves import PLANT, angle_error, angle_of, assert_matches, block, expected, signals, synthesise
 
@@ -31,7 +31,7 @@ def test_an_interval_has_every_field_of_power_and_harmonics():
         == hours.values.keys()
         >= found.summary.values.keys() | found.harmonics[0].values.keys()
     )
-    assert found.summary.values.keys() == {"mode", "rotation", *NUMERIC_FIELDS}
+    assert found.summary.values.keys() == RECORDS["summary"].fields.keys()
     assert_matches(minutes, expected(PLANT), 2e-6)
     totals = {
         "dtt": [0.4, 3, 6, 4, 0.5, 0.2],

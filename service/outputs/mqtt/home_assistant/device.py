@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from importlib.metadata import version
+from itertools import compress
 from typing import Any, get_args
 
 from dsp import Circuit, Mode
-from dsp.conductors import SIGNALS, Conductors
-from dsp.power.energy import ENERGY_FIELDS
+from dsp.catalog import CONDUCTORS, LINES, PHASES, POWER_NUMBERS, Field
+from dsp.conductors import Conductors
 from service.outputs.mqtt.topics import Topics
-from service.schemas import unit_of
 
 Component = dict[str, Any]
 
@@ -20,20 +20,18 @@ SHORTEST_EXPIRY = 30
 """Seconds. A meter stays `online` while its source is out, so old values have to expire."""
 
 # By unit: the device class, and the decimals to show.
-_CLASSES = {
+_CLASSES: dict[str | None, tuple[str | None, int]] = {
     "V": ("voltage", 1),
     "A": ("current", 2),
     "W": ("power", 0),
     "var": ("reactive_power", 0),
     "VA": ("apparent_power", 0),
-    "1": ("power_factor", 3),
+    "1": (None, 3),
     "Hz": ("frequency", 3),
     "Wh": ("energy", 0),
     "varh": (None, 0),
-    "%": (None, 2),
 }
-_POWERS = {"p": "active power", "q": "reactive power", "s": "apparent power", "pf": "power factor"}
-_ENERGIES = ("forward energy", "reverse energy", *(f"reactive energy Q{n}" for n in range(1, 5)))
+_UNITS: dict[str | None, str | None] = {"1": None, "deg": "°"}
 
 
 def _escaped(name: str) -> str:
@@ -47,46 +45,38 @@ def discovery_topic(meter: str) -> str:
     return f"homeassistant/device/{node}/config"
 
 
-def _quantities(circuit: Circuit) -> Iterator[tuple[str, str, bool]]:
-    """The fields that the circuit measures, each with its name and whether it is enabled at first."""
-    present = Conductors(circuit, sorted(set(circuit.channels.values()))).present
-    signals = [signal for signal, there in zip(SIGNALS, present, strict=True) if there]
-    three_wires = circuit.wiring == "3p3w"
-    yield "frequency", "frequency", True
-    for signal in signals:
-        kind, label = signal.split("_")
-        if kind == "i":
-            yield signal, f"current {label.upper()}", True
-        elif len(label) == 2 or not three_wires:
-            yield signal, f"voltage {label.upper()}", three_wires or len(label) == 1
-    yield "thd_v", "voltage THD", True
-    if len(circuit.phases) == 3:
-        yield "v_unbalance", "voltage unbalance", True
-    if "i_a" not in signals:
-        return
-    yield "thd_i", "current THD", True
-    for field, name in (*_POWERS.items(), *zip(ENERGY_FIELDS, _ENERGIES, strict=True)):
-        yield field, name, not field.startswith("reactive_energy")
-    if len(circuit.phases) > 1 and not three_wires:
-        for field, name in _POWERS.items():
-            for phase in circuit.phases:
-                yield f"{field}_{phase}", f"{name} {phase.upper()}", False
+def _is_shown(field: Field, circuit: Circuit, conductors: Collection[str]) -> bool:
+    """Whether the circuit measures it, and it says what no other sensor does."""
+    if (field.needs_current and "i_a" not in conductors) or len(circuit.phases) < field.least_phases:
+        return False
+    if field.name in CONDUCTORS:
+        to_neutral = field.unit == "V" and field.label not in LINES
+        return field.name in conductors and not (to_neutral and circuit.wiring == "3p3w")
+    if field.label in PHASES:
+        return field.label in circuit.phases and circuit.wiring not in ("1p2w", "3p3w")
+    return True
 
 
 def _sensors(circuit: Circuit) -> Iterator[tuple[str, str, Component]]:
-    for field, name, enabled in _quantities(circuit):
-        unit = unit_of(field)
-        device_class, decimals = _CLASSES[unit]
+    present = Conductors(circuit, sorted(set(circuit.channels.values()))).present
+    conductors = list(compress(CONDUCTORS, present))
+    for field in POWER_NUMBERS.values():
+        if field.sensor is None or not _is_shown(field, circuit, conductors):
+            continue
+        device_class, decimals = _CLASSES.get(field.unit, (None, 2))
+        # Where there is a neutral, the phase voltages are the ones that people watch.
+        enabled = field.sensor.enabled and (field.label not in LINES or circuit.wiring == "3p3w")
         sensor = {
             # A null renders as None, which is Home Assistant's word for unknown.
-            "value_template": f"{{{{ value_json.{field} }}}}",
-            "device_class": device_class,
-            "unit_of_measurement": None if unit == "1" else unit,
-            "state_class": "total_increasing" if field in ENERGY_FIELDS else "measurement",
+            "value_template": f"{{{{ value_json.{field.name} }}}}",
+            "device_class": field.sensor.device_class or device_class,
+            "unit_of_measurement": _UNITS.get(field.unit, field.unit),
+            "state_class": "total_increasing" if field.total else "measurement",
             "suggested_display_precision": decimals,
             "enabled_by_default": enabled,
         }
-        yield field, name, {key: value for key, value in sensor.items() if value is not None}
+        name = f"{field.sensor.name} {field.label.upper()}" if field.label else field.sensor.name
+        yield field.name, name, {key: value for key, value in sensor.items() if value is not None}
     template = "{{ value_json.flags | join(', ') or 'clean' }}"
     yield "flags", "flags", {"value_template": template, "entity_category": "diagnostic"}
 
