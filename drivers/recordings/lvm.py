@@ -66,6 +66,8 @@ class _Header:
 
 
 class LvmRecording(Recording):
+    format = "lvm"
+
     def __init__(self, path: Path, rate: float | None) -> None:
         super().__init__(path)
         with path.open("rb") as file:

@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import ClassVar
 
 from drivers.source import Block, SourceError, StreamInfo
 
@@ -15,6 +16,8 @@ MAX_CHANNELS = 10_000
 class Recording(ABC):
     """A file of samples at one uniform rate. It holds no open file between calls."""
 
+    format: ClassVar[str]
+    """The word that `inspect` prints for this kind of file."""
     info: StreamInfo
     start: float = 0.0
     """Time of sample 0: Unix seconds in UTC if the file has a date, else on the file's own time axis."""

@@ -22,6 +22,8 @@ _UNKNOWN_SIZES = (0, 0x7FFFFFFF, 0xFFFFFFFF)  # what writers put down until they
 
 
 class WavRecording(Recording):
+    format = "wav"
+
     needs_gains = (
         "A WAV file has no units. A channel with no gain in the configuration, as in [calibration.ch1], "
         "is uncalibrated: its results are fractions of full scale, not volts or amperes."

@@ -14,8 +14,8 @@ from service.config.captures import CapturesConfig
 
 log = logging.getLogger(__name__)
 
-TOLD_WITHIN = 1.5
-"""Seconds after which the engine has told of a dip's start or end."""
+REPORTED_WITHIN = 1.5
+"""Seconds within which the engine reports a dip's start or end."""
 LONGEST = 3.0
 """Seconds to which a file grows as more events join it, unless one event's two ends need more."""
 _HEADER_BYTES = 32_000
@@ -81,7 +81,7 @@ class Cutter:
         for cut in self._cuts:
             if not cut.closed:
                 self._copy(cut)
-                if self._ring.end >= cut.last + self._before + TOLD_WITHIN * self._layout.rate:
+                if self._ring.end >= cut.last + self._before + REPORTED_WITHIN * self._layout.rate:
                     self._close(cut)
         self._cuts = [cut for cut in self._cuts if not cut.closed or cut.last > self._ring.start]
 

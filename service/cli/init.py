@@ -2,26 +2,24 @@
 
 import shlex
 import sys
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
+from service.drivers import DRIVERS
 from service.errors import InputError
 
 DEFAULT_FILE = "pqmeter.toml"
 
-
-class Driver(StrEnum):
-    simulator = "simulator"
-    replay = "replay"
-    daqmx = "daqmx"
-    fpga = "fpga"
+if TYPE_CHECKING:
+    DriverName = str
+else:
+    DriverName = Literal[*DRIVERS]
 
 
 def init(
-    driver: Annotated[Driver, typer.Option(help="Where the samples come from.")] = Driver.simulator,
+    driver: Annotated[DriverName, typer.Option(help="Where the samples come from.")] = "simulator",
     config_file: Annotated[
         Path, typer.Option("--config", metavar="FILE", help="The file to write, or - for standard output.")
     ] = Path(DEFAULT_FILE),
@@ -43,5 +41,5 @@ def init(
         cause = "it is a folder" if config_file.is_dir() else error.strerror
         raise InputError(f"cannot write {config_file}: {cause}") from None
     option = f"--config {shlex.quote(str(config_file))}"
-    first = "Next" if driver == Driver.simulator else "Edit the lines marked EDIT, then"
+    first = "Next" if driver == "simulator" else "Edit the lines marked EDIT, then"
     print(f"Wrote {config_file}. {first}:\n  pqmeter check {option}\n  pqmeter run {option}", file=sys.stderr)

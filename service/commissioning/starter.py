@@ -3,16 +3,17 @@
 from importlib.resources import files
 from string import Template
 
+from service.drivers import DRIVERS
+
 
 def starter_configuration(driver: str) -> str:
-    """The sections that all drivers share, round the driver's own."""
-    folder = files(__package__) / "templates"
-    common, own = ((folder / f"{name}.toml").read_text(encoding="utf-8") for name in ("common", driver))
-    simulated = driver in ("simulator", "replay")
+    """The sections that all drivers share, around the driver's own."""
+    common = (files(__package__) / "starter.toml").read_text(encoding="utf-8")
+    own = (files("service.sources") / driver / "starter.toml").read_text(encoding="utf-8")
     frequency = {
         "simulator": "nominal_frequency = 60      # 50 or 60",
         "replay": "# nominal_frequency = 60    # 50 or 60; found in the recording if left out",
     }.get(driver, "nominal_frequency = 60      # EDIT: 50 or 60")
     return Template(common).substitute(
-        frequency=frequency, driver=own.strip(), embedded="true " if simulated else "false"
+        frequency=frequency, driver=own.strip(), embedded="false" if DRIVERS[driver].hardware else "true "
     )

@@ -39,3 +39,9 @@ def _from_folder(path: Path, info: ValidationInfo) -> Path:
 
 ConfigPath = Annotated[Path, AfterValidator(_from_folder)]
 """A path that, if relative, starts at the configuration file's folder."""
+
+
+class SourceSection(Section):
+    """A driver's [source] table. Its model narrows `driver` to its own name."""
+
+    driver: str

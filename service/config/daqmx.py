@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from service.config.base import Section
+from service.config.base import Section, SourceSection
 
 GRPC_PORT = 31763
 _SERVER = re.compile(r"(?P<host>\w[\w.-]*|\[[0-9A-Fa-f:.]+\])(:(?P<port>\d{1,5}))?", re.ASCII)
@@ -20,7 +20,7 @@ class DaqmxInputConfig(Section):
     """The highest peak expected at the terminals, in V or A."""
 
 
-class DaqmxConfig(Section):
+class DaqmxConfig(SourceSection):
     driver: Literal["daqmx"] = "daqmx"
     sample_rate: Annotated[float, Field(ge=1000, le=200_000)] = 25_000.0
     server: str | None = None

@@ -8,12 +8,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from service.config.base import ConfigPath, Section
+from service.config.base import ConfigPath, SourceSection
 
 Name = Annotated[str, Field(min_length=1)]
 
 
-class FpgaConfig(Section):
+class FpgaConfig(SourceSection):
     driver: Literal["fpga"] = "fpga"
     bitfile: ConfigPath = Path("pqmeter.lvbitx")
     resource: str = "RIO0"

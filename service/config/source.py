@@ -1,90 +1,27 @@
-"""The [source] section: one model for each driver."""
+"""The [source] section, whose `driver` chooses the model of the other keys."""
 
 from __future__ import annotations
 
-from typing import Annotated, Any, Literal, Self
+from functools import reduce
+from operator import or_
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, Annotated, Any
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field
 
-from service.config.base import ConfigPath, Section
-from service.config.daqmx import DaqmxConfig
-from service.config.fpga import FpgaConfig
-
-Positive = Annotated[float, Field(gt=0)]
-NonNegative = Annotated[float, Field(ge=0)]
-
-# The keys that a kind of disturbance takes beside its timing. Only `phases` may be left out.
-_KEYS = {
-    "dip": ("level", "phases"),
-    "swell": ("level", "phases"),
-    "loss": ("phases",),
-    "frequency_step": ("change",),
-    "frequency_ramp": ("change",),
-    "gap": (),
-}
-
-
-class DisturbanceConfig(Section):
-    kind: Literal["dip", "swell", "loss", "frequency_step", "frequency_ramp", "gap"]
-    time: NonNegative
-    duration: Positive
-    repeat: Positive | None = None
-    phases: Annotated[list[Literal["a", "b", "c"]], Field(min_length=1)] | None = None
-    level: Annotated[NonNegative, Field(le=1000)] | None = None
-    change: Annotated[float, Field(ge=-20, le=20)] | None = None
-
-    @model_validator(mode="after")
-    def _fits_its_kind(self) -> Self:
-        for key in ("phases", "level", "change"):
-            given, taken = getattr(self, key) is not None, key in _KEYS[self.kind]
-            if given and not taken:
-                raise ValueError(f"a {self.kind} takes no `{key}`")
-            if taken and not given and key != "phases":
-                raise ValueError(f"a {self.kind} needs `{key}`")
-        if self.level is not None and (self.level >= 100 if self.kind == "dip" else self.level <= 100):
-            side = "below" if self.kind == "dip" else "above"
-            raise ValueError(
-                f"`level` is in percent, so a {self.kind} needs one {side} 100, not {self.level:g}"
-            )
-        if self.repeat is not None and self.repeat <= self.duration:
-            raise ValueError(f"`repeat` ({self.repeat:g} s) must exceed `duration` ({self.duration:g} s)")
-        return self
-
-
-class PhasorConfig(Section):
-    order: NonNegative = 1.0
-    rms: float
-    angle: float = 0.0
-
-    @model_validator(mode="after")
-    def _only_dc_has_a_sign(self) -> Self:
-        if self.order > 0 and self.rms < 0:
-            raise ValueError(f"`rms` is {self.rms:g}, but only order 0 (DC) may be negative")
-        return self
-
-
-class SimulatorConfig(Section):
-    driver: Literal["simulator"] = "simulator"
-    sample_rate: Annotated[float, Field(ge=1000, le=200_000)] = 25_000.0
-    seed: Annotated[int, Field(ge=0)] = 0
-    frequency: Annotated[float, Field(ge=40, le=70)] | None = None
-    phasors: dict[str, list[PhasorConfig]] = Field(default_factory=dict)
-    disturbances: list[DisturbanceConfig] = Field(default_factory=list)
-
-
-class ReplayConfig(Section):
-    driver: Literal["replay"] = "replay"
-    path: ConfigPath
-    loop: bool = False
-    sample_rate: Positive | None = None
+from service.config.base import SourceSection
+from service.drivers import DRIVERS
 
 
 def _simulator_by_default(table: Any) -> Any:
     return {"driver": "simulator", **table} if isinstance(table, dict) else table
 
 
-SourceConfig = Annotated[
-    SimulatorConfig | ReplayConfig | DaqmxConfig | FpgaConfig,
-    Field(discriminator="driver"),
-    BeforeValidator(_simulator_by_default),
-]
+if TYPE_CHECKING:
+    SourceConfig = SourceSection
+else:
+    SourceConfig = Annotated[
+        reduce(or_, (resolve_name(driver.settings) for driver in DRIVERS.values())),
+        Field(discriminator="driver"),
+        BeforeValidator(_simulator_by_default),
+    ]

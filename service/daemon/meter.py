@@ -61,7 +61,7 @@ async def serve(config: Config, setup: Setup, on_ready: Callable[[], None]) -> N
         if journal is not None:
             deliver(await unfinished_events(journal, config.circuits))
             setup = replace(setup, energy=journal.energy)
-        pipeline = Pipeline(replace(setup, captures=captures), switch, deliver)
+        pipeline = Pipeline(setup, switch, deliver, captures)
         health = Health(config.meter.data_dir, pipeline, link, captures, rotation, *filter(None, [journal]))
         if config.mqtt.embedded:
             from service.outputs.mqtt.embedded import embedded_broker

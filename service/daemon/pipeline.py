@@ -13,6 +13,7 @@ from drivers.pacing import block_size
 from drivers.recovery import Interrupted, Recovering
 from drivers.source import Block
 from dsp import Engine, Result
+from service.captures.capturer import Capturer
 from service.core.mode import ModeRelay, ModeSwitch
 from service.daemon.clock import Reading, Steering, flag_unset_clock, read_clocks
 from service.sources.setup import Setup
@@ -58,7 +59,14 @@ class BlockQueue(Generic[T]):
 class Pipeline:
     """From the source to `deliver`, which is called on the event loop."""
 
-    def __init__(self, setup: Setup, switch: ModeSwitch, deliver: Callable[[list[Result]], object]) -> None:
+    def __init__(
+        self,
+        setup: Setup,
+        switch: ModeSwitch,
+        deliver: Callable[[list[Result]], object],
+        captures: Capturer | None = None,
+    ) -> None:
+        self._captures = captures
         self.opened = asyncio.Event()
         self._setup, self._source, self._switch, self._deliver = setup, setup.source, switch, deliver
         self._loop = asyncio.get_running_loop()
@@ -108,6 +116,8 @@ class Pipeline:
         try:
             info = self._source.open()
             engine = self._setup.engine(info, time.time(), self._switch.order.mode)
+            if self._captures is not None:
+                self._captures.begin(info, engine)
             self._stream = engine, Steering(engine, info)
             self._loop.call_soon_threadsafe(self.opened.set)
             end, usual, most = 0, block_size(info.rate), round(LONGEST_BLOCK * info.rate)
@@ -137,8 +147,8 @@ class Pipeline:
             self._hand_over(steering.follow(block.index, block.samples.shape[1], arrived))
             self._hand_over(engine.feed(block.samples, block.index))
             relay.report()
-            if self._setup.captures is not None:
-                self._setup.captures.take(block)
+            if self._captures is not None:
+                self._captures.take(block)
             self._measured = time.monotonic()
             item = self._blocks.get()
         self._hand_over(engine.finish())
@@ -146,6 +156,6 @@ class Pipeline:
 
     def _hand_over(self, results: list[Result]) -> None:
         if results:
-            if self._setup.captures is not None:
-                results = self._setup.captures.name_events(results)
+            if self._captures is not None:
+                results = self._captures.name_events(results)
             self._loop.call_soon_threadsafe(self._deliver, [flag_unset_clock(result) for result in results])

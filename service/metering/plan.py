@@ -10,8 +10,8 @@ from dsp import Calibration, Circuit, Engine, Mode
 from dsp.circuit import PHASES, wiring_for
 from service.config import CalibrationConfig, CircuitConfig, Config
 from service.errors import InputError
+from service.metering.channels import channel_named, quoted
 from service.metering.quality import Quality
-from service.recordings.roles import channel_named, quoted
 
 NOMINAL_FREQUENCY = 60
 UNCALIBRATED = CalibrationConfig.model_validate({})

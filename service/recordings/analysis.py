@@ -13,7 +13,7 @@ from drivers.source import Block, StreamInfo
 from dsp import Mode, Result
 from dsp.engine import HIGHEST_RATE, LOWEST_RATE
 from service.config import Config
-from service.config.source import ReplayConfig
+from service.config.replay import ReplayConfig
 from service.errors import InputError
 from service.recordings.plan import plan_recording, too_short
 from service.recordings.roles import IN_OPTIONS

@@ -30,7 +30,7 @@ def inspect_recording(path: Path, rate: float | None, on_progress: Callable[[flo
     rms, faults = _levels(recording, lambda done: on_progress((1 + done) / 2))
     notes = [doubt] if doubt else [*recording.notes, recording.needs_gains]
     return {
-        "format": type(recording).__name__.removesuffix("Recording").lower(),
+        "format": recording.format,
         "start": None if doubt else recording.start,
         "rate": None if doubt else recording.info.rate,
         "samples": recording.length,

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from drivers.source import Channel
+from service.metering.channels import plain
 
 
 @dataclass(frozen=True, slots=True)
@@ -58,12 +58,6 @@ _BRACKETS = re.compile(r"\s*[(\[](?:[km]?v[)\]]|[km]a[)\]]|a[)\]](?=$| [abc123]$
 # Relays in the French tradition write the voltage from line 1 to line 2 as U21.
 _PAIRS = {"21": "ab", "32": "bc", "13": "ca"}
 _LETTERS = str.maketrans("123", "abc")
-
-
-def plain(text: str) -> str:
-    """Lower case, with no accents and single spaces."""
-    letters = (c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
-    return " ".join("".join(letters).casefold().split())
 
 
 def unnumbered(name: str) -> str:

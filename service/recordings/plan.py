@@ -10,14 +10,13 @@ from functools import cached_property
 
 import numpy as np
 
-from drivers.recordings import Recording, open_recording
-from drivers.replay import Replay
+from drivers.recordings import Recording
 from drivers.source import Channel, Samples
 from dsp import Circuit, nominal
 from dsp.circuit import ROLES
 from service.config import CircuitConfig, Config
-from service.config.source import ReplayConfig
 from service.errors import InputError
+from service.metering.channels import channel_named, listed
 from service.metering.plan import (
     UNCALIBRATED,
     Plan,
@@ -28,24 +27,9 @@ from service.metering.plan import (
 )
 from service.metering.quality import configured_quality
 from service.recordings.names import meanings
-from service.recordings.roles import ALL_ROLES, CURRENTS, Remedy, channel_named, find_roles, listed
+from service.recordings.roles import ALL_ROLES, CURRENTS, Remedy, find_roles
 
 log = logging.getLogger(__name__)
-
-_IN_CONFIGURATION = Remedy(
-    channel="channels.{role} = {name}",
-    no_currents="list all of the circuit's roles in its `channels`",
-    frequency="meter.nominal_frequency",
-    voltage="the circuit's nominal_voltage",
-)
-
-
-def replay(config: Config, source: ReplayConfig) -> tuple[Replay, Plan]:
-    recording = open_recording(source.path, source.sample_rate)
-    plan, columns = plan_recording(recording, config, {}, _IN_CONFIGURATION)
-    for note in recording.notes:
-        log.warning("%s", note)
-    return Replay(recording, columns, loop=source.loop), plan
 
 
 def plan_recording(

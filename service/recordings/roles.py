@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-import json
-import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-from drivers.recordings.decoding import decode
 from drivers.source import Channel
 from service.errors import InputError
-from service.recordings.names import Meaning, meanings, plain, unnumbered
+from service.metering.channels import listed, quoted
+from service.recordings.names import Meaning, meanings, unnumbered
 
 PHASE_VOLTAGES = ("va", "vb", "vc")
 LINE_VOLTAGES = ("vab", "vbc")
 CURRENTS = ("ia", "ib", "ic")
 ALL_ROLES = (*PHASE_VOLTAGES, "vn", *LINE_VOLTAGES, *CURRENTS, "in")
-_MOST_LISTED = 60
 
 
 @dataclass(frozen=True, slots=True)
@@ -37,29 +34,6 @@ IN_OPTIONS = Remedy(
     frequency="--frequency",
     voltage="--voltage",
 )
-
-
-def quoted(name: str) -> str:
-    """In quotes, with any control character in a file's name for a channel made harmless."""
-    return json.dumps(name, ensure_ascii=not name.isprintable())
-
-
-def listed(names: Iterable[str]) -> str:
-    names = list(names)
-    more = f" and {len(names) - _MOST_LISTED} more" if len(names) > _MOST_LISTED else ""
-    return ", ".join(map(quoted, names[:_MOST_LISTED])) + more
-
-
-def channel_named(name: str, names: Collection[str], asker: str) -> str:
-    """The source's own spelling of `name`, which may differ in case, accents and spaces."""
-    if re.search("[\udc80-\udcff]", name):  # bytes of the command line that the locale could not decode
-        name = decode(name.encode("utf-8", "surrogateescape"))
-    alike = [name] if name in names else [known for known in names if plain(known) == plain(name)]
-    if len(alike) == 1:
-        return alike[0]
-    if alike:
-        raise InputError(f'{asker}: "{name}" could be {listed(alike)}; write the name exactly')
-    raise InputError(f'{asker}: there is no channel "{name}". The channels are {listed(names)}')
 
 
 def find_roles(

@@ -1,11 +1,8 @@
-"""The device that a configuration asks for."""
+"""The plan for a device, which cannot say what its channels measure."""
 
 from __future__ import annotations
 
-from drivers.source import Source
 from service.config import Config
-from service.config.daqmx import DaqmxConfig
-from service.config.fpga import FpgaConfig
 from service.errors import InputError
 from service.metering.plan import (
     NOMINAL_FREQUENCY,
@@ -18,7 +15,9 @@ from service.metering.plan import (
 from service.metering.quality import configured_quality
 
 
-def connect(config: Config, source: DaqmxConfig | FpgaConfig) -> tuple[Source, Plan]:
+def configured_plan(config: Config) -> Plan:
+    """Every circuit must give its channels and its nominal voltage."""
+    source = config.source
     roles = {name: configured_roles(circuit) for name, circuit in config.circuits.items()}
     rows, circuits = channels_of(roles), []
     for name, circuit in config.circuits.items():
@@ -30,11 +29,4 @@ def connect(config: Config, source: DaqmxConfig | FpgaConfig) -> tuple[Source, P
             )
         circuits.append(make_circuit(name, circuit, roles[name], rows, circuit.nominal_voltage))
     frequency = config.meter.nominal_frequency or NOMINAL_FREQUENCY
-    plan = Plan(rows, circuits, frequency, calibration_by_channel(config, rows), configured_quality(config))
-    if isinstance(source, DaqmxConfig):
-        from service.sources.daqmx import device as daqmx_device
-
-        return daqmx_device(source, plan), plan
-    from service.sources.fpga import device as fpga_device
-
-    return fpga_device(source, plan), plan
+    return Plan(rows, circuits, frequency, calibration_by_channel(config, rows), configured_quality(config))

@@ -20,9 +20,9 @@ from dsp.result import GAP, flag_names
 from dsp.studies.framing import WINDOW_SECONDS, Frame, Framer, strongest_mains
 from dsp.studies.grouping import Comparison
 from service.errors import InputError
-from service.recordings.names import meanings, plain, unnumbered
+from service.metering.channels import channel_named, listed, plain, quoted
+from service.recordings.names import meanings, unnumbered
 from service.recordings.plan import stretches
-from service.recordings.roles import channel_named, listed, quoted
 from service.studies.inputs import no_window
 
 log = logging.getLogger(__name__)

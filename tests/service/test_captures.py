@@ -16,7 +16,6 @@ from service.config import Config
 from service.errors import InputError
 from service.export.captures import fetch
 from service.metering.plan import Plan
-from service.sources.setup import Setup
 from tests.support.waiting import wait_until
 
 RATE, START, GAIN, DELAY = 3000, 1_700_000_000.0, 100, 200e-6
@@ -38,7 +37,8 @@ class Rig:
         plan = Plan(["ai0", "ai1", "ai2"], circuits, 60, config.calibration)
         self.captures, self.folder, self.levels = Capturer(config, plan), folder / "captures", levels
         info = StreamInfo(RATE, tuple(Channel(name, "V") for name in plan.channels))
-        self.engine = Setup(None, plan, captures=self.captures).engine(info, START)
+        self.engine = plan.engine(info, START)
+        self.captures.begin(info, self.engine)
         self.index, self.results = 0, []
 
     def volts(self, t):

@@ -21,6 +21,8 @@ from drivers.source import Block, Channel, Samples, SourceError, StreamInfo
 
 
 class ComtradeRecording(Recording):
+    format = "comtrade"
+
     def __init__(self, path: Path, rate: float | None) -> None:
         super().__init__(path)
         self._header, self._part = locate(path)

@@ -24,6 +24,8 @@ _SLOWEST = 400.0  # hertz; a slower time channel with no unit more likely counts
 
 
 class TdmsRecording(Recording):
+    format = "tdms"
+
     def __init__(self, path: Path, rate: float | None) -> None:
         super().__init__(path)
         with self._open() as file:

@@ -32,6 +32,8 @@ class UnknownRate(SourceError):
 
 
 class TextRecording(Recording):
+    format = "text"
+
     def __init__(self, path: Path, rate: float | None) -> None:
         super().__init__(path)
         encoding, lines = _head(path)

@@ -16,8 +16,8 @@ from dsp import Circuit
 from dsp.arrays import Real
 from dsp.conductors import SIGNALS, Conductors
 from dsp.result import nullable
-from service.captures.capturer import Waveforms
 from service.captures.folder import load, time_of
+from service.captures.history import Waveforms
 from service.metering.plan import Plan
 
 MAX_LIVE_SAMPLES = 4000

@@ -43,6 +43,11 @@ def test_three_phases_give_closed_form_values(tmp_path, pqmeter, kind):
     )
 
 
+@pytest.mark.parametrize("kind", ["tdms", "lvm", "wav"])
+def test_a_recording_names_its_format(tmp_path, kind):
+    assert open_recording(WRITERS[kind](tmp_path / "mains", [MAINS])).format == kind
+
+
 @pytest.mark.parametrize("kind", [*WRITERS, "daqmx"])
 def test_a_damaged_file_gives_samples_or_our_error(tmp_path, request, kind):
     path = tmp_path / "damaged"

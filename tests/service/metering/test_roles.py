@@ -2,7 +2,8 @@ import pytest
 
 from drivers.source import Channel
 from service.errors import InputError
-from service.recordings.roles import ALL_ROLES, Remedy, channel_named, find_roles
+from service.metering.channels import channel_named
+from service.recordings.roles import ALL_ROLES, Remedy, find_roles
 
 REMEDY = Remedy("--channel {role}={name}", "or leave them out", "", "")
 SIX = "va vb vc ia ib ic"

@@ -4,9 +4,16 @@ from __future__ import annotations
 
 from drivers.fpga import Design, Fpga
 from drivers.source import Source
+from service.config import Config
 from service.config.fpga import FpgaConfig
+from service.metering.channels import channel_named
 from service.metering.plan import Plan
-from service.recordings.roles import channel_named
+from service.sources.hardware import configured_plan
+
+
+def connect(config: Config, source: FpgaConfig) -> tuple[Source, Plan]:
+    plan = configured_plan(config)
+    return device(source, plan), plan
 
 
 def device(source: FpgaConfig, plan: Plan) -> Source:

@@ -5,7 +5,7 @@ from __future__ import annotations
 from drivers.simulator import Disturbance, Feeder, Phasor, Simulator
 from dsp.circuit import PHASES
 from service.config import CircuitConfig, Config
-from service.config.source import SimulatorConfig
+from service.config.simulator import SimulatorConfig
 from service.metering.plan import (
     NOMINAL_FREQUENCY,
     Plan,
@@ -20,7 +20,7 @@ NOMINAL_VOLTAGE = 127.0
 NOMINAL_LINE_VOLTAGE = 220.0
 
 
-def simulate(config: Config, source: SimulatorConfig) -> tuple[Simulator, Plan]:
+def connect(config: Config, source: SimulatorConfig) -> tuple[Simulator, Plan]:
     roles = {
         name: configured_roles(circuit) or _usual_roles(circuit, f"{name}_" if number else "")
         for number, (name, circuit) in enumerate(config.circuits.items())

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from drivers.daqmx.inputs import Input, Kind
 from drivers.source import Source, SourceError
+from service.config import Config
 from service.config.daqmx import DaqmxConfig, DaqmxInputConfig
 from service.errors import InputError
+from service.metering.channels import channel_named, quoted
 from service.metering.plan import Plan
-from service.recordings.roles import channel_named, quoted
+from service.sources.hardware import configured_plan
 
 # Peaks that an NI 9242 and an NI 9227 accept. DAQmx widens a range to the next that the module has.
 _PEAKS = {"voltage": 400.0, "current": 14.0}
@@ -15,7 +17,8 @@ _PEAKS = {"voltage": 400.0, "current": 14.0}
 _SENSOR_PEAK = 0.5
 
 
-def device(source: DaqmxConfig, plan: Plan) -> Source:
+def connect(config: Config, source: DaqmxConfig) -> tuple[Source, Plan]:
+    plan = configured_plan(config)
     wanted = inputs(source, plan)
     try:
         from drivers.daqmx.device import Daqmx
@@ -23,7 +26,7 @@ def device(source: DaqmxConfig, plan: Plan) -> Source:
         raise SourceError(
             f"the daqmx driver needs NI's nidaqmx package ({error}); run pip install 'pqmeter[ni]'"
         ) from None
-    return Daqmx(wanted, source.sample_rate, source.server)
+    return Daqmx(wanted, source.sample_rate, source.server), plan
 
 
 def inputs(source: DaqmxConfig, plan: Plan) -> list[Input]:

@@ -1,0 +1,35 @@
+"""Which events get a capture, and the fields that name it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from dsp import Result
+from service.captures.history import SampleHistory
+
+KINDS = ("dip", "swell", "interruption", "rvc")
+
+
+class EventCaptures:
+    """`capture` is `Capturer.capture`, which gives the name of a file or None."""
+
+    def __init__(self, capture: Callable[[float, str, float], str | None]) -> None:
+        self._capture = capture
+        self._started: dict[str, tuple[str | None, float]] = {}
+
+    def named(self, result: Result, history: SampleHistory) -> Result:
+        """An event with `capture` and `capture_end` filled in. Any other result is returned as it is."""
+        if result.type != "event" or result["kind"] not in KINDS:
+            return result
+        kind, key = result["kind"], result["event_id"]
+        known = self._started.pop(key, None)
+        step = history.step_since(result)
+        start, steps_at_start = known or (self._capture(result.start, kind, step), history.clock_steps - step)
+        end = None
+        if result["state"] == "started":
+            self._started[key] = start, steps_at_start
+        else:
+            # An event's end is counted from its start, so it misses any step of the clock in between.
+            end = self._capture(result.end + history.clock_steps - steps_at_start, kind, 0.0)
+        return replace(result, values={**result.values, "capture": start or end, "capture_end": end})

@@ -1,0 +1,70 @@
+"""The [source] section of the `simulator` driver."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from service.config.base import Section, SourceSection
+
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+
+# The keys that a kind of disturbance takes beside its timing. Only `phases` may be left out.
+_KEYS = {
+    "dip": ("level", "phases"),
+    "swell": ("level", "phases"),
+    "loss": ("phases",),
+    "frequency_step": ("change",),
+    "frequency_ramp": ("change",),
+    "gap": (),
+}
+
+
+class DisturbanceConfig(Section):
+    kind: Literal["dip", "swell", "loss", "frequency_step", "frequency_ramp", "gap"]
+    time: NonNegative
+    duration: Positive
+    repeat: Positive | None = None
+    phases: Annotated[list[Literal["a", "b", "c"]], Field(min_length=1)] | None = None
+    level: Annotated[NonNegative, Field(le=1000)] | None = None
+    change: Annotated[float, Field(ge=-20, le=20)] | None = None
+
+    @model_validator(mode="after")
+    def _fits_its_kind(self) -> Self:
+        for key in ("phases", "level", "change"):
+            given, taken = getattr(self, key) is not None, key in _KEYS[self.kind]
+            if given and not taken:
+                raise ValueError(f"a {self.kind} takes no `{key}`")
+            if taken and not given and key != "phases":
+                raise ValueError(f"a {self.kind} needs `{key}`")
+        if self.level is not None and (self.level >= 100 if self.kind == "dip" else self.level <= 100):
+            side = "below" if self.kind == "dip" else "above"
+            raise ValueError(
+                f"`level` is in percent, so a {self.kind} needs one {side} 100, not {self.level:g}"
+            )
+        if self.repeat is not None and self.repeat <= self.duration:
+            raise ValueError(f"`repeat` ({self.repeat:g} s) must exceed `duration` ({self.duration:g} s)")
+        return self
+
+
+class PhasorConfig(Section):
+    order: NonNegative = 1.0
+    rms: float
+    angle: float = 0.0
+
+    @model_validator(mode="after")
+    def _only_dc_has_a_sign(self) -> Self:
+        if self.order > 0 and self.rms < 0:
+            raise ValueError(f"`rms` is {self.rms:g}, but only order 0 (DC) may be negative")
+        return self
+
+
+class SimulatorConfig(SourceSection):
+    driver: Literal["simulator"] = "simulator"
+    sample_rate: Annotated[float, Field(ge=1000, le=200_000)] = 25_000.0
+    seed: Annotated[int, Field(ge=0)] = 0
+    frequency: Annotated[float, Field(ge=40, le=70)] | None = None
+    phasors: dict[str, list[PhasorConfig]] = Field(default_factory=dict)
+    disturbances: list[DisturbanceConfig] = Field(default_factory=list)
