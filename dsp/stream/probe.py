@@ -11,22 +11,27 @@ from functools import lru_cache
 
 import numpy as np
 
-from dsp.arrays import Complex, Index, Real
+from dsp.arrays import Complex, Index, Mask, Real
 from dsp.stream.tape import Tape
 
 # Windows are made for frequencies this far apart, and kept while the grid is within two steps:
 # that leaves under 2e-7 rad.
 _STEP = 2e-4
+# A phase this far below the strongest carries mostly what the others induce in it.
+_WEAK = 0.1
 
 
 @lru_cache(maxsize=16)
 def _kernel(speed: float) -> Real:
-    """Columns: the phasor (real, imaginary), and its change over one cycle (real, imaginary)."""
+    """Real and imaginary columns for the phasor, its change over one cycle, and that over half a cycle."""
     half = 0.5 / speed
     reach = math.ceil(half - 0.5)
     box = np.clip(half + 0.5 - np.abs(np.arange(-reach, reach + 1)), 0, 1) * speed
-    blank = np.zeros(2 * reach)
-    shapes = np.stack([np.convolve(box, box), np.r_[blank, box] - np.r_[box, blank]], axis=1)
+    shapes = np.zeros((4 * reach + 1, 3))
+    shapes[:, 0] = np.convolve(box, box)
+    for column, shift in (1, reach), (2, reach // 2):
+        shapes[reach + shift :][: len(box), column] += box
+        shapes[reach - shift :][: len(box), column] -= box
     carrier = 1j * math.sqrt(2) * np.exp(-2j * np.pi * speed * np.arange(-2 * reach, 2 * reach + 1))
     return (shapes * carrier[:, None]).view(np.float64)  # type: ignore[no-any-return]
 
@@ -37,24 +42,33 @@ class Probe:
     def __init__(self, rows: Index, mix: Real | None, nominal_speed: float) -> None:
         self._rows = rows
         self._mix = mix
-        self._nominal = self._speed = nominal_speed
-        self.reach = len(_kernel(self._speed)) // 2
+        self.phases = len(rows if mix is None else mix)
+        self._nominal = self.speed = nominal_speed
+        self.reach = len(_kernel(self.speed)) // 2
 
     def suits(self, speed: float) -> bool:
-        return abs(speed - self._speed) <= 2 * _STEP * speed
+        return abs(speed - self.speed) <= 2 * _STEP * speed
 
     def tune(self, speed: float) -> bool:
         """Follow `speed`, and say whether that took another window."""
         if self.suits(speed):
             return False
-        self._speed = self._nominal * math.exp(_STEP * round(math.log(speed / self._nominal) / _STEP))
-        self.reach = len(_kernel(self._speed)) // 2
+        self.speed = self._nominal * math.exp(_STEP * round(math.log(speed / self._nominal) / _STEP))
+        self.reach = len(_kernel(self.speed)) // 2
         return True
 
-    def read(self, tape: Tape, positions: Index) -> tuple[Complex, Complex]:
-        """RMS phasors, with the angle of `sin`, and their change over a cycle: each (phases, positions)."""
-        kernel = _kernel(self._speed)
+    def read(self, tape: Tape, positions: Index, floor: float) -> tuple[Complex, Mask]:
+        """The readings, shaped (3, phases, positions), and where the bus is dead.
+
+        They are RMS phasors with the angle of `sin`, and their relative changes over a cycle and over half
+        of one. They are NaN where a phase is absent or misses samples.
+        """
+        kernel = _kernel(self.speed)
         sums = (tape.gather(self._rows, positions - self.reach, len(kernel)) @ kernel).view(np.complex128)
-        if self._mix is None:
-            return sums[..., 0], sums[..., 1]
-        return self._mix @ sums[..., 0], self._mix @ sums[..., 1]
+        readings = sums.transpose(2, 0, 1)
+        if self._mix is not None:
+            readings = self._mix @ readings
+        size = np.abs(readings[0])
+        readings = np.where(size > np.maximum(floor, _WEAK * np.fmax.reduce(size)), readings, np.nan)
+        readings[1:] *= readings[0].conj() * np.abs(readings[0]) ** -2
+        return readings, size.max(axis=0) <= floor

@@ -1,0 +1,61 @@
+"""Finds the grid's speed, in cycles a sample, from the first cycles of a stream."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from dsp.arrays import Complex, Index, Real
+from dsp.stream.probe import Probe
+from dsp.stream.tape import Tape
+
+_ROUNDS = 6
+
+
+class FirstCycles:
+    """The samples from `first` up to `end`, in which a nominal cycle is `spacing` long."""
+
+    def __init__(self, tape: Tape, probe: Probe, first: int, end: int, spacing: int, floor: float) -> None:
+        self._tape, self._probe, self._floor = tape, probe, floor
+        self._first, self._end, self._spacing = first, end, spacing
+
+    def tune(self, speed: float, slowest: float, fastest: float) -> float | None:
+        """Tune the probe to the median speed, and give it; NaN with no voltage, None with too few samples."""
+        found = np.nan
+        for _ in range(_ROUNDS):
+            # Half a cycle apart, a phasor's turn is unambiguous over the whole range of frequencies.
+            step = min(self._spacing // 2, self._room)
+            if step < max(1, self._spacing // 8):
+                return None
+            phasors = self.read(step)[0]
+            turns = np.nansum(phasors[:, 1:] * phasors[:, :-1].conj(), axis=0)
+            # A voltage that comes or goes at the start shows in too few anchors to give a speed.
+            if np.count_nonzero(turns) <= len(turns) / 2:
+                break
+            found = speed + float(np.median(_excess(turns[turns != 0], speed * step))) / step
+            speed = min(max(found, slowest), fastest)
+            if not self._probe.tune(speed):
+                break
+        return found
+
+    def read(self, step: int) -> Complex:
+        """The probe's readings, `step` apart from the first position that can be read."""
+        positions: Index = np.arange(0, max(self._room, 0) + 1, step) + self._first + self._probe.reach
+        return self._probe.read(self._tape, positions, self._floor)[0]
+
+    def first_speed(self, phasors: Complex, speed: float) -> float:
+        """The speed at the first of `phasors`, a nominal cycle apart. On a ramp it is not the median one."""
+        turns = np.nansum(phasors[:, 1:] * phasors[:, :-1].conj(), axis=0)
+        if len(turns) < 4 or not turns.all():
+            return speed
+        errors = _excess(turns, speed * self._spacing)
+        trend = np.median(errors[2:] - errors[:-2]) / 2
+        return speed + float(np.median(errors - trend * (np.arange(len(errors)) + 0.5))) / self._spacing
+
+    @property
+    def _room(self) -> int:
+        return self._end - 1 - self._first - 2 * self._probe.reach
+
+
+def _excess(turns: Complex, expected: float) -> Real:
+    """By how many cycles `turns` are beyond the `expected` ones."""
+    return np.angle(turns * np.exp(-2j * np.pi * expected)) / (2 * np.pi)  # type: ignore[no-any-return]
