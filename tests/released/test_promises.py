@@ -13,6 +13,12 @@ from tests.support.command import ROOT
 pytestmark = pytest.mark.parametrize("release", RELEASES, ids=lambda path: path.name)
 
 
+def expect_none(lines):
+    """Fail with every line, where pytest would show only the first."""
+    if lines:
+        pytest.fail("\n".join(["Promises are broken:", *sorted(lines)]), pytrace=False)
+
+
 def schemas_of(release):
     return {path.stem: load(path) for path in sorted((release / "schemas").glob("*.json"))}
 
@@ -30,43 +36,43 @@ def faults(release, messages):
 
 
 def test_commands_flags_and_choices(release):
-    assert broken(load(release / "command-line.json"), build.command_line(ROOT)) == []
+    expect_none(broken(load(release / "command-line.json"), build.command_line(ROOT)))
 
 
 def test_configuration_keys_defaults_variables_and_examples(release):
-    assert broken(load(release / "configuration.json"), build.configuration(ROOT, release)) == []
+    expect_none(broken(load(release / "configuration.json"), build.configuration(ROOT, release)))
 
 
 def test_python_names_and_signatures(release):
-    assert broken(load(release / "python.json"), build.python(ROOT)) == []
+    expect_none(broken(load(release / "python.json"), build.python(ROOT)))
 
 
 def test_words_of_health(release):
-    assert broken(load(release / "health.json"), build.health(ROOT)) == []
+    expect_none(broken(load(release / "health.json"), build.health(ROOT)))
 
 
 def test_fields_keep_their_type_unit_and_requiredness(release):
     released = schemas_of(release)
-    assert broken(build.fields(released), build.fields(build.schemas(ROOT, list(released)))) == []
+    expect_none(broken(build.fields(released), build.fields(build.schemas(ROOT, list(released)))))
 
 
 def test_records_of_analyze_are_valid_by_the_released_schemas(release, tmp_path):
     records = build.analyzed(ROOT, release, tmp_path)
     assert {record["type"] for record in records} >= set(build.RECORD_TYPES)
     assert {record.get("kind") for record in records} >= {"dip", "swell", "interruption", "rvc", "alarm"}
-    assert faults(release, [(record["type"], record) for record in records]) == set()
+    expect_none(faults(release, [(record["type"], record) for record in records]))
 
 
 def test_the_daemons_topics_routes_metrics_entities_and_messages(release, tmp_path, cleanup):
     promises, messages = daemon.observe(ROOT, tmp_path)
     lines = [line for name in promises for line in broken(load(release / f"{name}.json"), promises[name])]
-    assert lines == []
+    expect_none(lines)
     assert {kind for kind, _ in messages} >= {*stored.JOURNAL_TYPES, "health", "reply"}
-    assert faults(release, messages) == set()
+    expect_none(faults(release, messages))
 
 
 def test_stored_records_limits_feeder_and_capture_are_read_as_the_release_read_them(release):
-    assert broken(load(release / "stored.json"), stored.read(ROOT, release / "stored")) == []
+    expect_none(broken(load(release / "stored.json"), stored.read(ROOT, release / "stored")))
 
 
 def test_the_stored_journal_is_exported_byte_for_byte(release, tmp_path, cleanup):
