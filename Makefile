@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: run test lint clean
+.PHONY: run test lint schemas clean
 
 run: $(VENV)/.run
 	@$(BIN)/pqmeter run $(if $(CONFIG),--config "$(CONFIG)")
@@ -17,6 +17,9 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+schemas: $(VENV)/.dev
+	$(BIN)/python -m service.schemas deploy/schemas
 
 bench-speed: $(VENV)/.bench
 

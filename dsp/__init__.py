@@ -1,24 +1,44 @@
 """Samples in, results out. The names here are pqmeter's public Python API."""
 
-from dsp.circuit import Circuit, Wiring
-from dsp.engine import Engine
-from dsp.events.rules import Rule
-from dsp.notebook import Measurement, instantaneous_power, measure
-from dsp.options import HarmonicOptions, Thresholds
-from dsp.result import Mode, Result
-from dsp.stream.calibration import Calibration
+from importlib import import_module
+from typing import TYPE_CHECKING
 
-__all__ = [
-    "Calibration",
-    "Circuit",
-    "Engine",
-    "HarmonicOptions",
-    "Measurement",
-    "Mode",
-    "Result",
-    "Rule",
-    "Thresholds",
-    "Wiring",
-    "instantaneous_power",
-    "measure",
-]
+# Loaded at first use, so that a command which needs only the catalogue does not wait for numpy.
+_MODULES = {
+    "Calibration": "dsp.stream.calibration",
+    "Circuit": "dsp.circuit",
+    "Engine": "dsp.engine",
+    "HarmonicOptions": "dsp.options",
+    "Measurement": "dsp.notebook",
+    "Mode": "dsp.result",
+    "Result": "dsp.result",
+    "Rule": "dsp.events.rules",
+    "Thresholds": "dsp.options",
+    "Wiring": "dsp.circuit",
+    "instantaneous_power": "dsp.notebook",
+    "measure": "dsp.notebook",
+}
+__all__ = list(_MODULES)
+
+if TYPE_CHECKING:
+    from dsp.circuit import Circuit as Circuit
+    from dsp.circuit import Wiring as Wiring
+    from dsp.engine import Engine as Engine
+    from dsp.events.rules import Rule as Rule
+    from dsp.notebook import Measurement as Measurement
+    from dsp.notebook import instantaneous_power as instantaneous_power
+    from dsp.notebook import measure as measure
+    from dsp.options import HarmonicOptions as HarmonicOptions
+    from dsp.options import Thresholds as Thresholds
+    from dsp.result import Mode as Mode
+    from dsp.result import Result as Result
+    from dsp.stream.calibration import Calibration as Calibration
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _MODULES:
+            raise AttributeError(f"module 'dsp' has no attribute {name!r}")
+        return getattr(import_module(_MODULES[name]), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *_MODULES})

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import json
+import sys
 from collections.abc import Callable, Iterable
 from functools import partial
+from pathlib import Path
 from typing import Any, get_args
 
 from dsp.catalog import ENVELOPE, LINES, PHASES, RECORDS, Field, Presence, RecordType
@@ -111,3 +113,8 @@ def schema_text(kind: str) -> str:
         return f'  "{key}": {{\n{lines}\n  }}'
 
     return "{\n" + ",\n".join(entry(*item) for item in schema(kind).items()) + "\n}\n"
+
+
+if __name__ == "__main__":
+    for name in TYPES:
+        Path(sys.argv[1], f"{name}.json").write_text(schema_text(name), encoding="utf-8")

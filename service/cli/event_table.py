@@ -11,12 +11,22 @@ from rich import box
 from rich.console import RenderableType
 from rich.table import Table
 
+from dsp.catalog import EVENT_KINDS
 from service.cli.summary_table import moment, scaled
 
 if TYPE_CHECKING:
     from dsp import Circuit, Result
 
 MAX_ROWS = 20
+
+
+def _unit(event: Result) -> str | None:
+    return EVENT_KINDS[event["kind"]].unit
+
+
+def _with_unit(event: Result) -> str:
+    """An extreme that is no voltage cannot go by the column's unit."""
+    return "" if event["extreme"] is None else f"{event['extreme']:.5g} {_unit(event)}"
 
 
 class Findings:
@@ -63,7 +73,7 @@ class Findings:
         return f"Highest Pst: {', '.join(values)}" + (f" ({'; '.join(doubts)})" if doubts else "")
 
     def _table(self) -> Table:
-        extremes = [event["extreme"] for event in self._first]
+        extremes = [event["extreme"] if _unit(event) == "V" else None for event in self._first]
         prefix, (_, *volts) = scaled([self._nominal, *extremes], "V")
         table = Table(box=box.HORIZONTALS, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
         for heading in ("Start", "Kind", "Phases"):
@@ -76,7 +86,7 @@ class Findings:
                 " ".join(filter(None, (event["kind"], event["rule"]))),
                 " ".join(event["phases"] or ()).upper(),
                 f"{'>' if event['truncated'] else ''}{event['duration']:.3f}",
-                text,
+                text or _with_unit(event),
                 "" if extreme is None else f"{100 * extreme / self._nominal:.1f}",
             )
         return table

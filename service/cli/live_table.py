@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import Group, RenderableType
@@ -12,25 +10,23 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from service.cli.readout import fixed, flags, moment, scaled, text
+from service.cli.readout import fixed, flags, moment, reading, text
 from service.config.models import MAX_CIRCUITS
 from service.outputs.mqtt.remote import RemoteMeter
 
 if TYPE_CHECKING:
     from service.core.records import Record
 
-_percent = partial(fixed, decimals=2, unit="%")
-
-# Label, the phases' field less its suffix, the whole circuit's field, format.
-_ROWS: tuple[tuple[str, str, str, Callable[[Any], str]], ...] = (
-    ("Voltage", "v", "v_effective", partial(scaled, unit="V")),
-    ("Current", "i", "i_effective", partial(scaled, unit="A")),
-    ("Active power", "p", "p", partial(scaled, unit="W")),
-    ("Reactive power", "q", "q", partial(scaled, unit="var")),
-    ("Apparent power", "s", "s", partial(scaled, unit="VA")),
-    ("Power factor", "pf", "pf", partial(fixed, decimals=4)),
-    ("Voltage THD", "thd_v", "thd_v", _percent),
-    ("Current THD", "thd_i", "thd_i", _percent),
+# Label, the phases' field less its suffix, the whole circuit's field.
+_ROWS = (
+    ("Voltage", "v", "v_effective"),
+    ("Current", "i", "i_effective"),
+    ("Active power", "p", "p"),
+    ("Reactive power", "q", "q"),
+    ("Apparent power", "s", "s"),
+    ("Power factor", "pf", "pf"),
+    ("Voltage THD", "thd_v", "thd_v"),
+    ("Current THD", "thd_i", "thd_i"),
 )
 _MODES = {"MO01": ("MO01 normal", "green"), "MO02": (" MO02 ALARM ", "bold white on red")}
 
@@ -63,12 +59,12 @@ def _phases(circuit: str, record: Record) -> RenderableType:
     table.add_column(Text(circuit))
     for heading in (*(f"Phase {phase.upper()}" for phase in phases), "System"):
         table.add_column(heading, justify="right", min_width=12)
-    for label, stem, whole, show in _ROWS:
-        table.add_row(label, *(show(record.get(f"{stem}_{x}")) for x in phases), show(record.get(whole)))
+    for label, stem, whole in _ROWS:
+        table.add_row(label, *(reading(record, f"{stem}_{x}") for x in phases), reading(record, whole))
     footer = Text(
-        f"  {fixed(record.get('frequency'), 3, 'Hz')}   {moment(record.get('end'))}\n"
-        f"  Energy: {scaled(record.get('energy_forward'), 'Wh')} forward, "
-        f"{scaled(record.get('energy_reverse'), 'Wh')} reverse"
+        f"  {reading(record, 'frequency')}   {moment(record.get('end'))}\n"
+        f"  Energy: {reading(record, 'energy_forward')} forward, "
+        f"{reading(record, 'energy_reverse')} reverse"
     )
     if doubts := flags(record):
         footer.append(f"\n  Flagged: {', '.join(doubts)}", "bold yellow")
@@ -84,11 +80,7 @@ def _circuits(latest: dict[str, Record]) -> RenderableType:
         table.add_row(
             Text(circuit),
             fixed(record.get("frequency"), 3),
-            scaled(record.get("p"), "W"),
-            scaled(record.get("q"), "var"),
-            fixed(record.get("pf"), 3),
-            _percent(record.get("thd_v")),
-            _percent(record.get("thd_i")),
+            *(reading(record, field, ratio_decimals=3) for field in ("p", "q", "pf", "thd_v", "thd_i")),
             Text(" ".join(flags(record))),
         )
     return table

@@ -6,6 +6,8 @@ from collections.abc import Mapping
 from datetime import UTC, datetime
 from typing import Any
 
+from dsp.catalog import POWER_NUMBERS
+
 UNDEFINED = "-"
 
 # Field, decimals.
@@ -57,3 +59,16 @@ def scaled(value: Any, unit: str) -> str:
         value /= 1000
         del prefixes[0]
     return fixed(value, 2 if abs(value) >= 100 else 3, prefixes[0] + unit)
+
+
+def unit_of(field: str) -> str:
+    """That of a `power` field, and nothing for a ratio."""
+    unit = POWER_NUMBERS[field].unit
+    return unit if unit and unit != "1" else ""
+
+
+def reading(record: Mapping[str, Any], field: str, ratio_decimals: int = 4) -> str:
+    """A `power` field with its unit."""
+    unit = unit_of(field)
+    decimals = {"": ratio_decimals, "%": 2, "Hz": 3}.get(unit)
+    return scaled(record.get(field), unit) if decimals is None else fixed(record.get(field), decimals, unit)

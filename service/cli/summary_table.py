@@ -3,52 +3,49 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from datetime import UTC, datetime
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from rich import box
 from rich.console import RenderableType
 from rich.table import Table
 
+from dsp.catalog import FLAGS
+from service.cli.readout import unit_of
 from service.terminal import Printout, spelt
 
 if TYPE_CHECKING:
     from dsp import Circuit, Result
 
 _NEXT = {"a": "ab", "b": "bc", "c": "ca"}
-# The label, the unit, each conductor's field ({x} its letter, {xy} its line pair), and the total's field.
+# The label, each conductor's field ({x} its letter, {xy} its line pair), and the total's field.
 _SECTIONS = (
     (
-        ("Voltage", "V", "v_{x}", "v_effective"),
-        ("Line voltage (AB BC CA)", "V", "v_{xy}", ""),
-        ("Current", "A", "i_{x}", "i_effective"),
+        ("Voltage", "v_{x}", "v_effective"),
+        ("Line voltage (AB BC CA)", "v_{xy}", ""),
+        ("Current", "i_{x}", "i_effective"),
     ),
     (
-        ("Active power P", "W", "p_{x}", "p"),
-        ("Reactive power Q", "var", "q_{x}", "q"),
-        ("Apparent power S", "VA", "s_{x}", "s"),
-        ("Power factor", "", "pf_{x}", "pf"),
+        ("Active power P", "p_{x}", "p"),
+        ("Reactive power Q", "q_{x}", "q"),
+        ("Apparent power S", "s_{x}", "s"),
+        ("Power factor", "pf_{x}", "pf"),
     ),
     (
-        ("Voltage THD", "%", "thd_v_{x}", "thd_v"),
-        ("Voltage THDS", "%", "thds_v_{x}", ""),
-        ("Current THD", "%", "thd_i_{x}", "thd_i"),
-        ("Current THDS", "%", "thds_i_{x}", ""),
-        ("Voltage unbalance", "%", "", "v_unbalance"),
-        ("Current unbalance", "%", "", "i_unbalance"),
+        ("Voltage THD", "thd_v_{x}", "thd_v"),
+        ("Voltage THDS", "thds_v_{x}", ""),
+        ("Current THD", "thd_i_{x}", "thd_i"),
+        ("Current THDS", "thds_i_{x}", ""),
+        ("Voltage unbalance", "", "v_unbalance"),
+        ("Current unbalance", "", "i_unbalance"),
     ),
     (
-        ("Energy forward", "Wh", "", "energy_forward"),
-        ("Energy reverse", "Wh", "", "energy_reverse"),
-        *((f"Reactive energy Q{n}", "varh", "", f"reactive_energy_q{n}") for n in (1, 2, 3, 4)),
+        ("Energy forward", "", "energy_forward"),
+        ("Energy reverse", "", "energy_reverse"),
+        *((f"Reactive energy Q{n}", "", f"reactive_energy_q{n}") for n in (1, 2, 3, 4)),
     ),
 )
-_FLAGS = {
-    "unsynced": "for a time there was no grid frequency to follow",
-    "gap": "samples are missing",
-    "clipped": "a channel reached the end of its range, or its sensor saturated",
-}
 _DATED = (1e8, 2.5e11)
 """Seconds that are taken for a date (1973 to about 9900), and not for a recording's own time axis."""
 
@@ -61,11 +58,11 @@ def render_summary(summary: Result, circuit: Circuit, findings: Iterable[Rendera
     table.add_column("", no_wrap=True)
     for heading in (*conductors.upper(), "Total"):
         table.add_column(heading, justify="right", overflow="fold")
-    measured = values if any(role[0] == "i" for role in circuit.channels) else _without_energy(values)
     for section in _SECTIONS:
-        for label, unit, each, total in section:
+        for label, each, total in section:
             fields = [each.format(x=x, xy=_NEXT.get(x)) for x in conductors] + [total]
-            numbers = [measured.get(field) for field in fields]
+            unit = unit_of(total or fields[0])
+            numbers = [values.get(field) for field in fields]
             if any(number is not None for number in numbers) and (any(numbers) or "varh" not in unit):
                 prefix, cells = scaled(numbers, unit)
                 table.add_row(label, prefix + unit, *cells)
@@ -77,7 +74,7 @@ def render_summary(summary: Result, circuit: Circuit, findings: Iterable[Rendera
     console.print(table)
     if note := rotation_note(summary, circuit):
         console.print(f"\n{note}", style="yellow")
-    flags = [f"{flag} ({_FLAGS[flag]})" if flag in _FLAGS else flag for flag in summary.flags]
+    flags = [f"{flag} ({cause})" if (cause := FLAGS[flag].cause) else flag for flag in summary.flags]
     console.print(f"\nFlags: {', '.join(flags) or 'none'}", style="yellow" if flags else None)
     for part in findings:
         console.print(part)
@@ -93,10 +90,6 @@ def rotation_note(summary: Result, circuit: Circuit) -> str | None:
         f"so the unbalance is huge or undefined. If the grid turns that way, give --rotation {measured}, or "
         f'set the circuit\'s rotation = "{measured}". If not, two phases are exchanged.'
     )
-
-
-def _without_energy(values: Mapping[str, Any]) -> dict[str, Any]:
-    return {field: value for field, value in values.items() if "energy" not in field}
 
 
 def moment(seconds: float) -> str:

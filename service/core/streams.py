@@ -1,6 +1,8 @@
 """A stream is the records of one circuit and one type, numbered by `seq`."""
 
-RECORD_TYPES = ("power", "harmonics", "interval", "event")
+from dsp.catalog import RECORDS
+
+RECORD_TYPES = tuple(record.name for record in RECORDS.values() if record.published)
 
 Stream = tuple[str, str]
 """The circuit and the type."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from dsp import compliance
 from dsp.arrays import Mask, Real
+from dsp.catalog import RECORDS
 from dsp.circuit import PHASES, Wiring
 from service.reports.limit_sets import HIGHEST_ORDER
 from service.reports.model import Signal
@@ -47,20 +48,20 @@ class Quantity(NamedTuple):
     """The current that it is a share of."""
 
 
+def _recorded(name: str, title: str | None = None) -> Quantity:
+    """As the catalogue describes an interval's field. That of phase A stands for each voltage."""
+    field = RECORDS["interval"].fields[name]
+    unit = "" if field.unit in (None, "1") else str(field.unit)
+    return Quantity(title or field.title, unit, "voltage" if field.label else None)
+
+
 QUANTITIES = {
-    "v": Quantity("Voltage", "V"),
-    "frequency": Quantity("Frequency", "Hz", None),
-    "frequency_10s": Quantity("Frequency", "Hz", None),
-    "thd_v": Quantity("Voltage THD"),
-    "dtt": Quantity("Total distortion DTT"),
-    "dtt_even": Quantity("Even distortion DTTp"),
-    "dtt_odd": Quantity("Odd distortion DTTi"),
-    "dtt_triplen": Quantity("Triplen distortion DTT3"),
-    "v_unbalance": Quantity("Voltage unbalance", "%", None),
-    "pst": Quantity("Flicker Pst", ""),
-    "plt": Quantity("Flicker Plt", ""),
-    "pf": Quantity("Power factor", "", None),
-    "p": Quantity("Active power", "W", None),
+    **{
+        name: _recorded(f"{name}_a")
+        for name in ("v", "thd_v", "dtt", "dtt_even", "dtt_odd", "dtt_triplen", "pst", "plt")
+    },
+    **{name: _recorded(name) for name in ("frequency", "frequency_10s", "v_unbalance", "pf")},
+    "p": _recorded("p", "Active power"),
     "tdd": Quantity("Current TDD", "%", "current", "demand"),
     "trd": Quantity("Current TRD", "%", "current", "rated"),
     "thd_i_rated": Quantity("Current THD over rated", "%", "current", "rated"),

@@ -19,6 +19,7 @@ import numpy as np
 
 from drivers.recordings.decoding import detect_encoding
 from dsp.arrays import Real
+from dsp.catalog import EVENT_KINDS
 from service.errors import InputError
 from service.export.selection import Selection
 from service.journal.reader import Reader
@@ -27,7 +28,7 @@ Record = dict[str, Any]
 Progress = Callable[[int], None]
 
 INTERVAL = 600
-VOLTAGE_EVENTS = ("dip", "swell", "interruption", "rvc")
+VOLTAGE_EVENTS = tuple(kind.name for kind in EVENT_KINDS.values() if kind.reported)
 _LISTS = re.compile(r"(subgroup|angle|prevalence)_[vi]_[abc]{1,2}|frequency_10s")
 _NUMBERS = re.compile(
     r"(v|i|i1|i_dc|thds?_v|pst|dtt(_even|_odd|_triplen)?)_[abc]{1,2}|[pq]|frequency|v_unbalance"

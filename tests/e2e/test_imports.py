@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-HEAVY = ("numpy", "dsp", "service.studies")
+HEAVY = ("numpy", "dsp.engine", "service.studies")
 SCRIPT = """
 import atexit, sys
 from service.__main__ import main

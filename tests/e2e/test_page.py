@@ -7,6 +7,7 @@ import zipfile
 import pytest
 from playwright.sync_api import expect
 
+from dsp.catalog import ENVELOPE
 from tests.support.browser import PHONE, Tab, chromium
 from tests.support.command import ROOT
 from tests.support.mosquitto import free_port
@@ -96,8 +97,7 @@ def check_numbers(tab, mqtt):
 
     tab.open("details")
     record, shown = compare(tab, mqtt, "main/power")
-    others = {"schema", "type", "meter", "circuit", "journal_id", "seq", "start", "end", "flags", "mode"}
-    assert set(shown) == set(record) - others
+    assert set(shown) == set(record) - {*ENVELOPE, "mode", "rotation"}
     assert shown["v_n"] == ("—", "")
 
     tab.open("harmonics")
@@ -113,7 +113,7 @@ def check_texts(tab):
     """The languages have the same keys and blanks, and words for all that the meter can say."""
     languages, quantities = tab.page.evaluate(
         """async () => [(await import("./language.js")).LANGUAGES,
-                        Object.keys((await import("./quantities.js")).QUANTITIES)]"""
+                        Object.keys((await import("./catalog.js")).QUANTITIES)]"""
     )
     english, portuguese = languages["en"], languages["pt-BR"]
     assert english.keys() == portuguese.keys()

@@ -1,6 +1,7 @@
 from rich.console import Console
 
 from dsp import Circuit, Result
+from dsp.catalog import EVENT_KINDS, EventKind
 from dsp.events.record import Event
 from service.cli.event_table import Findings
 
@@ -36,3 +37,11 @@ def test_the_highest_pst_comes_with_its_doubts():
     assert shown([interval(0.5, 0.25), interval(0.1, None, "dip")])[0] == "Highest Pst: A 0.50, B 0.25"
     lines = shown([interval(0.5, 0.25), interval(0.1, 2.0, "dip", complete=False)])
     assert lines[0] == "Highest Pst: A 0.50, B 2.00 (from under 10 minutes; flagged dip)"
+
+
+def test_an_extreme_that_is_no_voltage_has_its_own_unit_and_no_percent(monkeypatch):
+    monkeypatch.setitem(EVENT_KINDS, "inrush", EventKind("inrush", "Inrush", "A"))
+    assert (
+        shown([Event("inrush", 1, 0.1, "", 412.5, "a").result("main")])[-1]
+        == "1.000 s inrush A 0.100 412.5 A"
+    )

@@ -44,8 +44,7 @@ def analyze(folder, case):
 
 @pytest.mark.parametrize("kind", TYPES)
 def test_the_committed_schemas_are_current(kind):
-    remedy = f"pqmeter schema {kind} > deploy/schemas/{kind}.json"
-    assert (FOLDER / f"{kind}.json").read_text() == schema_text(kind), remedy
+    assert (FOLDER / f"{kind}.json").read_text() == schema_text(kind), "run `make schemas`"
     Draft202012Validator.check_schema(published(kind))
 
 

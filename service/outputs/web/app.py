@@ -20,13 +20,14 @@ from starlette.types import ASGIApp
 
 from drivers.source import SourceError
 from dsp import Circuit
+from dsp.catalog import ENVELOPE, POWER_NUMBERS
 from service.captures.folder import FOLDER
 from service.core.commands import MAX_BYTES, CommandError, parse_mode_command
 from service.core.records import encode
 from service.core.worker import Worker, WorkerBusy
 from service.errors import Failure, InputError
 from service.journal.reader import LAST_SEQ
-from service.outputs.web import events, memory, trend, waveforms
+from service.outputs.web import catalog, events, memory, trend, waveforms
 from service.outputs.web.guard import Guard, answer, authorize
 from service.outputs.web.stream import Stream
 from service.outputs.web.view import View
@@ -35,7 +36,7 @@ log = logging.getLogger(__name__)
 
 STATIC = Path(__file__).with_name("static")
 MAX_FIELDS = 16
-_NULLABLE_TEXT = ("journal_id", "rotation")
+_NUMBERS = {name for name, field in (ENVELOPE | POWER_NUMBERS).items() if field.is_number}
 LONGEST_TREND = 400 * 86_400
 _LAST_TIME = 1e11
 _TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
@@ -61,6 +62,7 @@ def make_app(view: View, token: str | None, worker: Worker, disk: Worker) -> ASG
         Route("/api/mode", api.set_mode, methods=["POST"]),
         Route("/healthz", api.healthz),
         Route("/metrics", api.metrics),
+        Route("/catalog.js", Response(catalog.script(), media_type=_TYPES[".js"]), methods=["GET"]),
     ]
     for path in STATIC.rglob("*"):
         if path.suffix in _TYPES:
@@ -139,7 +141,7 @@ class _Api:
         if not self._view.config.journal.enabled:
             raise HTTPException(404, "there are no trends with journal.enabled = false")
         question = (
-            self._fields(request, circuit),
+            self._fields(request),
             *_range(request),
             _number(request, "points", 300, 10, 1000),
         )
@@ -230,16 +232,15 @@ class _Api:
             raise HTTPException(404, f"there is no such circuit; the meter has {', '.join(self._circuits)}")
         return circuit
 
-    def _fields(self, request: Request, circuit: Circuit) -> list[str]:
+    def _fields(self, request: Request) -> list[str]:
         fields = list(dict.fromkeys(request.query_params.get("fields", "").split(",")))
         if len(fields) > MAX_FIELDS or not all(re.fullmatch(r"[a-z0-9_]{1,40}", name) for name in fields):
             raise HTTPException(
                 400, f"fields must be 1 to {MAX_FIELDS} names with commas between, such as v_a,p"
             )
-        if latest := self._view.feed.latest.get((circuit.name, "power")):
-            for name in fields:
-                if name in _NULLABLE_TEXT or not isinstance(latest[0].get(name, ""), int | float | None):
-                    raise HTTPException(400, f"{name} is not a numeric field of a power record")
+        for name in fields:
+            if name not in _NUMBERS:
+                raise HTTPException(400, f"{name} is not a numeric field of a power record")
         return fields
 
 

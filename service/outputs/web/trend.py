@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from dsp import Circuit
+from dsp.catalog import EVENT_KINDS, FLAGS, POWER_NUMBERS
 from dsp.intervals.interval import SLOT, SLOTS_IN_TWO_HOURS
-from dsp.result import FLAGS
 from service.core.records import Record, rounded
 from service.journal.history import History, Row
 
@@ -65,7 +65,8 @@ class _Points:
                 "min": [cell and float(cell[2]) for cell in cells],
                 "max": [cell and float(cell[3]) for cell in cells],
             }
-            fields[name] = columns if "energy" in name else rounded(columns)
+            is_exact = name in POWER_NUMBERS and POWER_NUMBERS[name].exact
+            fields[name] = columns if is_exact else rounded(columns)
         return {
             "from": self.since,
             "to": self.until,
@@ -142,6 +143,7 @@ def _add_excursions(history: History, circuit: Circuit, points: _Points) -> None
 
 def _add_excursion(history: History, circuit: Circuit, points: _Points, event: Record) -> None:
     voltages = [f"v_{phase}" for phase in event["phases"] or ()]
+    rises = EVENT_KINDS[event["kind"]].rises
     since = event["start"] - circuit.base_period - 0.02
     until = min(event["end"], event["start"] + 2 * circuit.base_period)
     found = history.rows(circuit.name, "power", [*points.fields, *voltages], since, until)
@@ -152,7 +154,7 @@ def _add_excursion(history: History, circuit: Circuit, points: _Points, event: R
     levels = [(row[name], name, at) for at, row in enumerate(rows) for name in voltages if name in row]
     if not rows:
         # Intervals are kept for months longer than power records.
-        suffix = "_max" if event["kind"] == "swell" else "_min"
+        suffix = "_max" if rises else "_min"
         names, start = [name + suffix for name in voltages], event["start"]
         found = history.rows(circuit.name, "interval", names, start - SLOT, start, span="10min")
         rows = [row for row, _ in found if row["end"] >= start]
@@ -164,5 +166,5 @@ def _add_excursion(history: History, circuit: Circuit, points: _Points, event: R
         ]
     # When in a long event it was reached is not known either, so only one that fits in a point gives it.
     if levels and event["duration"] <= points.step:
-        _, name, at = max(levels) if event["kind"] == "swell" else min(levels)
+        _, name, at = max(levels) if rises else min(levels)
         points.add({**rows[at], name: event["extreme"]}, 0.0)

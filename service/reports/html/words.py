@@ -5,12 +5,13 @@ from __future__ import annotations
 import math
 from datetime import UTC, datetime
 
+from dsp import catalog
 from service.reports.model import Verdict
 
 NOTHING = "–"
 VERDICTS: dict[Verdict, str] = {"pass": "Pass", "fail": "Fail", "insufficient_data": "Insufficient data"}
 SIGNS: dict[Verdict, str] = {"pass": "✓", "fail": "✕", "insufficient_data": "?"}
-EVENT_KINDS = {"dip": "Dip", "swell": "Swell", "interruption": "Interruption", "rvc": "Rapid voltage change"}
+EVENT_KINDS = {kind.name: kind.title for kind in catalog.EVENT_KINDS.values() if kind.reported}
 PREVALENCE = {"high": 0.95, "medium": 0.89, "low": 0.80}
 _PHASE_PLACES = {"b": 1, "bc": 1, "c": 2, "ca": 2}
 

@@ -25,7 +25,7 @@ from service.reports.model import Angle, Report, Signal, Spectrum, Trend, Values
 
 _INTERVAL = 600
 _DASHES = (6, 3)
-_EVENT_STYLES = dict(zip(words.EVENT_KINDS, (*PHASE_STYLES, SYSTEM_STYLE), strict=True))
+_EVENT_STYLES = dict(zip(words.EVENT_KINDS, PHASE_STYLES, strict=False))
 
 
 def trend_charts(report: Report) -> list[Chart]:

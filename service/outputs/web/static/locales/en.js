@@ -1,7 +1,7 @@
-import quantities from "./en-quantities.js";
+import { ENGLISH } from "../catalog.js";
 
 export default {
-  ...quantities,
+  ...ENGLISH,
   "language.own": "English",
   "language": "Language",
   "theme": "Theme",
@@ -58,13 +58,6 @@ export default {
   "mode.token": "Token",
   "mode.wrong_token": "The token is wrong. The mode was not changed.",
 
-  "flag.unsynced": "Not locked to the grid",
-  "flag.gap": "Samples lost",
-  "flag.clipped": "Input clipped",
-  "flag.clock": "Clock in doubt",
-  "flag.dip": "Voltage dip",
-  "flag.swell": "Voltage swell",
-  "flag.interruption": "Interruption",
 
   "flow.import": "↓ Importing",
   "flow.export": "↑ Exporting",
@@ -126,13 +119,6 @@ export default {
   "spectrum.tidg": "Interharmonic groups",
   "spectrum.note": "Wide bars are harmonic subgroups, and the thin ones between them interharmonics (IEC 61000-4-7). In percent, the fundamental's own bar is left out.",
 
-  "kind.dip": "Dip",
-  "kind.swell": "Swell",
-  "kind.interruption": "Interruption",
-  "kind.rvc": "Rapid voltage change",
-  "kind.alarm": "Alarm",
-  "kind.mode": "Change of mode",
-  "kind.gap": "Samples lost",
   "events.none": "No events so far.",
   "events.ongoing": "Not ended",
   "events.lasted": "Lasted {span}",

@@ -1,17 +1,17 @@
 // The full IEEE 1459 set, each quantity with a line on what it means.
+import { QUANTITIES } from "../catalog.js";
 import { card, html } from "../dom.js";
 import { t } from "../language.js";
 import { latest } from "../live.js";
-import { GROUPS } from "../quantities.js";
+import { inGroup } from "../quantities.js";
 import { Readings, measured } from "./readings.js";
-
-const LEAST_PHASES = { effective: 3, sequences: 3, lines: 2 };
 
 export default function details({ circuit }) {
   const readings = new Readings(circuit);
+  const hasPhases = (quantity) => circuit.phases.length >= QUANTITIES[quantity].leastPhases;
   const section = (group) => {
-    const quantities = GROUPS[group].map(([field]) => field).filter(measured(circuit));
-    if (!quantities.length || circuit.phases.length < LEAST_PHASES[group]) return null;
+    const quantities = inGroup(group).filter(measured(circuit)).filter(hasPhases);
+    if (!quantities.length) return null;
     if (group === "neutral" && circuit.wiring === "3p3w") return null;
     return card(t(`group.${group}`), readings.table(quantities, { explained: true }));
   };

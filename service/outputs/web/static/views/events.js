@@ -1,5 +1,6 @@
 // The events, newest first, a page at a time.
 import { circuitPath, get } from "../api.js";
+import { EXTREME_UNITS } from "../catalog.js";
 import { html } from "../dom.js";
 import { amount, duration, moment } from "../format.js";
 import { language, t, word } from "../language.js";
@@ -13,7 +14,7 @@ function facts(event) {
   const lasted = event.duration ? t(event.truncated ? "events.at_least" : "events.lasted", { span: duration(event.duration) }) : null;
   return [
     event.state === "started" ? t("events.ongoing") : lasted,
-    event.extreme != null && t("events.extreme", { value: amount(event.extreme, "V") }),
+    event.extreme != null && t("events.extreme", { value: amount(event.extreme, EXTREME_UNITS[event.kind]) }),
     event.phases?.length && event.phases.map(conductorName).join(", "),
   ].filter(Boolean);
 }

@@ -1,10 +1,11 @@
 // What an operator glances at: the totals, each phase, the phasors and the energy.
+import { QUANTITIES } from "../catalog.js";
 import { phasors } from "../charts/phasors.js";
 import { card, html, setText, svg } from "../dom.js";
 import { amount } from "../format.js";
 import { describe, t } from "../language.js";
 import { latest, live } from "../live.js";
-import { GROUPS } from "../quantities.js";
+import { inGroup } from "../quantities.js";
 import { Readings, measured } from "./readings.js";
 
 /** Words for a sign. A value too small to show has none. */
@@ -29,7 +30,8 @@ export default function overview({ circuit }) {
   };
   const voltageTiles = ["frequency", "thd_v", circuit.phases.length === 3 ? "v_unbalance" : "pinst"];
   const tiles = (circuit.currents ? Object.keys(CAPTIONS) : voltageTiles).map(tile);
-  const fields = (group) => GROUPS[group].map(([field]) => field).filter(measured(circuit));
+  const fields = (group) => inGroup(group).filter(measured(circuit));
+  const energies = (unit) => fields("energy").filter((field) => QUANTITIES[field].unit === unit);
   const table = (title, chosen) => card(t(title), readings.table(chosen));
   const diagram = svg("svg", { class: "phasor", viewBox: "-180 -170 360 340", role: "img", "aria-label": t("phasors") });
   const scales = html("p", { class: "soft" });
@@ -53,10 +55,10 @@ export default function overview({ circuit }) {
       html(
         "div",
         { class: "stack" },
-        circuit.currents && table("overview.energy", fields("energy").slice(0, 2)),
+        circuit.currents && table("overview.energy", energies("Wh")),
         circuit.phases.length > 1 && table("group.lines", ["v_xy"]),
       ),
-      circuit.currents && table("overview.reactive_energy", fields("energy").slice(2)),
+      circuit.currents && table("overview.reactive_energy", energies("varh")),
     ),
   );
 

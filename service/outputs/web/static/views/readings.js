@@ -1,10 +1,11 @@
 // Places on the page that show a record's fields. They are built once, and only their text changes.
+import { QUANTITIES } from "../catalog.js";
 import { html, setText } from "../dom.js";
 import { clock, largest, parts } from "../format.js";
 import { describe, t, word } from "../language.js";
-import { QUANTITIES, fieldsOf, needsNoCurrent } from "../quantities.js";
+import { fieldsOf } from "../quantities.js";
 
-export const measured = (circuit) => (quantity) => circuit.currents || needsNoCurrent(quantity);
+export const measured = (circuit) => (quantity) => circuit.currents || !QUANTITIES[quantity].needsCurrent;
 
 export const conductorName = (conductor) => (conductor ? conductor.toUpperCase() : t("total"));
 

@@ -1,5 +1,6 @@
 // Stored values, from minutes to days.
 import { circuitPath, get } from "../api.js";
+import { QUANTITIES } from "../catalog.js";
 import { timeAxis } from "../charts/axes.js";
 import { Chart } from "../charts/chart.js";
 import { linePlot } from "../charts/lines.js";
@@ -7,7 +8,7 @@ import { choices, html, setText } from "../dom.js";
 import { duration, moment } from "../format.js";
 import { describe, t, word } from "../language.js";
 import { live } from "../live.js";
-import { QUANTITIES, fieldsOf } from "../quantities.js";
+import { fieldsOf } from "../quantities.js";
 import { conductorName, measured } from "./readings.js";
 
 // Each span with a round step for it, in seconds.
