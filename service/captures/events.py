@@ -6,9 +6,10 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from dsp import Result
+from dsp.catalog import EVENT_KINDS
 from service.captures.history import SampleHistory
 
-KINDS = ("dip", "swell", "interruption", "rvc")
+KINDS = {kind.name for kind in EVENT_KINDS.values() if kind.captured}
 
 
 class EventCaptures:

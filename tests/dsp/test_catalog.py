@@ -50,7 +50,7 @@ def records(case):
         waves.append(size * level * (np.sin(turn) + 0.03 * np.sin(5 * turn)))
     circuit = Circuit(wiring=wiring, channels={role: n for n, role in enumerate(roles)}, nominal_voltage=230)
     engine = Engine([circuit], RATE, nominal_frequency=50, rules=[Rule(name="any", event="dip")])
-    results = [*engine.feed(np.array(waves)), *engine.close()]
+    results = [*engine.feed(np.array(waves)), *engine.finish(), *engine.summaries()]
     return [Recorder("meter").record(result) for result in results]
 
 
