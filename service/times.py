@@ -2,6 +2,9 @@
 
 from datetime import UTC, datetime
 
+NEVER_SET_BEFORE = 1_735_689_600
+"""2025, in Unix seconds. A controller with no battery boots in 1970."""
+
 
 def describe_range(start: float | None, end: float | None) -> str:
     """Words to append to a message, each part with a leading space."""

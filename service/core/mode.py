@@ -16,9 +16,9 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, slots=True)
-class Setting:
+class ModeChange:
     mode: Mode
-    """The operator's own, which is all that outlasts a restart."""
+    """The operator's mode. It is saved for a restart, and a rule's hold is not."""
     duration: float | None
     origin: str
     changed: bool
@@ -32,7 +32,7 @@ class Setting:
 
 
 @dataclass(frozen=True, slots=True)
-class Order:
+class ModeRequest:
     """What the operator wants. It is replaced whole, so that another thread never reads half a change."""
 
     mode: Mode = "MO01"
@@ -42,52 +42,52 @@ class Order:
 
 
 class ModeSwitch:
-    """Set on the event loop; any thread may read `order`."""
+    """Set on the event loop; any thread may read `request`."""
 
     def __init__(self) -> None:
-        self.order = Order()
+        self.request = ModeRequest()
         self._holding: tuple[str, ...] = ()
         self._timer: asyncio.TimerHandle | None = None
         self._listeners: list[Callable[[Mode], None]] = []
-        self._witnesses: list[Callable[[Setting], None]] = []
+        self._witnesses: list[Callable[[ModeChange], None]] = []
 
     @property
     def mode(self) -> Mode:
-        return "MO02" if self._holding else self.order.mode
+        return "MO02" if self._holding else self.request.mode
 
     def on_change(self, listener: Callable[[Mode], None]) -> None:
         self._listeners.append(listener)
 
-    def on_set(self, witness: Callable[[Setting], None]) -> None:
+    def on_set(self, witness: Callable[[ModeChange], None]) -> None:
         """Hear of each change of the meter's mode, the operator's or its timer, with who asked."""
         self._witnesses.append(witness)
 
     def set(self, mode: Mode, duration: float | None = None, origin: str = "an operator") -> None:
         """Switch now, and back to MO01 after `duration` seconds. Each call replaces the last one's timer.
 
-        This is the operator's word: no rule ends its MO02, and its MO01 ends a rule's.
+        The operator overrides the rules: none ends this MO02, and this MO01 ends their holds.
         `origin` says who asked, and follows the words "set by".
         """
         before = self.mode
-        is_news = mode != self.order.mode or self._timer is not None
+        is_news = mode != self.request.mode or self._timer is not None
         if mode == "MO01":
             duration, self._holding = None, ()
-        self._enter(Order(mode, self.order.releases + (mode == "MO01")), duration)
+        self._enter(ModeRequest(mode, self.request.releases + (mode == "MO01")), duration)
         if is_news or duration is not None or mode != before:
-            self._tell(before, origin, duration)
+            self._notify(before, origin, duration)
 
     def hold(self, rules: tuple[str, ...], releases: int) -> None:
-        """Take the engine's word on which rules hold MO02. It had then obeyed `releases` of them."""
-        if releases != self.order.releases:
+        """Set the rules that hold MO02, as the engine found after `releases` MO01 commands."""
+        if releases != self.request.releases:
             # An MO01 is on its way to the engine, and will end these holds.
             return
         before, ended, self._holding = self.mode, self._holding, rules
         if self.mode != before:
-            self._tell(before, _named(rules) if rules else f"the end of {_named(ended)}")
+            self._notify(before, _named(rules) if rules else f"the end of {_named(ended)}")
 
     def resume(self, mode: Mode, left: float | None) -> None:
         """Go on in the mode of the last run, with `left` seconds of its timer."""
-        self._enter(replace(self.order, mode=mode), left)
+        self._enter(replace(self.request, mode=mode), left)
         if left == 0:
             self._expire("the timer, which ran out while the meter was stopped")
         elif mode != "MO01":
@@ -98,50 +98,50 @@ class ModeSwitch:
             self._timer.cancel()
             self._timer = None
 
-    def _enter(self, order: Order, duration: float | None) -> None:
+    def _enter(self, request: ModeRequest, duration: float | None) -> None:
         self.stop_timer()
-        self.order = replace(order, time=time.time())
+        self.request = replace(request, time=time.time())
         if duration is not None:
             self._timer = asyncio.get_running_loop().call_later(duration, self._expire, "the timer")
 
     def _expire(self, origin: str) -> None:
         before = self.mode
-        self._enter(replace(self.order, mode="MO01"), None)
+        self._enter(replace(self.request, mode="MO01"), None)
         if self._holding:
             log.info("the timer ran out; mode MO02 is still held by %s", _named(self._holding))
-        self._tell(before, origin)
+        self._notify(before, origin)
 
-    def _tell(self, before: Mode, origin: str, duration: float | None = None) -> None:
-        setting = Setting(self.order.mode, duration, origin, self.mode != before, bool(self._holding))
-        if setting.changed or (setting.held and setting.mode == "MO02"):
-            log.info("mode %s", setting)
+    def _notify(self, before: Mode, origin: str, duration: float | None = None) -> None:
+        change = ModeChange(self.request.mode, duration, origin, self.mode != before, bool(self._holding))
+        if change.changed or (change.held and change.mode == "MO02"):
+            log.info("mode %s", change)
         for witness in self._witnesses:
-            witness(setting)
-        for listener in self._listeners if setting.changed else ():
+            witness(change)
+        for listener in self._listeners if change.changed else ():
             listener(self.mode)
 
 
 class ModeRelay:
-    """The measuring thread's end of a switch: orders go to the engine, and the rules' holds come back."""
+    """In the measuring thread: gives the engine each request, and the switch the rules that hold MO02."""
 
     def __init__(self, switch: ModeSwitch, engine: Engine, post: Callable[..., object]) -> None:
         """`post(function, *arguments)` calls the function on the switch's event loop."""
         self._switch, self._engine, self._post = switch, engine, post
-        self._obeyed: Order | None = None
+        self._applied: ModeRequest | None = None
         self._releases = 0
         self._reported: tuple[str, ...] = ()
 
-    def obey(self) -> None:
-        if (order := self._switch.order) is self._obeyed:
+    def apply_request(self) -> None:
+        if (request := self._switch.request) is self._applied:
             return
-        if order.releases != self._releases:
-            # Also where an MO02 has come since.
-            self._engine.set_mode("MO01", at=order.time)
-            self._releases, self._reported = order.releases, ()
-        self._engine.set_mode(order.mode, overrule=False, at=order.time)
-        self._obeyed = order
+        if request.releases != self._releases:
+            # An MO01 ends the rules' holds, even if an MO02 followed it before this call.
+            self._engine.set_mode("MO01", at=request.time)
+            self._releases, self._reported = request.releases, ()
+        self._engine.set_mode(request.mode, overrule=False, at=request.time)
+        self._applied = request
 
-    def report(self) -> None:
+    def report_holds(self) -> None:
         if (holding := self._engine.holding) != self._reported:
             self._reported = holding
             self._post(self._switch.hold, holding, self._releases)

@@ -1,6 +1,6 @@
 """Steers the engine's time, which comes from the sample count, to the system clock.
 
-A block can arrive late but never early, so only the promptest block of each ten seconds is believed.
+A block can arrive late but never early, so the least late block of each ten seconds gives the offset.
 """
 
 from __future__ import annotations
@@ -14,11 +14,9 @@ from statistics import median
 
 from drivers.source import StreamInfo
 from dsp import Engine, Result
+from service.times import NEVER_SET_BEFORE
 
 log = logging.getLogger(__name__)
-
-NEVER_SET_BEFORE = 1_735_689_600
-"""2025. A controller with no battery boots in 1970."""
 
 _ROUND = 10.0
 _JUMP = 0.02
@@ -31,18 +29,18 @@ _OSCILLATOR = 3e-4
 
 
 @dataclass(frozen=True, slots=True)
-class Reading:
+class ClockReading:
     monotonic: float
     epoch: float | None
     """The system time at monotonic zero; None if the thread was held up between the two clocks."""
 
 
-def read_clocks() -> Reading:
+def read_clocks() -> ClockReading:
     before, system, after = time.monotonic(), time.time(), time.monotonic()
-    return Reading(after, system - after if after - before < 1e-3 else None)
+    return ClockReading(after, system - after if after - before < 1e-3 else None)
 
 
-class Steering:
+class ClockSteering:
     def __init__(self, engine: Engine, info: StreamInfo) -> None:
         self.offset: float | None = None
         """Seconds by which the system clock was last found ahead of the stamps."""
@@ -50,10 +48,10 @@ class Steering:
         self._rate = info.rate
         self._epoch: float | None = None
         self._end = self._round_start = 0
-        self._promptest = (math.inf, 0, 0.0)
+        self._least_late = (math.inf, 0, 0.0)
         self._points: deque[tuple[int, float]] = deque(maxlen=_ROUNDS.stop)
 
-    def follow(self, index: int, count: int, arrived: Reading) -> list[Result]:
+    def follow(self, index: int, count: int, arrived: ClockReading) -> list[Result]:
         """Call with each block before the engine gets it. Gives the records that a step of the clock ends."""
         results = []
         if arrived.epoch is not None:
@@ -63,18 +61,18 @@ class Steering:
         if index != self._end:
             # A gap's length may be an estimate, which says nothing of the rate.
             self._points.clear()
-            self._promptest, self._round_start = (math.inf, 0, 0.0), index
+            self._least_late, self._round_start = (math.inf, 0, 0.0), index
         self._end = index + count
         if self._epoch is not None:
             lag = self._epoch + arrived.monotonic - self._engine.time_of(self._end)
-            self._promptest = min(self._promptest, (lag, self._end, arrived.monotonic))
+            self._least_late = min(self._least_late, (lag, self._end, arrived.monotonic))
             if self._end - self._round_start >= _ROUND * self._rate:
                 results += self._close_round()
         return results
 
     def _close_round(self) -> list[Result]:
-        offset, index, monotonic = self._promptest
-        self._promptest, self._round_start = (math.inf, 0, 0.0), self._end
+        offset, index, monotonic = self._least_late
+        self._least_late, self._round_start = (math.inf, 0, 0.0), self._end
         results, self.offset = [], offset
         if abs(offset) > _TOO_FAR_TO_STEER:
             results, offset = self._step(offset), 0.0

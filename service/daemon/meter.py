@@ -12,17 +12,17 @@ from typing import Any
 
 from service.captures.capturer import Capturer
 from service.config import Config
+from service.core.health import Health
 from service.core.mode import ModeSwitch
 from service.core.records import Record
-from service.daemon.health import Health
 from service.daemon.pipeline import Pipeline
 from service.daemon.recording import start_recording
-from service.daemon.rotation import RotationWatch
+from service.daemon.rotation import RotationMonitor
 from service.daemon.unfinished import unfinished_events
 from service.daemon.watchdog import supervised
 from service.journal.journal import Journal
 from service.outputs.mqtt.link import Link
-from service.outputs.web.feed import Feed
+from service.outputs.web.feed import BrowserFeed
 from service.outputs.web.server import web_server
 from service.outputs.web.view import View
 from service.sources.setup import Setup
@@ -48,14 +48,14 @@ async def serve(config: Config, setup: Setup, on_ready: Callable[[], None]) -> N
             link.discovery = Discovery(config.meter.id, setup.plan.circuits)
         captures = Capturer(config, setup.plan)
         resources.push_async_callback(asyncio.to_thread, captures.close)
-        feed = Feed()
+        feed = BrowserFeed()
         switch.on_change(feed.announce)
-        rotation = RotationWatch(setup.plan.circuits)
+        rotation = RotationMonitor(setup.plan.circuits)
 
         def publish(record: Record, payload: bytes) -> None:
             link.publish(record, payload)
             feed.publish(record, payload)
-            rotation.see(record)
+            rotation.update(record)
 
         deliver = start_recording(config, switch, journal, publish, captures)
         if journal is not None:

@@ -15,7 +15,7 @@ from drivers.source import Block
 from dsp import Engine, Result
 from service.captures.capturer import Capturer
 from service.core.mode import ModeRelay, ModeSwitch
-from service.daemon.clock import Reading, Steering, flag_unset_clock, read_clocks
+from service.daemon.clock import ClockReading, ClockSteering, flag_unset_clock, read_clocks
 from service.sources.setup import Setup
 
 log = logging.getLogger(__name__)
@@ -40,7 +40,7 @@ class BlockQueue(Generic[T]):
 
     def put(self, block: T) -> None:
         waiting = self._blocks.qsize()
-        # Draining to half first makes one long gap, where a block at a time would spoil every record.
+        # Dropping until it is half empty makes one long gap; single drops would flag every record.
         full = waiting > self._capacity // 2 if self._dropping else waiting >= self._capacity
         if full and not self._dropping:
             log.warning("measuring cannot keep up: samples are being dropped, and records flagged 'gap'")
@@ -70,8 +70,8 @@ class Pipeline:
         self.opened = asyncio.Event()
         self._setup, self._source, self._switch, self._deliver = setup, setup.source, switch, deliver
         self._loop = asyncio.get_running_loop()
-        self._blocks: BlockQueue[tuple[Block, Reading]] = BlockQueue()
-        self._stream: tuple[Engine, Steering] | None = None
+        self._blocks: BlockQueue[tuple[Block, ClockReading]] = BlockQueue()
+        self._stream: tuple[Engine, ClockSteering] | None = None
         self._measured = time.monotonic()
         self._lost = 0
 
@@ -115,14 +115,14 @@ class Pipeline:
     def _acquire(self) -> None:
         try:
             info = self._source.open()
-            engine = self._setup.engine(info, time.time(), self._switch.order.mode)
+            engine = self._setup.engine(info, time.time(), self._switch.request.mode)
             if self._captures is not None:
                 self._captures.begin(info, engine)
-            self._stream = engine, Steering(engine, info)
+            self._stream = engine, ClockSteering(engine, info)
             self._loop.call_soon_threadsafe(self.opened.set)
             end, usual, most = 0, block_size(info.rate), round(LONGEST_BLOCK * info.rate)
             # Blocks end just where the engine has a result, which takes few wake-ups and adds no delay.
-            # Until it has dealt with the last one, it cannot say where that is.
+            # While the engine is behind, `due` is out of date, and the usual size serves.
             while block := self._source.read(min(ahead, most) if (ahead := engine.due - end) > 0 else usual):
                 self._blocks.put((block, read_clocks()))
                 end = block.index + block.samples.shape[1]
@@ -143,16 +143,16 @@ class Pipeline:
             block, arrived = item
             self._lost += block.index - expected
             expected = block.index + block.samples.shape[1]
-            relay.obey()
+            relay.apply_request()
             self._hand_over(steering.follow(block.index, block.samples.shape[1], arrived))
             self._hand_over(engine.feed(block.samples, block.index))
-            relay.report()
+            relay.report_holds()
             if self._captures is not None:
                 self._captures.take(block)
             self._measured = time.monotonic()
             item = self._blocks.get()
         self._hand_over(engine.finish())
-        relay.report()
+        relay.report_holds()
 
     def _hand_over(self, results: list[Result]) -> None:
         if results:

@@ -11,7 +11,7 @@ from dsp import Result
 from dsp.events.record import Event
 from service.captures.capturer import Capturer
 from service.config import Config
-from service.core.mode import ModeSwitch, Setting
+from service.core.mode import ModeChange, ModeSwitch
 from service.core.records import Record, Recorder, encode
 from service.daemon.clock import flag_unset_clock
 from service.journal.journal import Journal
@@ -35,20 +35,20 @@ def start_recording(
 
     deliver = publish_at_once if journal is None else journal.add
 
-    def witness(setting: Setting) -> None:
+    def record_change(change: ModeChange) -> None:
         nonlocal last_change
         if journal is not None:
-            journal.keep_mode(setting.mode, setting.duration)
-        if setting.changed:
+            journal.keep_mode(change.mode, change.duration)
+        if change.changed:
             # An event's id is its millisecond, which two changes must not share.
             now = time.time()
             last_change = max(now, last_change + 0.002) if last_change - now < 1 else now
-            event = Event("mode", last_change, 0.0, f"Mode {setting}.")
+            event = Event("mode", last_change, 0.0, f"Mode {change}.")
             name = captures.capture(last_change, "mode") if captures and switch.mode == "MO02" else None
             results = [flag_unset_clock(event.result(circuit)) for circuit in config.circuits]
             deliver([replace(result, values={**result.values, "capture": name}) for result in results])
 
-    switch.on_set(witness)
+    switch.on_set(record_change)
     if journal is not None:
         journal.publish = publish
         switch.resume(*journal.mode)

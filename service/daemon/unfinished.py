@@ -10,9 +10,9 @@ from pydantic_core import from_json
 from dsp import Result
 from dsp.result import FLAGS
 from service.core.records import ENVELOPE, Record
-from service.daemon.clock import NEVER_SET_BEFORE
 from service.errors import Failure
 from service.journal.journal import Journal
+from service.times import NEVER_SET_BEFORE
 
 _LOOK_BACK = 2000
 """In numbers of `seq`, of which an unclean stop skips up to a thousand."""

@@ -12,7 +12,7 @@ from collections.abc import Callable
 log = logging.getLogger(__name__)
 
 HEARTBEAT_VARIABLE = "HEARTBEAT_FILE"
-# Two beats in a row may be missed before the supervisor loses patience.
+# Two beats in a row may be missed before the supervisor restarts the meter.
 BEATS_PER_TIMEOUT = 4
 DEFAULT_TIMEOUT = 30.0
 

@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 from service.core.streams import Stream
 from service.journal import layout, reader
 from service.journal.layout import BLOCK
-from service.journal.reader import Entry, Held
+from service.journal.reader import Entry, SeqRange
 from service.journal.state import new_id
 
 ROUTINE = ("power", "harmonics")
-"""The types that go first. Their text hardly varies, so they are the ones stored by template."""
+"""The types that are deleted first. Their text hardly varies, so they are the ones stored by template."""
 
 _SMALL = ("power", "event")
 
@@ -61,11 +61,11 @@ class Database:
         text = self._value("SELECT json FROM notes WHERE name = ?", name)
         return None if text is None else json.loads(text)
 
-    def spans(self) -> dict[Stream, Held]:
+    def spans(self) -> dict[Stream, SeqRange]:
         """What each stream holds, for those that hold anything."""
         return {stream: span for stream in self._streams if (span := self.held(stream))}
 
-    def held(self, stream: Stream) -> Held | None:
+    def held(self, stream: Stream) -> SeqRange | None:
         return reader.held(self._connection, self._streams[stream]) if stream in self._streams else None
 
     def read(self, stream: Stream, first: int, last: int, limit: int) -> list[Entry]:

@@ -1,4 +1,4 @@
-"""The data folder itself: its lock, its room and what ails it."""
+"""The data folder itself: its lock, its free space and the names of its faults."""
 
 from __future__ import annotations
 

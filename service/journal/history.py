@@ -14,7 +14,7 @@ from pydantic_core import from_json
 from service.journal.layout import BLOCK, numbered
 from service.journal.reader import Entry, Reader, held, select
 
-Row = dict[str, Any]
+TrendRow = dict[str, Any]
 """A record's `start`, `end` and `flags`, and those of the wanted fields that it has a number for."""
 
 _SPAN = re.compile(rb'"span":"(\w+)"')
@@ -42,7 +42,7 @@ class History(Reader):
         *,
         spacing: float = 0.0,
         span: str | None = None,
-    ) -> Iterator[tuple[Row, bool]]:
+    ) -> Iterator[tuple[TrendRow, bool]]:
         """Records with `since <= start < until`, each with whether its neighbours were skipped.
 
         They are taken about `spacing` seconds apart, so the cost does not grow with the range. `span` keeps
@@ -53,7 +53,7 @@ class History(Reader):
                 return
             # Each page is read once, and a cache would stay in the process's memory.
             connection.execute("PRAGMA cache_size = -64")
-            pickers: dict[int, Callable[[bytes], Row | None]] = {}
+            pickers: dict[int, Callable[[bytes], TrendRow | None]] = {}
             table = f"SELECT template, body FROM records_{stream:d} WHERE start >= ? AND start < ? AND seq"
             for first, last, seconds in _runs(connection, stream, since, until):
                 stride = max(1, int((last - first) * spacing / seconds)) if seconds else 1
@@ -90,12 +90,14 @@ def _runs(
     return runs + [run for run in tail if run[0] is not None]
 
 
-def _picker(template: bytes | None, fields: Sequence[str], span: str | None) -> Callable[[bytes], Row | None]:
+def _picker(
+    template: bytes | None, fields: Sequence[str], span: str | None
+) -> Callable[[bytes], TrendRow | None]:
     """Takes numbers from a body by their place, which is several times quicker than parsing its record."""
     names = ("start", "end", *fields)
 
-    def from_whole(body: bytes) -> Row | None:
-        # Twelve in thirteen intervals are not 2-hour ones, and their heads say so.
+    def from_whole(body: bytes) -> TrendRow | None:
+        # The span is in the first bytes, so an interval of the other span is not unpacked whole.
         if (named := _SPAN.search(zlib.decompressobj().decompress(body, _HEAD))) and named[
             1
         ].decode() != span:
@@ -112,7 +114,7 @@ def _picker(template: bytes | None, fields: Sequence[str], span: str | None) -> 
     places = {name: shape[name] for name in names if type(shape.get(name)) is int}
     needed = max(places.values(), default=0) + 1
 
-    def from_places(body: bytes) -> Row:
+    def from_places(body: bytes) -> TrendRow:
         parts = zlib.decompress(body).split(b",", needed)
         numbers = {name: float(parts[at]) for name, at in places.items() if parts[at] != b"null"}
         return {**numbers, "flags": shape["flags"]}

@@ -20,11 +20,11 @@ from service.errors import Failure
 from service.journal.backlog import Backlog
 from service.journal.database import Database
 from service.journal.folder import CORRUPT
-from service.journal.reader import Entry, Held
+from service.journal.reader import Entry, SeqRange
 from service.journal.recovery import raise_totals
 from service.journal.state import RESERVE, State, Totals, new_id
 from service.journal.store import RETRY, Store
-from service.journal.unwritten import Unwritten
+from service.journal.write_buffer import WriteBuffer
 
 if TYPE_CHECKING:
     from dsp import Mode, Result
@@ -68,10 +68,10 @@ class Journal:
         self.publish: Callable[[Record, bytes], object] = lambda *_: None
         self._config = config
         self._store = Store(config.meter.data_dir, config.journal)
-        self._unwritten = Unwritten()
+        self._unwritten = WriteBuffer()
         self._unpublished: deque[tuple[Record, bytes, bool]] = deque()
         self._released = 0
-        self._patience: asyncio.TimerHandle | None = None
+        self._commit_timer: asyncio.TimerHandle | None = None
         self._overdue = self._closing = False
         self._work = asyncio.Event()
         self._harmonics_slot: dict[str, float] = {}
@@ -154,8 +154,10 @@ class Journal:
             self._unpublished.append((record, payload, kept))
         if self._overdue or not self._unwritten:
             self._release()
-        elif self._patience is None:
-            self._patience = asyncio.get_running_loop().call_later(LONGEST_WAIT, self._lose_patience)
+        elif self._commit_timer is None:
+            self._commit_timer = asyncio.get_running_loop().call_later(
+                LONGEST_WAIT, self._publish_uncommitted
+            )
 
     async def published(self) -> None:
         """Wait, no longer than LONGEST_WAIT, until everything added has gone to `publish`."""
@@ -187,12 +189,12 @@ class Journal:
         stored = await self._query(lambda db: db.read(stream, first, last, limit))
         return sorted({*stored, *waiting})[:limit]
 
-    async def held(self, circuit: str, type: str) -> Held | None:
+    async def held(self, circuit: str, type: str) -> SeqRange | None:
         """The lowest and highest `seq` that `read` can give; None if there is none. Fails as `read` does."""
         seqs = [entry.seq for entry in self._unwritten.of((circuit, type))]
         stored = await self._query(lambda db: db.held((circuit, type)))
         seqs += stored or ()
-        return Held(min(seqs), max(seqs)) if seqs else None
+        return SeqRange(min(seqs), max(seqs)) if seqs else None
 
     def _move_timer(self) -> None:
         """Its end is saved by the system clock, so it must step with that."""
@@ -214,7 +216,7 @@ class Journal:
             return True
         if not (every := self._config.journal.harmonics_every):
             return False
-        # By the middle, which unlike the ends does not hover around a multiple.
+        # By the middle: the ends lie near multiples of the period, and may fall on either side.
         slot = (result.start + result.end) / 2 // every
         kept = self._harmonics_slot.get(result.circuit, math.nan) != slot
         self._harmonics_slot[result.circuit] = slot
@@ -270,7 +272,7 @@ class Journal:
     def _show(self, problem: str) -> None:
         self._shown_until[problem] = time.monotonic() + SHOWN_FOR[problem]
 
-    def _lose_patience(self) -> None:
+    def _publish_uncommitted(self) -> None:
         if "disk_slow" not in self.status().problems:
             log.warning("the disk is slow: records are published before they are in the journal")
         self._overdue = True
@@ -283,11 +285,11 @@ class Journal:
             if kept:
                 self.backlog.add(_stream_of(record), record["seq"])
             self.publish(record, payload)
-        if self._patience is not None:
-            self._patience.cancel()
+        if self._commit_timer is not None:
+            self._commit_timer.cancel()
         # Those left came during the last write, and are next.
         later = asyncio.get_running_loop().call_later
-        self._patience = later(LONGEST_WAIT, self._lose_patience) if self._unpublished else None
+        self._commit_timer = later(LONGEST_WAIT, self._publish_uncommitted) if self._unpublished else None
 
     async def _end(self) -> None:
         with suppress(TimeoutError):

@@ -28,7 +28,7 @@ class Entry(NamedTuple):
     """Exactly the JSON that was published live."""
 
 
-class Held(NamedTuple):
+class SeqRange(NamedTuple):
     """The lowest and highest `seq` of a stream. Numbers between them may be missing for good."""
 
     first: int
@@ -57,7 +57,7 @@ class Reader:
         with self._connect() as connection:
             return sorted(stream_ids(connection)) if format_of(connection, self._path) else []
 
-    def held(self, circuit: str, type: str) -> Held | None:
+    def held(self, circuit: str, type: str) -> SeqRange | None:
         """None if the stream holds nothing."""
         with self._connect() as connection:
             stream = self._id(connection, circuit, type)
@@ -128,11 +128,11 @@ def stream_ids(connection: sqlite3.Connection) -> dict[Stream, int]:
     return {(circuit, type): number for number, circuit, type in rows}
 
 
-def held(connection: sqlite3.Connection, stream: int) -> Held | None:
+def held(connection: sqlite3.Connection, stream: int) -> SeqRange | None:
     table = f"records_{stream:d}"
     query = f"SELECT (SELECT min(seq) FROM {table}), (SELECT max(seq) FROM {table})"
     first, last = connection.execute(query).fetchone()
-    return None if first is None else Held(first, last)
+    return None if first is None else SeqRange(first, last)
 
 
 def select(

@@ -38,7 +38,7 @@ T = TypeVar("T")
 
 
 @dataclass(slots=True)
-class Outcome:
+class WriteOutcome:
     stored: bool = False
     saved: bool = False
     """The state file was written."""
@@ -93,9 +93,9 @@ class Store:
         self._report()
         return state, owed or {}
 
-    def write(self, rows: Sequence[Row], state: State, owed: Ranges, *, more: bool = False) -> Outcome:
+    def write(self, rows: Sequence[Row], state: State, owed: Ranges, *, more: bool = False) -> WriteOutcome:
         """Store the rows, and see that a restart would not fall behind `state`. `more` rows are waiting."""
-        outcome, now = Outcome(), time.monotonic()
+        outcome, now = WriteOutcome(), time.monotonic()
         if now >= self._retry_at or state.clean:
             self._fault = None
             with self._attempt():
@@ -118,7 +118,7 @@ class Store:
         return time.monotonic() >= self._tidy_at
 
     def tidy(self, running: float) -> dict[Stream, int]:
-        """A short spell of work on the limits. Gives the last `seq` deleted, by stream."""
+        """Delete a little, to keep to the limits of age and size. Gives the last `seq` gone, by stream."""
         gone: dict[Stream, int] = {}
         now, config = time.monotonic(), self._config
         self._tidy_at = now + TIDY_EVERY
@@ -199,7 +199,7 @@ class Store:
 
     @contextmanager
     def _attempt(self) -> Iterator[None]:
-        """Note a fault of the disk and go on. What refuses a start is only a fault later."""
+        """Note a fault of the disk and go on. A newer or locked journal raises, but only at the start."""
         try:
             yield
         except (*_FAULTS, Failure, InputError) as error:

@@ -10,20 +10,20 @@ from itertools import islice
 from typing import TYPE_CHECKING
 
 from service.errors import Failure
-from service.outputs.mqtt.limits import Allowance, Window
+from service.outputs.mqtt.limits import InFlightWindow, TokenBucket
 
 if TYPE_CHECKING:
     from service.core.streams import Stream
     from service.journal.journal import Journal
     from service.outputs.mqtt.connection import Connection
     from service.outputs.mqtt.outbox import Outbox
-    from service.outputs.mqtt.refusals import Refusals
+    from service.outputs.mqtt.refusals import RefusedTopics
     from service.outputs.mqtt.topics import Topics
 
 log = logging.getLogger(__name__)
 
 PAGE = 50
-DISK_PATIENCE = 5.0
+DISK_TIMEOUT = 5.0
 DISK_RETRY = 5.0
 
 Page = dict[int, bytes]
@@ -33,7 +33,7 @@ Page = dict[int, bytes]
 async def read_page(journal: Journal, stream: Stream, first: int, last: int) -> tuple[Page, int]:
     """The next records of a range, and the `seq` up to which there are no others. Raises Failure."""
     try:
-        async with asyncio.timeout(DISK_PATIENCE):
+        async with asyncio.timeout(DISK_TIMEOUT):
             entries = await journal.read(*stream, first, last, PAGE)
     except TimeoutError:
         raise Failure("the disk does not answer") from None
@@ -47,15 +47,15 @@ def absent(page: Iterable[int], first: int, last: int) -> list[tuple[int, int]]:
     return [(before + 1, after - 1) for before, after in pairs if after - before > 1]
 
 
-class Courier:
+class BackfillSender:
     """One connection's `backfill` topics. Its callers take turns within one rate and one window."""
 
     def __init__(
-        self, connection: Connection, topics: Topics, refusals: Refusals, outbox: Outbox, rate: float
+        self, connection: Connection, topics: Topics, refusals: RefusedTopics, outbox: Outbox, rate: float
     ) -> None:
         self._connection, self._topics, self._refusals, self._outbox = connection, topics, refusals, outbox
-        self._pace = Allowance(rate, max(rate / 10, 1))
-        self._window = Window()
+        self._pace = TokenBucket(rate, max(rate / 10, 1))
+        self._window = InFlightWindow()
         self._turn = asyncio.Lock()
 
     def wait(self, stream: Stream) -> float:
@@ -88,11 +88,11 @@ class Courier:
         return not unsent
 
 
-class Drain:
+class BacklogDrain:
     """Sends the backlog, oldest first. Each stream has a task, so one that is refused holds up no other."""
 
-    def __init__(self, outbox: Outbox, journal: Journal | None, courier: Courier) -> None:
-        self._outbox, self._journal, self._courier = outbox, journal, courier
+    def __init__(self, outbox: Outbox, journal: Journal | None, sender: BackfillSender) -> None:
+        self._outbox, self._journal, self._sender = outbox, journal, sender
         self._draining: set[Stream] = set()
         self._unreadable: set[Stream] = set()
 
@@ -107,20 +107,20 @@ class Drain:
 
     async def _drain(self, stream: Stream) -> None:
         while self._outbox.stored(stream) or self._late(stream):
-            await asyncio.sleep(self._courier.wait(stream))
+            await asyncio.sleep(self._sender.wait(stream))
             stored, late = self._outbox.stored(stream), self._late(stream)
             # With a bad disk, memory may have the only copy, and goes first.
             if self._journal is None or not stored or (late and self._journal.status().problems):
-                await self._courier.send(stream, late)
+                await self._sender.send(stream, late)
             elif not await self._send_stored(self._journal, stream, *stored):
-                while (late := self._late(stream)) and await self._courier.send(stream, late):
+                while (late := self._late(stream)) and await self._sender.send(stream, late):
                     pass
                 await asyncio.sleep(DISK_RETRY)
         self._draining.remove(stream)
 
     def _late(self, stream: Stream) -> Page:
-        late = (letter for letter in self._outbox.letters(stream) if letter.late)
-        return {letter.seq: letter.payload for letter in islice(late, PAGE)}
+        late = (pending for pending in self._outbox.waiting(stream) if pending.late)
+        return {pending.seq: pending.payload for pending in islice(late, PAGE)}
 
     async def _send_stored(self, journal: Journal, stream: Stream, first: int, last: int) -> bool:
         """Send one page. False if the journal cannot be read."""
@@ -134,5 +134,5 @@ class Drain:
         self._unreadable.discard(stream)
         for gap in absent(page, first, reached):
             self._outbox.write_off(stream, *gap)
-        await self._courier.send(stream, page)
+        await self._sender.send(stream, page)
         return True

@@ -63,7 +63,7 @@ class Connection(aiomqtt.Client):
             properties = Properties(PacketTypes.CONNECT)  # type: ignore[no-untyped-call]
             properties.MaximumPacketSize = MAX_PACKET
             # Mosquitto 2.0.11 counts each message that it withholds as in flight for good:
-            # with its default window, 20 of them would leave us deaf.
+            # with its default window, 20 of them would block every later message.
             properties.ReceiveMaximum = 0xFFFF
         super().__init__(
             config.host,
@@ -112,7 +112,7 @@ class Connection(aiomqtt.Client):
         super()._on_message(client, data, message)
 
     def _on_publish(self, client: Any, data: Any, mid: int, code: ReasonCode, properties: Any) -> None:
-        # aiomqtt takes every acknowledgement for a yes.
+        # aiomqtt ignores an acknowledgement's reason code.
         if code.is_failure and mid in self._pending_publishes:
             self._denied[mid] = str(code).lower()
         super()._on_publish(client, data, mid, code, properties)
@@ -201,7 +201,7 @@ async def _negotiate(config: MqttConfig, client_id: str, will: aiomqtt.Will | No
             raise
     except (HungUp, NoAnswer):
         # An old broker may do this, but so does a new one in trouble, and 3.1.1 would hide its refusals.
-        # So once it proves to be awake, it gets a second chance.
+        # So if it answers 3.1.1, MQTT 5 is offered once more.
         probe = await attempt(ProtocolVersion.V311)
         try:
             await probe.__aexit__(None, None, None)

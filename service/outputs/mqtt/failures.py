@@ -56,7 +56,7 @@ def mismatch(error: MqttError, config: MqttConfig) -> str | None:
         hint = "check mqtt.username and the password" if config.has_password else "no password was given"
         return f"{error.rc}; it refused the login of {config.username}: {hint}"
     if isinstance(cause, ssl.SSLCertVerificationError):
-        return _distrust(cause, config)
+        return _certificate_problem(cause, config)
     if config.tls and isinstance(cause, ssl.SSLError | ConnectionResetError):
         detail = (getattr(cause, "reason", None) or "connection closed").lower().replace("_", " ")
         if "certificate" in detail or "unknown ca" in detail:
@@ -71,7 +71,7 @@ def mismatch(error: MqttError, config: MqttConfig) -> str | None:
     return None
 
 
-def _distrust(error: ssl.SSLCertVerificationError, config: MqttConfig) -> str:
+def _certificate_problem(error: ssl.SSLCertVerificationError, config: MqttConfig) -> str:
     if error.verify_code in _WRONG_NAME:
         return f"its certificate is not for the host name {config.host}: set mqtt.host to a name that it has"
     if error.verify_code in _OUT_OF_DATE:

@@ -1,4 +1,4 @@
-"""One topic on which the meter is spoken to. Each has limits of its own, so a flood stays on its topic."""
+"""A topic on which commands or requests arrive. Each has its own limits, so a flood affects no other."""
 
 from __future__ import annotations
 
@@ -14,12 +14,12 @@ from service.config import MqttConfig
 from service.core.commands import CommandError, CommandId, reply
 from service.outputs.mqtt.connection import Connection, connect
 from service.outputs.mqtt.failures import reason
-from service.outputs.mqtt.limits import Allowance
+from service.outputs.mqtt.limits import TokenBucket
 
 log = logging.getLogger(__name__)
 
 RATE, BURST = 10, 50
-"""For messages that are obeyed, and once more for refusals."""
+"""For messages that are executed. Replies that refuse one have the same limit, counted apart."""
 FLOOD_RATE, FLOOD_BURST = 500, 2000
 """In messages, where each KiB counts as one more."""
 PAUSE = 2.0
@@ -35,7 +35,7 @@ class _Identified(Protocol):
 T = TypeVar("T", bound=_Identified)
 
 
-async def notice_loss(connection: Connection) -> None:
+async def raise_when_lost(connection: Connection) -> None:
     """Raises MqttError when the connection ends."""
     # Inboxes take their own messages. The embedded broker also sends some that were not asked for.
     async for _ in connection.messages:
@@ -43,22 +43,22 @@ async def notice_loss(connection: Connection) -> None:
 
 
 class Inbox(Generic[T]):
-    """`obey` must not wait. It raises CommandError, or sees to it that `answer` is called."""
+    """`execute` must not wait. It raises CommandError, or sees to it that `answer` is called."""
 
-    def __init__(self, topic: str, parse: Callable[[bytes], T], obey: Callable[[T], None]) -> None:
+    def __init__(self, topic: str, parse: Callable[[bytes], T], execute: Callable[[T], None]) -> None:
         self.topic = topic
         self.refused = False
         """Whether the broker refused the subscription, or a connection for it."""
-        self._parse, self._obey = parse, obey
-        self._obeyed, self._refusals = Allowance(RATE, BURST), Allowance(RATE, BURST)
-        self._traffic = Allowance(FLOOD_RATE, FLOOD_BURST)
-        self._warnings = Allowance(1 / 60, 3)
+        self._parse, self._execute = parse, execute
+        self._accepted, self._refusals = TokenBucket(RATE, BURST), TokenBucket(RATE, BURST)
+        self._traffic = TokenBucket(FLOOD_RATE, FLOOD_BURST)
+        self._warnings = TokenBucket(1 / 60, 3)
         self._flooded = asyncio.Event()
         self._replies: asyncio.Queue[bytes] = asyncio.Queue(MAX_REPLIES)
 
     def receive(self, message: MQTTMessage) -> None:
         payload = bytes(message.payload)
-        # One message is no flood: a retained one would come back with each new subscription.
+        # Capped, or one large retained message would count as a flood at each new subscription.
         weight = min(1 + len(payload) // 1024, FLOOD_BURST // 2)
         if self._traffic.borrow(weight) and not self._flooded.is_set():
             self._warn("a flood on %s: not listening there for a moment")
@@ -68,11 +68,11 @@ class Inbox(Generic[T]):
                 self._warn("ignored a retained command on %s")
             return
         try:
-            # Junk is read first, so that it uses up nothing that a proper command needs.
+            # Parsed before the rate limit, so that invalid messages do not use it up.
             command = self._parse(payload)
-            if not self._obeyed.take():
+            if not self._accepted.take():
                 raise CommandError(f"too many at once: the limit is {RATE} a second", command.id)
-            self._obey(command)
+            self._execute(command)
         except CommandError as error:
             if self._refusals.take():
                 self.answer(reply(error.id, str(error)))
@@ -104,7 +104,9 @@ class Inbox(Generic[T]):
                 await self._pause()
             await self.subscribe(connection)
 
-    async def listen_apart(self, config: MqttConfig, client_id: str, tried: asyncio.Event) -> None:
+    async def listen_on_own_connection(
+        self, config: MqttConfig, client_id: str, tried: asyncio.Event
+    ) -> None:
         """Listen on a second connection, where a flood holds up no command and no acknowledgement."""
         while True:
             connected = False
@@ -125,10 +127,10 @@ class Inbox(Generic[T]):
 
     async def _until_lost_or_flooded(self, connection: Connection) -> None:
         # Not a TaskGroup, which drops a cancellation that comes together with a child's error.
-        tasks = (asyncio.create_task(notice_loss(connection)), asyncio.create_task(self._flooded.wait()))
+        tasks = (asyncio.create_task(raise_when_lost(connection)), asyncio.create_task(self._flooded.wait()))
         try:
-            patience = RESUBSCRIBE if self.refused else None
-            await asyncio.wait(tasks, timeout=patience, return_when=asyncio.FIRST_COMPLETED)
+            timeout = RESUBSCRIBE if self.refused else None
+            await asyncio.wait(tasks, timeout=timeout, return_when=asyncio.FIRST_COMPLETED)
         finally:
             for task in tasks:
                 task.cancel()

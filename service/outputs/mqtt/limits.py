@@ -10,15 +10,15 @@ MAX_WINDOW = 10
 SLOW_ANSWER = 1.0
 
 
-class Allowance:
-    """A token bucket: `rate` a second, and up to `burst` saved."""
+class TokenBucket:
+    """Gains `rate` tokens a second, and holds up to `burst`."""
 
     def __init__(self, rate: float, burst: float, clock: Callable[[], float] = time.monotonic) -> None:
         self._rate, self._burst, self._clock = rate, burst, clock
         self._left, self._counted = burst, clock()
 
     def take(self) -> bool:
-        """Spend one, if there is one."""
+        """Spend a token, if there is one."""
         if allowed := self._refill() >= 1:
             self._left -= 1
         return allowed
@@ -38,7 +38,7 @@ class Allowance:
         return self._left
 
 
-class Window:
+class InFlightWindow:
     """How much of the backlog may be in flight. Slow answers mean a queue on the link, and shrink it."""
 
     def __init__(self) -> None:

@@ -16,12 +16,12 @@ from service.config import MqttConfig
 from service.core.commands import ModeCommand, parse_mode_command, parse_request, reply
 from service.core.mode import ModeSwitch
 from service.core.records import Record
-from service.outputs.mqtt.backfill import Courier, Drain
+from service.outputs.mqtt.backfill import BackfillSender, BacklogDrain
 from service.outputs.mqtt.connection import Connection, connect
 from service.outputs.mqtt.failures import reason
-from service.outputs.mqtt.inbox import Inbox, notice_loss
-from service.outputs.mqtt.outbox import Letter, Outbox
-from service.outputs.mqtt.refusals import Refusals
+from service.outputs.mqtt.inbox import Inbox, raise_when_lost
+from service.outputs.mqtt.outbox import Outbox, PendingRecord
+from service.outputs.mqtt.refusals import RefusedTopics
 from service.outputs.mqtt.requests import Requests
 from service.outputs.mqtt.topics import OFFLINE, ONLINE, Topics
 
@@ -59,9 +59,11 @@ class Link:
         self._switch = switch
         self._journal = journal
         self._outbox = Outbox(None if journal is None else journal.backlog)
-        self._refusals = Refusals()
+        self._refusals = RefusedTopics()
         self._requests = Requests(self._outbox, journal)
-        self._command_inbox: Inbox[ModeCommand] = Inbox(self._topics.set_mode, parse_mode_command, self._obey)
+        self._command_inbox: Inbox[ModeCommand] = Inbox(
+            self._topics.set_mode, parse_mode_command, self._execute
+        )
         self._request_inbox = Inbox(self._topics.request, parse_request, self._requests.accept)
         self._health: asyncio.Queue[bytes] | None = None
         """There only while connected."""
@@ -138,7 +140,7 @@ class Link:
         """One connection, to its end. Returns why it failed, or None after a farewell."""
         self._connected_at = failure = None
         self._announced.clear()
-        self._refusals.forgive()
+        self._refusals.retry_now()
         will = Will(self._topics.status, OFFLINE, qos=1, retain=True)
         try:
             # With a fixed id the broker ends a stale connection first, so its will cannot follow `online`.
@@ -147,17 +149,21 @@ class Link:
         except* MqttError as errors:
             failure = reason(errors)
         self._health = self.latency = None
-        self._outbox.recall()
+        self._outbox.requeue()
         return failure
 
     async def _converse(self, connection: Connection) -> None:
         commands, requests = self._command_inbox, self._request_inbox
         await commands.subscribe(connection)
         self._health = health = asyncio.Queue[bytes](1)
-        courier = Courier(connection, self._topics, self._refusals, self._outbox, self._config.backfill_rate)
+        sender = BackfillSender(
+            connection, self._topics, self._refusals, self._outbox, self._config.backfill_rate
+        )
         send_reply, tried = partial(self._send_reply, connection), asyncio.Event()
         async with asyncio.TaskGroup() as tasks:
-            listening = requests.listen_apart(self._config, f"pqmeter-{self._meter}:requests", tried)
+            listening = requests.listen_on_own_connection(
+                self._config, f"pqmeter-{self._meter}:requests", tried
+            )
             workers = [tasks.create_task(listening, name="mqtt listening for requests")]
             with suppress(TimeoutError):
                 async with asyncio.timeout(SECOND_CONNECTION):
@@ -167,14 +173,14 @@ class Link:
             log.info("connected to the broker at %s", self._config.address)
             jobs = {
                 "records": self._send_records(connection),
-                "backlog": Drain(self._outbox, self._journal, courier).run(),
-                "requests": self._requests.run(courier, requests.answer),
+                "backlog": BacklogDrain(self._outbox, self._journal, sender).run(),
+                "requests": self._requests.run(sender, requests.answer),
                 "replies to requests": requests.send_replies(send_reply),
                 "commands": commands.stay_subscribed(connection),
                 "replies to commands": commands.send_replies(send_reply),
                 "health": self._send_health(connection, health),
                 "state": self._follow_state(connection),
-                "connection": notice_loss(connection),
+                "connection": raise_when_lost(connection),
             }
             if self.discovery is not None:
                 jobs["discovery"] = self.discovery.run(connection, self._refusals)
@@ -192,15 +198,15 @@ class Link:
         # Several at a time, or the round trip would limit the rate.
         window = asyncio.Semaphore(IN_FLIGHT)
 
-        async def send(letter: Letter) -> None:
-            circuit, kind = letter.stream
+        async def send(pending: PendingRecord) -> None:
+            circuit, kind = pending.stream
             topic, qos = self._topics.records(circuit, kind), 0 if kind == "harmonics" else 1
-            if await self._refusals.publish(connection, topic, letter.payload, qos):
-                self._outbox.delivered(letter.stream, letter.seq)
-                if kind == "power" and letter.end is not None:
-                    self.latency = time.time() - letter.end
+            if await self._refusals.publish(connection, topic, pending.payload, qos):
+                self._outbox.delivered(pending.stream, pending.seq)
+                if kind == "power" and pending.end is not None:
+                    self.latency = time.time() - pending.end
             else:
-                self._outbox.postpone(letter)
+                self._outbox.mark_late(pending)
             window.release()
 
         async with asyncio.TaskGroup() as sending:
@@ -211,7 +217,7 @@ class Link:
         while True:
             await self._refusals.publish(connection, self._topics.health, await reports.get())
 
-    def _obey(self, command: ModeCommand) -> None:
+    def _execute(self, command: ModeCommand) -> None:
         origin = "an MQTT command" if command.id is None else f"MQTT command {command.id!r}"
         self._switch.set(command.mode, command.duration, origin)
         self._command_inbox.answer(reply(command.id))

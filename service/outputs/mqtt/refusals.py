@@ -20,7 +20,7 @@ def _backoff() -> Backoff:
     return Backoff(FIRST_RETRY, LONGEST_RETRY, jitter=False)
 
 
-class Refusals:
+class RefusedTopics:
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         self._clock = clock
         self._holds: dict[str, tuple[float, Backoff]] = {}
@@ -37,8 +37,8 @@ class Refusals:
         """Seconds until the topic is worth trying."""
         return max(self._holds[topic][0] - self._clock(), 0) if topic in self._holds else 0
 
-    def forgive(self) -> None:
-        """A new connection may have new rights."""
+    def retry_now(self) -> None:
+        """Make every topic due, since a new connection may have new rights."""
         now = self._clock()
         self._holds = {topic: (min(retry, now), _backoff()) for topic, (retry, _) in self._holds.items()}
 

@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 RETRY = 1.0
-PATIENCE = 5.0
+ANSWER_TIMEOUT = 5.0
 """Seconds to wait for the meter's state, or for its reply."""
 
 
@@ -56,7 +56,7 @@ class RemoteMeter:
     async def find(self) -> None:
         """Learn the status and the mode, and fail unless the meter is there."""
         try:
-            async with asyncio.timeout(PATIENCE):
+            async with asyncio.timeout(ANSWER_TIMEOUT):
                 while self.online is None or (self.online and self.mode is None):
                     await self._receive()
         except TimeoutError:
@@ -77,11 +77,11 @@ class RemoteMeter:
             who = self._mqtt.username or "this client"
             raise Failure(f"{refusal}: {who} may not set the mode; give an operator's --username") from None
         try:
-            async with asyncio.timeout(PATIENCE):
+            async with asyncio.timeout(ANSWER_TIMEOUT):
                 while (answer := await self._receive(self._topics.reply)).get("id") != command.id:
                     pass
         except TimeoutError:
-            raise Failure(f"{self._name} did not answer within {PATIENCE:g} s") from None
+            raise Failure(f"{self._name} did not answer within {ANSWER_TIMEOUT:g} s") from None
         if answer.get("ok") is not True:
             raise Failure(f"{self._name} refused: {answer.get('error')}")
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 from service.core.commands import BackfillRequest, CommandError, reply
 from service.core.streams import RECORD_TYPES
 from service.errors import Failure
-from service.outputs.mqtt.backfill import DISK_PATIENCE, Courier, Page, absent, read_page
+from service.outputs.mqtt.backfill import DISK_TIMEOUT, BackfillSender, Page, absent, read_page
 
 if TYPE_CHECKING:
     from service.core.streams import Stream
@@ -21,7 +21,7 @@ MAX_GONE = 100
 
 
 class Requests:
-    """Those in hand take turns a page at a time, so a short one is not stuck behind a long one."""
+    """Requests take turns a page at a time, so a short one is not stuck behind a long one."""
 
     def __init__(self, outbox: Outbox, journal: Journal | None) -> None:
         self._outbox, self._journal = outbox, journal
@@ -34,10 +34,10 @@ class Requests:
             raise CommandError(f"busy with {MAX_REQUESTS} requests: ask again later", request.id)
         self._new.put_nowait(request)
 
-    async def run(self, courier: Courier, answer: Callable[[bytes], None]) -> None:
+    async def run(self, sender: BackfillSender, answer: Callable[[bytes], None]) -> None:
         async def serve(request: BackfillRequest) -> None:
             try:
-                answer(await self._serve(request, courier))
+                answer(await self._serve(request, sender))
             except TimeoutError:
                 answer(reply(request.id, "the disk does not answer: ask again later"))
             except Failure:
@@ -51,7 +51,7 @@ class Requests:
                 self._serving += 1
                 tasks.create_task(serve(request), name="mqtt request")
 
-    async def _serve(self, request: BackfillRequest, courier: Courier) -> bytes:
+    async def _serve(self, request: BackfillRequest, sender: BackfillSender) -> bytes:
         stream = request.circuit, request.type
         newest = await self._newest(stream)
         if not newest and not any([await self._newest((request.circuit, kind)) for kind in RECORD_TYPES]):
@@ -63,7 +63,7 @@ class Requests:
         while first <= last:
             async with self._turn:
                 page, reached = await self._read(stream, first, last)
-                if not await courier.send(stream, page):
+                if not await sender.send(stream, page):
                     return reply(request.id, "the broker refuses the backfill topic: ask again later")
             sent += page
             first = reached + 1
@@ -76,7 +76,7 @@ class Requests:
     async def _newest(self, stream: Stream) -> int:
         held = None
         if self._journal is not None:
-            async with asyncio.timeout(DISK_PATIENCE):
+            async with asyncio.timeout(DISK_TIMEOUT):
                 held = await self._journal.held(*stream)
         return max(self._outbox.newest.get(stream, 0), held.last if held else 0)
 
@@ -84,5 +84,7 @@ class Requests:
         page: Page = {}
         if self._journal is not None:
             page, last = await read_page(self._journal, stream, first, last)
-        waiting = self._outbox.letters(stream)
-        return page | {letter.seq: letter.payload for letter in waiting if first <= letter.seq <= last}, last
+        waiting = self._outbox.waiting(stream)
+        return page | {
+            pending.seq: pending.payload for pending in waiting if first <= pending.seq <= last
+        }, last

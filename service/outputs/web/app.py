@@ -29,7 +29,7 @@ from service.errors import Failure, InputError
 from service.journal.reader import LAST_SEQ
 from service.outputs.web import catalog, events, memory, trend, waveforms
 from service.outputs.web.guard import Guard, answer, authorize
-from service.outputs.web.stream import Stream
+from service.outputs.web.stream import EventStream
 from service.outputs.web.view import View
 
 log = logging.getLogger(__name__)
@@ -53,7 +53,7 @@ def make_app(view: View, token: str | None, worker: Worker, disk: Worker) -> ASG
     api = _Api(view, token, worker, disk)
     routes = [
         Route("/api/meter", api.meter),
-        Route("/api/stream", Stream(view), methods=["GET"]),
+        Route("/api/stream", EventStream(view), methods=["GET"]),
         Route("/api/circuits/{name}/waveform", api.waveform),
         Route("/api/circuits/{name}/trend", api.trend),
         Route("/api/circuits/{name}/events", api.events),

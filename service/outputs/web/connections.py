@@ -14,7 +14,7 @@ from uvicorn.protocols.http.h11_impl import H11Protocol
 from uvicorn.server import ServerState
 
 MAX_CONNECTIONS = 64
-PATIENCE = 30.0
+IDLE_TIMEOUT = 30.0
 """Seconds for which a connection may take nothing of an answer, or fail to finish its request."""
 SEND_BUFFER = 1 << 16
 """Bytes. With the kernel's own choice, a frozen browser would hold megabytes of old data."""
@@ -32,7 +32,7 @@ class _Connection(H11Protocol):
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
         self.app = self._answer
-        self._deadline = self.loop.call_later(PATIENCE, transport.abort)
+        self._deadline = self.loop.call_later(IDLE_TIMEOUT, transport.abort)
 
     def connection_lost(self, exc: Exception | None) -> None:
         self._deadline.cancel()
@@ -43,7 +43,7 @@ class _Connection(H11Protocol):
             await send(message)
             if not self.transport.is_closing():
                 self._deadline.cancel()
-                self._deadline = self.loop.call_later(PATIENCE, self.transport.abort)
+                self._deadline = self.loop.call_later(IDLE_TIMEOUT, self.transport.abort)
 
         await self.config.loaded_app(scope, receive, send_and_extend)
 

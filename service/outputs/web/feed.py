@@ -17,16 +17,16 @@ if TYPE_CHECKING:
 WAITING_EVENTS = 64
 RECENT_EVENTS = 400
 
-Message = tuple[str, bytes]
+ServerEvent = tuple[str, bytes]
 """A server-sent event's name and data."""
 
 
-class Mailbox:
+class BrowserQueue:
     """Never waits and never grows: a newer message of a circuit and name takes the older one's place."""
 
     def __init__(self) -> None:
-        self._latest: dict[tuple[str, str], Message] = {}
-        self._events: deque[Message] = deque(maxlen=WAITING_EVENTS)
+        self._latest: dict[tuple[str, str], ServerEvent] = {}
+        self._events: deque[ServerEvent] = deque(maxlen=WAITING_EVENTS)
         self._filled = asyncio.Event()
 
     def put(self, name: str, data: bytes, circuit: str = "") -> None:
@@ -36,7 +36,7 @@ class Mailbox:
             self._latest[circuit, name] = name, data
         self._filled.set()
 
-    async def take(self, until: float) -> list[Message]:
+    async def take(self, until: float) -> list[ServerEvent]:
         """All that waits, or nothing once the loop's clock reads `until`."""
         with suppress(TimeoutError):
             async with asyncio.timeout_at(until):
@@ -48,7 +48,7 @@ class Mailbox:
         return messages
 
 
-class Feed:
+class BrowserFeed:
     """Used on the event loop. With no browser it only keeps references."""
 
     def __init__(self) -> None:
@@ -58,7 +58,7 @@ class Feed:
         """By circuit, for a meter with no journal or a failing disk."""
         self.measured: dict[str, float] = {}
         """By circuit, when its latest `power` record came, on the monotonic clock."""
-        self.mailboxes: set[Mailbox] = set()
+        self.queues: set[BrowserQueue] = set()
 
     def publish(self, record: Record, payload: bytes) -> None:
         circuit, type = record["circuit"], record["type"]
@@ -69,25 +69,25 @@ class Feed:
         elif type == "power":
             self.measured[circuit] = time.monotonic()
         self.latest[circuit, type] = record, payload
-        for mailbox in self.mailboxes:
-            mailbox.put(type, payload, circuit)
+        for queue in self.queues:
+            queue.put(type, payload, circuit)
 
     def announce(self, mode: Mode) -> None:
-        for mailbox in self.mailboxes:
-            mailbox.put("mode", _mode_message(mode))
+        for queue in self.queues:
+            queue.put("mode", _mode_message(mode))
 
     @contextmanager
-    def subscribe(self, mode: Mode) -> Iterator[Mailbox]:
-        """A mailbox that starts with the latest of everything."""
-        mailbox = Mailbox()
-        mailbox.put("mode", _mode_message(mode))
+    def subscribe(self, mode: Mode) -> Iterator[BrowserQueue]:
+        """A queue that starts with the latest of everything."""
+        queue = BrowserQueue()
+        queue.put("mode", _mode_message(mode))
         for (circuit, type), (_, payload) in self.latest.items():
-            mailbox.put(type, payload, circuit)
-        self.mailboxes.add(mailbox)
+            queue.put(type, payload, circuit)
+        self.queues.add(queue)
         try:
-            yield mailbox
+            yield queue
         finally:
-            self.mailboxes.discard(mailbox)
+            self.queues.discard(queue)
 
 
 def _mode_message(mode: Mode) -> bytes:

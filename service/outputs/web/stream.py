@@ -7,8 +7,8 @@ import time
 
 from starlette.types import Receive, Scope, Send
 
+from service.core.health import PERIOD
 from service.core.records import encode
-from service.daemon.health import PERIOD
 from service.outputs.web.guard import answer
 from service.outputs.web.view import View
 
@@ -19,12 +19,12 @@ MAX_STREAMS = 32
 _HEADERS = [(b"content-type", b"text/event-stream"), (b"x-accel-buffering", b"no")]
 
 
-class Stream:
+class EventStream:
     def __init__(self, view: View) -> None:
         self._view = view
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if len(self._view.feed.mailboxes) >= MAX_STREAMS:
+        if len(self._view.feed.queues) >= MAX_STREAMS:
             await answer({"error": f"{MAX_STREAMS} streams are open already"}, 503)(scope, receive, send)
             return
         await send({"type": "http.response.start", "status": 200, "headers": _HEADERS})
@@ -40,9 +40,9 @@ class Stream:
         clock = asyncio.get_running_loop().time
         beat = report = clock()
         opening = b"retry: 1000\n"
-        with self._view.feed.subscribe(self._view.switch.mode) as mailbox:
+        with self._view.feed.subscribe(self._view.switch.mode) as queue:
             while True:
-                messages = await mailbox.take(until=beat)
+                messages = await queue.take(until=beat)
                 if clock() >= beat:
                     messages.insert(0, ("heartbeat", encode({"time": time.time()})))
                     beat = clock() + HEARTBEAT

@@ -13,7 +13,7 @@ from dsp import Circuit
 from dsp.catalog import EVENT_KINDS, FLAGS, POWER_NUMBERS
 from dsp.intervals.interval import SLOT, SLOTS_IN_TWO_HOURS
 from service.core.records import Record, rounded
-from service.journal.history import History, Row
+from service.journal.history import History, TrendRow
 
 ROWS = 4000
 """About how many `power` records one answer reads. Up to twice as many are read whole."""
@@ -36,9 +36,9 @@ class _Points:
         self._cells: dict[tuple[str, int], list[float]] = {}
         """Weighted sum, weight, lowest and highest."""
 
-    def add(self, row: Row, weight: float) -> None:
+    def add(self, row: TrendRow, weight: float) -> None:
         """With no weight, a row only widens the extremes and adds its flags."""
-        # By the middle, which unlike the ends does not hover around a multiple.
+        # By the middle: the ends lie near multiples of the step, and may fall on either side.
         at = self._index((row["start"] + row["end"]) / 2)
         if not 0 <= at < self._count:
             return

@@ -11,7 +11,7 @@ from service.captures.capturer import Capturer
 from service.config import Config
 from service.core.mode import ModeSwitch
 from service.metering.plan import Plan
-from service.outputs.web.feed import Feed
+from service.outputs.web.feed import BrowserFeed
 
 GRACE = 5.0
 """Seconds by which a record may be late before its circuit counts as not measured."""
@@ -22,7 +22,7 @@ class View:
     config: Config
     plan: Plan
     switch: ModeSwitch
-    feed: Feed
+    feed: BrowserFeed
     captures: Capturer
     health: Callable[[], dict[str, Any]]
 

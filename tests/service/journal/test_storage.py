@@ -14,7 +14,7 @@ from service.journal.database import Row
 from service.journal.layout import join, split
 from service.journal.reader import Entry, Reader
 from service.journal.store import Store
-from service.journal.unwritten import Unwritten
+from service.journal.write_buffer import WriteBuffer
 
 DAY = 86_400
 POWER, EVENT = ("main", "power"), ("main", "event")
@@ -94,7 +94,7 @@ def test_the_size_limit_takes_old_power_before_older_events(filled, tmp_path):
 
 
 def test_memory_for_a_bad_disk_is_bounded_and_keeps_what_matters():
-    waiting = Unwritten(capacity=30)
+    waiting = WriteBuffer(capacity=30)
     for seq, type in enumerate(["event", "power", "harmonics", "power", "power"]):
         waiting.add(("main", type), Entry(seq, seq, bytes(10)))
     assert sorted(row.entry.seq for row in waiting.oldest(9)) == [0, 3, 4]

@@ -14,8 +14,8 @@ from service.core.records import encode
 from service.outputs.mqtt.connection import Connection
 from service.outputs.mqtt.home_assistant.device import discovery_message, discovery_topic
 from service.outputs.mqtt.inbox import PAUSE
-from service.outputs.mqtt.limits import Allowance
-from service.outputs.mqtt.refusals import Refusals
+from service.outputs.mqtt.limits import TokenBucket
+from service.outputs.mqtt.refusals import RefusedTopics
 from service.outputs.mqtt.topics import ONLINE
 
 log = logging.getLogger(__name__)
@@ -30,9 +30,9 @@ class Discovery:
         self._topic = discovery_topic(meter)
         self._payload = encode(discovery_message(meter, circuits))
 
-    async def run(self, connection: Connection, refusals: Refusals) -> None:
+    async def run(self, connection: Connection, refusals: RefusedTopics) -> None:
         """For as long as the connection lasts."""
-        due, traffic, flooded = asyncio.Event(), Allowance(RATE, BURST), False
+        due, traffic, flooded = asyncio.Event(), TokenBucket(RATE, BURST), False
 
         def hear(message: MQTTMessage) -> None:
             nonlocal flooded

@@ -8,7 +8,7 @@ from service.journal.database import Database, Row
 from service.journal.layout import DATABASE
 from service.journal.reader import Entry
 from service.outputs.web import events, trend
-from service.outputs.web.feed import WAITING_EVENTS, Mailbox
+from service.outputs.web.feed import WAITING_EVENTS, BrowserQueue
 
 
 def store(folder, **streams):
@@ -89,9 +89,9 @@ def test_each_event_is_on_one_page(tmp_path):
 
 
 async def test_a_browser_that_reads_nothing_holds_a_bounded_backlog():
-    mailbox = Mailbox()
+    queue = BrowserQueue()
     for n in range(1000):
-        mailbox.put("power", b"%d" % n, "main")
-        mailbox.put("event", b"%d" % n, "main")
-    messages = await mailbox.take(0)
+        queue.put("power", b"%d" % n, "main")
+        queue.put("event", b"%d" % n, "main")
+    messages = await queue.take(0)
     assert (messages[0], len(messages)) == (("power", b"999"), 1 + WAITING_EVENTS)

@@ -15,7 +15,7 @@ def post(outbox, *numbers, kind="power", owed=None):
 
 
 def held(outbox, kind="power"):
-    return [(letter.seq, letter.late) for letter in outbox.letters(("main", kind))]
+    return [(pending.seq, pending.late) for pending in outbox.waiting(("main", kind))]
 
 
 async def test_a_full_outbox_drops_the_oldest_and_says_so_once(caplog):
@@ -29,7 +29,7 @@ def test_a_step_of_the_clock_is_no_latency():
     outbox, now = Outbox(), time.time()
     for seq, (end, flags) in enumerate([(now + 120, ["clock"]), (now - 3600, ["clock"]), (now - 5, [])]):
         outbox.put({"circuit": "main", "type": "power", "seq": seq, "end": end, "flags": flags}, b"xx")
-    assert [letter.end for letter in outbox.letters(POWER)] == [None, None, now - 5]
+    assert [pending.end for pending in outbox.waiting(POWER)] == [None, None, now - 5]
 
 
 def test_harmonics_make_room_first_and_events_last():
@@ -59,7 +59,7 @@ async def test_what_a_lost_connection_held_is_sent_again_in_order():
     for _ in range(3):
         await outbox.take()
     outbox.delivered(POWER, 1)
-    outbox.recall()
+    outbox.requeue()
     assert [(await outbox.take()).seq for _ in range(3)] == [2, 3, 4]
     for seq in (2, 3, 4):
         outbox.delivered(POWER, seq)

@@ -1,4 +1,4 @@
-"""Steering, against a simulated oscillator and system clock."""
+"""ClockSteering, against a simulated oscillator and system clock."""
 
 from itertools import pairwise
 
@@ -8,7 +8,7 @@ import pytest
 from drivers.source import StreamInfo
 from dsp import Circuit, Engine
 from dsp.stream.timeline import Timeline
-from service.daemon.clock import Reading, Steering, flag_unset_clock
+from service.daemon.clock import ClockReading, ClockSteering, flag_unset_clock
 
 EPOCH = 1_800_000_000
 RATE = 1000
@@ -35,14 +35,14 @@ def lateness(rng, count):
 @pytest.mark.parametrize("ppm", [-100, 100])
 def test_a_day_of_an_oscillator_that_is_off_and_wanders(ppm):
     stamps, blocks = Stamps(), 2 * 86_400
-    steering = Steering(stamps, StreamInfo(RATE, (), own_clock=True))
+    steering = ClockSteering(stamps, StreamInfo(RATE, (), own_clock=True))
     rates = RATE * (1 + 1e-6 * (ppm + 5 * np.sin(np.linspace(0, 2 * np.pi, blocks))))
     ends = np.cumsum(500 / rates)
     errors = []
     for end, late, rate in zip(
         ends.tolist(), lateness(np.random.default_rng(1), blocks).tolist(), rates, strict=True
     ):
-        assert steering.follow(stamps.next, 500, Reading(end + late, EPOCH)) == []
+        assert steering.follow(stamps.next, 500, ClockReading(end + late, EPOCH)) == []
         stamps.next += 500
         errors.append((stamps.time_of(stamps.next) - EPOCH - end, 60 * (stamps.timeline.rate / rate - 1)))
     time_errors, frequency_errors = np.abs(errors).T
@@ -53,10 +53,10 @@ def test_a_day_of_an_oscillator_that_is_off_and_wanders(ppm):
 def run(seconds, epoch_at, ppm=0.0, own_clock=True):
     """The `power` results of a 60 Hz grid, when the system time at monotonic zero is `epoch_at(now)`."""
     engine = Engine([Circuit(wiring="1p2w", channels={"va": 0, "ia": 1})], RATE, start=epoch_at(0))
-    steering, results = Steering(engine, StreamInfo(RATE, (), own_clock)), []
+    steering, results = ClockSteering(engine, StreamInfo(RATE, (), own_clock)), []
     for block, late in enumerate(lateness(np.random.default_rng(2), seconds * 20)):
         times = (50 * block + np.arange(51)) / RATE / (1 + ppm * 1e-6)
-        results += steering.follow(50 * block, 50, Reading(times[-1] + late, epoch_at(times[-1])))
+        results += steering.follow(50 * block, 50, ClockReading(times[-1] + late, epoch_at(times[-1])))
         results += engine.feed(np.outer([180, 10], np.sin(2 * np.pi * 60 * times[:-1])), 50 * block)
     return [flag_unset_clock(result) for result in results + engine.finish() if result.type == "power"]
 

@@ -10,7 +10,7 @@ from service.config import MqttConfig
 from service.outputs.mqtt.connection import connect
 from service.outputs.mqtt.home_assistant import discovery
 from service.outputs.mqtt.home_assistant.device import discovery_message, discovery_topic
-from service.outputs.mqtt.refusals import Refusals
+from service.outputs.mqtt.refusals import RefusedTopics
 from tests.support.mosquitto import Mosquitto
 from tests.support.secured import DeployedMosquitto
 from tests.support.waiting import DEADLINE
@@ -81,7 +81,7 @@ async def test_it_passes_the_shipped_access_list_and_a_flood_is_not_echoed(tmp_p
         connect(MqttConfig(**broker.login("dashboard")), "home") as home,
     ):
         await home.listen(TOPIC)
-        running = asyncio.create_task(discovery.Discovery("plant1", [Circuit()]).run(meter, Refusals()))
+        running = asyncio.create_task(discovery.Discovery("plant1", [Circuit()]).run(meter, RefusedTopics()))
         first = await next_message(home)
         assert first.retain
         assert json.loads(first.payload)["availability_topic"] == "pqmeter/plant1/status"
@@ -102,7 +102,7 @@ async def test_it_passes_the_shipped_access_list_and_a_flood_is_not_echoed(tmp_p
 
 async def test_a_refused_message_is_sent_once_it_is_allowed(tmp_path, cleanup, caplog):
     broker = cleanup.enter_context(Mosquitto(tmp_path, acl="topic read #")).start()
-    config, refusals = MqttConfig(port=broker.port), Refusals()
+    config, refusals = MqttConfig(port=broker.port), RefusedTopics()
     async with connect(config, "meter") as meter, connect(config, "home") as home:
         await home.listen(TOPIC)
         running = asyncio.create_task(discovery.Discovery("plant1", [Circuit()]).run(meter, refusals))

@@ -13,7 +13,7 @@ from service.config import load_config
 from service.core.records import encode
 from service.errors import InputError
 from service.outputs.web import connections, server, stream
-from service.outputs.web.feed import Feed
+from service.outputs.web.feed import BrowserFeed
 from service.outputs.web.view import GRACE, View
 from tests.support.mosquitto import free_port
 from tests.support.waiting import DEADLINE
@@ -25,7 +25,7 @@ COMMAND = '{"mode": "MO02"}'
 class Site:
     def __init__(self, folder, web=""):
         (path := folder / "meter.toml").write_text(f"[web]\nport = {free_port()}\n{web}")
-        self.feed, self.problems, self.modes = Feed(), [], []
+        self.feed, self.problems, self.modes = BrowserFeed(), [], []
         switch = SimpleNamespace(mode="MO01", set=lambda mode, *_: self.modes.append(mode))
         plan = SimpleNamespace(circuits=[Circuit(name="main")])
         self.config = load_config(path, {})
@@ -74,11 +74,11 @@ async def until(condition, meanwhile=lambda: None):
 
 
 async def test_a_frozen_browser_is_dropped(tmp_path, cleanup, monkeypatch):
-    monkeypatch.setattr(connections, "PATIENCE", 1.0)
+    monkeypatch.setattr(connections, "IDLE_TIMEOUT", 1.0)
     site = Site(tmp_path)
     async with server.web_server(site.view), site.listen():
-        await until(lambda: site.feed.mailboxes)
-        await until(lambda: not site.feed.mailboxes, lambda: site.publish(filling="x" * 100_000))
+        await until(lambda: site.feed.queues)
+        await until(lambda: not site.feed.queues, lambda: site.publish(filling="x" * 100_000))
 
 
 async def test_streams_and_connections_are_limited_and_do_not_hold_up_the_end(tmp_path, cleanup):
@@ -86,13 +86,13 @@ async def test_streams_and_connections_are_limited_and_do_not_hold_up_the_end(tm
     async with AsyncExitStack() as clients, server.web_server(site.view):
         for _ in range(stream.MAX_STREAMS):
             await clients.enter_async_context(site.listen())
-        await until(lambda: len(site.feed.mailboxes) == 32)
+        await until(lambda: len(site.feed.queues) == 32)
         assert await site.ask("/api/stream") == (503, {"error": "32 streams are open already"})
         assert (await site.ask("/api/mode", COMMAND))[0] == 200
         for _ in range(33):
             last = await clients.enter_async_context(site.connect())
         assert await answer(last) == (503, {"error": "the meter has too many connections"})
-    assert not site.feed.mailboxes
+    assert not site.feed.queues
 
 
 async def test_a_token_file_and_allowed_hosts(tmp_path, cleanup):

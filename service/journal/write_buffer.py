@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 MAX_BYTES = 8 << 20
 
 
-class Unwritten:
+class WriteBuffer:
     """When it is full it drops the oldest spectra, then `power`, then intervals, and events last."""
 
     def __init__(self, capacity: int = MAX_BYTES) -> None:

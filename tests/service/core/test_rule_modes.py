@@ -21,10 +21,10 @@ class Meter:
         self.relay = ModeRelay(self.switch, self.engine, lambda *call: self.posted.append(call))
 
     def measure(self, volts):
-        self.relay.obey()
+        self.relay.apply_request()
         wave = volts * np.sqrt(2) * np.sin(2 * np.pi * 60 * np.arange(RATE * 2 // 3) / RATE)
         self.recorded = [each["mode"] for each in self.engine.feed([wave]) if each.type == "power"][-1]
-        self.relay.report()
+        self.relay.report_holds()
 
     def hear(self):
         while self.posted:

@@ -1,7 +1,7 @@
 import pytest
 
 from dsp import Circuit
-from service.daemon.rotation import RotationWatch
+from service.daemon.rotation import RotationMonitor
 
 WORDS = {"+": "abc", "-": "acb", " ": None}
 
@@ -16,12 +16,12 @@ WORDS = {"+": "abc", "-": "acb", " ": None}
     ],
 )
 def test_only_a_steady_order_changes_the_verdict(configured, measured, shown):
-    watch = RotationWatch([Circuit(rotation=configured), Circuit(name="sound")])
+    watch = RotationMonitor([Circuit(rotation=configured), Circuit(name="sound")])
     seen = ""
     for second, sign in enumerate(measured):
         record = {"type": "power", "circuit": "main", "start": second, "end": second + 1}
-        watch.see(record | {"rotation": WORDS[sign]})
-        watch.see(record | {"circuit": "sound", "rotation": "abc"})
-        watch.see(record | {"type": "harmonics"})
+        watch.update(record | {"rotation": WORDS[sign]})
+        watch.update(record | {"circuit": "sound", "rotation": "abc"})
+        watch.update(record | {"type": "harmonics"})
         seen += {(): ".", ("rotation_reversed",): "!"}[tuple(watch.problems)]
     assert seen == shown

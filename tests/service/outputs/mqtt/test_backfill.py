@@ -11,12 +11,12 @@ import pytest
 from service.core.commands import BackfillRequest, CommandError
 from service.errors import Failure
 from service.journal.backlog import Backlog
-from service.journal.reader import Entry, Held
-from service.outputs.mqtt.backfill import Courier, Drain
+from service.journal.reader import Entry, SeqRange
+from service.outputs.mqtt.backfill import BackfillSender, BacklogDrain
 from service.outputs.mqtt.failures import Refused
-from service.outputs.mqtt.limits import MAX_WINDOW, Allowance, Window
+from service.outputs.mqtt.limits import MAX_WINDOW, InFlightWindow, TokenBucket
 from service.outputs.mqtt.outbox import Outbox
-from service.outputs.mqtt.refusals import Refusals
+from service.outputs.mqtt.refusals import RefusedTopics
 from service.outputs.mqtt.requests import MAX_REQUESTS, Requests
 from service.outputs.mqtt.topics import Topics
 
@@ -37,7 +37,7 @@ class Stored:
         return [Entry(seq, 0, b"%d" % seq) for seq in self.numbers if first <= seq <= last][:limit]
 
     async def held(self, _circuit, _type):
-        return Held(self.numbers[0], self.numbers[-1])
+        return SeqRange(self.numbers[0], self.numbers[-1])
 
 
 class Wire:
@@ -54,8 +54,8 @@ class Wire:
         self.taken.append(int(payload))
 
 
-def courier(wire, outbox, rate=1e6):
-    return Courier(wire, Topics("m"), Refusals(), outbox, rate)
+def sender(wire, outbox, rate=1e6):
+    return BackfillSender(wire, Topics("m"), RefusedTopics(), outbox, rate)
 
 
 @asynccontextmanager
@@ -76,7 +76,7 @@ async def until(condition):
 async def test_the_backlog_keeps_to_its_rate_and_window_and_skips_what_is_gone():
     journal, wire = Stored([*range(5, 100), *range(1100, 1305)], {MAIN: [(1, 1310)]}), Wire()
     outbox, began = Outbox(journal.backlog), time.monotonic()
-    async with running(Drain(outbox, journal, courier(wire, outbox, 1000)).run()):
+    async with running(BacklogDrain(outbox, journal, sender(wire, outbox, 1000)).run()):
         await until(lambda: not outbox)
     assert sorted(wire.taken) == journal.numbers
     assert wire.most <= MAX_WINDOW
@@ -86,7 +86,7 @@ async def test_the_backlog_keeps_to_its_rate_and_window_and_skips_what_is_gone()
 async def test_a_refused_backlog_stays_owed_and_lets_another_pass():
     journal = Stored(range(1, 121), {MAIN: [(1, 120)], OTHER: [(1, 120)]})
     outbox, wire = Outbox(journal.backlog), Wire(refused="pqmeter/m/main/power/backfill")
-    async with running(Drain(outbox, journal, courier(wire, outbox)).run()):
+    async with running(BacklogDrain(outbox, journal, sender(wire, outbox)).run()):
         await until(lambda: len(wire.taken) == 120)
     assert journal.backlog.ranges() == {MAIN: [(1, 120)]}
 
@@ -96,8 +96,8 @@ async def test_memory_is_sent_while_the_journal_cannot_be_read():
     journal.readable = False
     outbox = Outbox(journal.backlog)
     outbox.put({"circuit": "main", "type": "power", "seq": 3, "end": 0}, b"3")
-    outbox.postpone(await outbox.take())
-    async with running(Drain(outbox, journal, courier(wire, outbox)).run()):
+    outbox.mark_late(await outbox.take())
+    async with running(BacklogDrain(outbox, journal, sender(wire, outbox)).run()):
         await until(lambda: wire.taken)
     assert (wire.taken, journal.backlog.ranges()) == ([3], {MAIN: [(1, 2)]})
 
@@ -115,7 +115,7 @@ async def test_a_reply_says_what_is_gone(first, last, sent, gone):
     outbox, wire, replies = Outbox(), Wire(), []
     requests = Requests(outbox, Stored([*range(10, 71), 200, 201]))
     requests.accept(BackfillRequest(*MAIN, first, last))
-    async with running(requests.run(courier(wire, outbox), replies.append)):
+    async with running(requests.run(sender(wire, outbox), replies.append)):
         await until(lambda: replies)
     reply = json.loads(replies[0])
     assert (sorted(wire.taken), reply["ok"], reply.get("gone")) == (list(sent), gone is None, gone)
@@ -126,7 +126,7 @@ async def test_an_unreadable_journal_is_not_called_gone():
     journal.readable = False
     requests = Requests(outbox, journal)
     requests.accept(BackfillRequest(*MAIN, 1, 1))
-    async with running(requests.run(courier(Wire(), outbox), replies.append)):
+    async with running(requests.run(sender(Wire(), outbox), replies.append)):
         await until(lambda: replies)
     assert json.loads(replies[0]).keys() == {"id", "ok", "error"}
     assert b"ask again" in replies[0]
@@ -140,16 +140,16 @@ def test_requests_past_the_queue_are_refused_at_once():
         requests.accept(BackfillRequest(*MAIN, 1, 1))
 
 
-def test_an_allowance_saves_no_more_than_its_burst():
+def test_a_token_bucket_saves_no_more_than_its_burst():
     now = 0
-    allowance = Allowance(10, 3, lambda: now)
+    bucket = TokenBucket(10, 3, lambda: now)
     now = 100
-    assert [allowance.take() for _ in range(4)] == [True, True, True, False]
-    assert allowance.borrow(5) == 0.5
+    assert [bucket.take() for _ in range(4)] == [True, True, True, False]
+    assert bucket.borrow(5) == 0.5
 
 
 async def test_slow_answers_shrink_the_window_to_one():
-    window, sizes = Window(), []
+    window, sizes = InFlightWindow(), []
     for round_trip in [0.1] * 12 + [2] * 4:
         await window.enter()
         window.leave(round_trip)

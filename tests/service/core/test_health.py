@@ -9,9 +9,9 @@ import pytest
 
 from drivers.source import Block
 from service.config import load_config
+from service.core import health as module
+from service.core.health import Health
 from service.core.mode import ModeSwitch
-from service.daemon import health as module
-from service.daemon.health import Health
 from service.daemon.pipeline import Pipeline
 from service.sources.setup import prepare
 

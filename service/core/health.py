@@ -15,7 +15,7 @@ from typing import Any, Protocol
 
 from service.core.records import encode
 from service.core.worker import Worker, WorkerBusy
-from service.daemon.clock import NEVER_SET_BEFORE
+from service.times import NEVER_SET_BEFORE
 
 FIRST_REPORT = 1.0
 PERIOD = 10.0
