@@ -1,0 +1,164 @@
+"""What an ideal meter reads: plain means and FFTs of the scene's formulas, over exactly the span in hand."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from tests.conformance.scene import ABC
+
+# Noise may move a value by this many of its standard deviations: one value in 500 million goes further.
+DEVIATIONS = 6
+ORDERS = 50
+
+
+def _instants(scene, start, end, cycles):
+    points = max(1, round(cycles)) * max(64, 8 * math.ceil(max(scene.tones, default=1) / 3))
+    return start + (np.arange(points) + 0.5) * (end - start) / points
+
+
+@lru_cache(64)
+def _cubics(points):
+    return np.linalg.qr(np.vander(np.linspace(-1, 1, points), 4))[0]
+
+
+def _roughness(phasors, seconds):
+    """The mean square of what a cubic within each second cannot follow."""
+    total = 0
+    for piece in np.array_split(phasors, math.ceil(seconds - 0.05) or 1, axis=1):
+        basis = _cubics(piece.shape[1])
+        total += (np.abs(piece - piece @ basis @ basis.T) ** 2).sum(axis=1)
+    return total / phasors.shape[1]
+
+
+@dataclass
+class Truth:
+    """Means over a span. Arrays go by `SIGNALS`, or by phase for the powers."""
+
+    seconds: float
+    square: np.ndarray
+    first_square: np.ndarray
+    rest_square: np.ndarray
+    rough_square: np.ndarray
+    sequence_square: np.ndarray
+    """Of the voltage's positive and negative sequence."""
+    leak: np.ndarray
+    """How much of the interharmonics a span this short cannot tell from the fundamental."""
+    scatter: np.ndarray
+    """How far noise may move an RMS value or a phasor."""
+    p: np.ndarray
+    complex_power: np.ndarray
+    s: np.ndarray
+    s1: np.ndarray
+    n: np.ndarray
+    s_system: float
+
+
+def over(case, start, end):
+    scene, seconds = case.scene, end - start
+    cycles = scene.cycles(end) - scene.cycles(start)
+    phasors, first, rest = scene.read(_instants(scene, start, end, cycles))
+    sizes = np.abs(phasors).max(axis=1)
+    phasors, first, rest = case.mix @ phasors, case.mix @ first, case.mix @ rest
+    waves = first + rest
+    # The noise is in the samples, so an ideal meter reads it too.
+    square = (waves**2).mean(axis=1) + case.sigma**2
+    first_square = (np.abs(phasors) ** 2).mean(axis=1)
+    leak = np.zeros(len(square))
+    for order, shares in scene.tones.items():
+        if order != round(order):
+            beats = 1 / abs(order - 1) + 1 / (order + 1)
+            leak += np.abs(case.mix @ (shares * sizes)) * min(1, beats / (np.pi * cycles))
+    p, s = (waves[:3] * waves[3:6]).mean(axis=1), np.sqrt(square[:3] * square[3:6])
+    phases, currents, lines = square[:3].sum(), square[3:6].sum(), square[6:9].sum()
+    effective = {
+        "3p4w": 3 * np.sqrt((3 * phases + lines) / 18 * (currents + square[9]) / 3),
+        "3p3w": 3 * np.sqrt(lines / 9 * currents / 3),
+    }
+    return Truth(
+        seconds=seconds,
+        square=square,
+        first_square=first_square,
+        rest_square=(rest**2).mean(axis=1) + case.sigma**2,
+        rough_square=_roughness(phasors, seconds),
+        sequence_square=(np.abs(np.array([ABC.conj(), ABC]) @ phasors[:3] / 3) ** 2).mean(axis=1),
+        leak=leak,
+        scatter=DEVIATIONS * case.sigma / np.sqrt(seconds * case.rate),
+        p=p,
+        complex_power=(phasors[:3] * phasors[3:6].conj()).mean(axis=1),
+        s=s,
+        s1=np.sqrt(first_square[:3] * first_square[3:6]),
+        n=np.sqrt(np.maximum(0, s**2 - p**2)),
+        s_system=effective.get(case.wiring, s.sum()),
+    )
+
+
+def mean(parts):
+    """An aggregate: every square and every power, the apparent ones too, is the mean over its parts."""
+    weights = [part.seconds for part in parts]
+    means = {name: np.average([vars(part)[name] for part in parts], 0, weights) for name in vars(parts[0])}
+    return Truth(**means | {"seconds": sum(weights)})
+
+
+def windows(case, start, count):
+    """The starts and ends of `count` gapless 10/12-cycle windows."""
+    edges = case.scene.time(case.scene.cycles(start) + case.window_cycles * np.arange(count + 1))
+    return list(zip(edges, edges[1:], strict=False))
+
+
+@lru_cache
+def _bands(n):
+    """IEC 61000-4-7: for each kind of band, the weight of each line's square, by order."""
+    offset = np.arange(n * (ORDERS + 1)) - n * np.arange(ORDERS + 1)[:, None]
+    return {
+        "subgroup": 1.0 * (abs(offset) <= 1),
+        "group": (abs(offset) < n / 2) + 0.5 * (abs(offset) == n / 2),
+        "inter_subgroup": 1.0 * ((offset >= 2) & (offset <= n - 2))[:-1],
+        "inter_group": 1.0 * ((offset >= 1) & (offset <= n - 1))[:-1],
+    }
+
+
+def spectrum(case, spans):
+    """For each kind of band, its RMS over the windows by signal and order; and the scatter by signal."""
+    n = case.window_cycles
+    squares = np.zeros((len(case.mix), n * (ORDERS + 1)))
+    for start, end in spans:
+        waves = case.mix @ case.scene.waves(_instants(case.scene, start, end, n))
+        lines = np.fft.rfft(waves)[:, : squares.shape[1]] / waves.shape[1]
+        squares[:, : lines.shape[1]] += 2 * np.abs(lines) ** 2 / len(spans)
+    samples = (spans[0][1] - spans[0][0]) * case.rate
+    squares += 2 * case.sigma[:, None] ** 2 / samples
+    squares[:, 0] /= 2
+    bands = {kind: np.sqrt(squares @ weights.T) for kind, weights in _bands(n).items()}
+    return bands, DEVIATIONS * case.sigma / np.sqrt(samples * len(spans))
+
+
+def one_cycle_values(case, row, start, end):
+    """The RMS of each cycle between `start` and `end` that begins at a zero crossing of its fundamental."""
+    scene = case.scene
+    middle = scene.fundamentals(np.array([(start + end) / 2]))[:, 0]
+    phasor = case.mix[row] @ middle
+    if abs(phasor) < 1e-9:
+        return np.array([case.sigma[row]])
+    lead = np.angle(phasor) / (2 * np.pi)
+    first, last = 2 * (scene.cycles([start, end]) + lead)
+    crossings = scene.time(np.arange(math.ceil(first - 1e-6), math.floor(last + 1e-6) + 1) / 2 - lead)
+    # Where no such cycle fits, the level is that of the first cycle.
+    spans = list(zip(crossings, crossings[2:], strict=False)) or [(start, scene.time(first / 2 - lead + 1))]
+    waves = case.mix[row] @ scene.waves(np.concatenate([_instants(scene, *span, 1) for span in spans]))
+    return np.sqrt((waves.reshape(len(spans), -1) ** 2).mean(axis=1) + case.sigma[row] ** 2)
+
+
+def flows(case, start, end):
+    """P, Q1 and the apparent power, summed over the phases, in steps of about 2 ms; and that step."""
+    count = math.ceil((end - start) / 0.002)
+    step = (end - start) / count
+    fundamentals = case.scene.fundamentals(start + (np.arange(count) + 0.5) * step)
+    first = case.mix[:6] @ fundamentals
+    power = first[:3] * first[3:].conj()
+    active = power.real.sum(axis=0)
+    for shares in case.scene.tones.values():
+        tone = case.mix[:6] @ (shares[:, None] * np.abs(fundamentals))
+        active += (tone[:3] * tone[3:].conj()).real.sum(axis=0)
+    return active, power.imag.sum(axis=0), np.abs(power).sum(axis=0), step
