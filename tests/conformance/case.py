@@ -158,4 +158,6 @@ class Case:
                 engine.set_mode("MO01" if self.mode == "MO02" else "MO02")
                 switch = None
         results += engine.finish() + engine.summaries()
-        return [dsp.Result(r.type, r.circuit, r.start - zero, r.end - zero, r.flags, r.values) for r in results]
+        return [
+            dsp.Result(r.type, r.circuit, r.start - zero, r.end - zero, r.flags, r.values) for r in results
+        ]

@@ -30,10 +30,16 @@ def _output(random, night):
 def _disturbances(random, case, start, end):
     """Dips and swells on one phase, between two, or on all, most with a jump of the phase."""
     while (start := start + random.uniform(1.5, 6)) < end - 3:
-        size = random.choice([random.uniform(0.1, 0.7), random.uniform(0.1, 0.7), random.uniform(1.3, 1.6), 0])
+        size = random.choice(
+            [random.uniform(0.1, 0.7), random.uniform(0.1, 0.7), random.uniform(1.3, 1.6), 0]
+        )
         jump = random.choice([0, -1, 1]) * random.uniform(10, 45) if 0 < size < 1 else 0
         gain = size * np.exp(1j * np.radians(jump))
-        gains = (gain,) * 3 if random.random() < 0.4 else gains_on(case, random.choice(watched(case.hookup)), gain)
+        gains = (
+            (gain,) * 3
+            if random.random() < 0.4
+            else gains_on(case, random.choice(watched(case.hookup)), gain)
+        )
         # Whether a voltage that sits on a threshold makes an event is anyone's guess.
         phasors = case.scene.directions * gains
         levels = abs(phasors - np.roll(phasors, -1)) / np.sqrt(3) if case.wiring == "3p3w" else abs(phasors)

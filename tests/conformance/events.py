@@ -26,7 +26,9 @@ def expected(case):
     limits, labels = case.thresholds, watched(case.hookup)
     percent = case.nominal_voltage / 100
     for each in case.scene.disturbances:
-        values = [reference.one_cycle_values(case, SIGNALS.index(f"v_{x}"), each.start, each.end) for x in labels]
+        values = [
+            reference.one_cycle_values(case, SIGNALS.index(f"v_{x}"), each.start, each.end) for x in labels
+        ]
         low, high = np.array([[min(v), max(v)] for v in values]).T
         for kind, beyond, extreme in (
             ("dip", low < limits.dip * percent, low.min()),
@@ -49,15 +51,25 @@ def _events(case, records, truths, score):
         if not score.require(len(near) == 1, f"the {what} gave {len(near)} events"):
             continue
         (event,) = near
-        noise = reference.DEVIATIONS * case.sigma[SIGNALS.index(f"v_{truth.phases[0]}")] / np.sqrt(cycle * case.rate)
+        noise = (
+            reference.DEVIATIONS
+            * case.sigma[SIGNALS.index(f"v_{truth.phases[0]}")]
+            / np.sqrt(cycle * case.rate)
+        )
         unit = case.nominal_voltage / 100
-        score.compare("event level", event, f"{truth.kind} extreme", event["extreme"], truth.extreme, unit, noise)
+        score.compare(
+            "event level", event, f"{truth.kind} extreme", event["extreme"], truth.extreme, unit, noise
+        )
         timing = "event timing, " + ("one phase" if len(truth.phases) == 1 else "several")
         score.compare(timing, event, f"{truth.kind} start", event.start, truth.start, cycle)
-        score.compare(timing, event, f"{truth.kind} duration", event["duration"], truth.end - truth.start, cycle)
+        score.compare(
+            timing, event, f"{truth.kind} duration", event["duration"], truth.end - truth.start, cycle
+        )
         # A shorter one may not fill a cycle of the other phases.
         if truth.end - truth.start > 2 * cycle or len(truth.phases) == 1:
-            score.require(event["phases"] == truth.phases, f"is on {event['phases']}, not {truth.phases}", event)
+            score.require(
+                event["phases"] == truth.phases, f"is on {event['phases']}, not {truth.phases}", event
+            )
     # A large interharmonic does move the one-cycle RMS by as much as a rapid voltage change.
     beating = sum(tone.share for tone in scene.voltage_tones if tone.between) > 0.015
     for event in found:
@@ -81,7 +93,11 @@ def _flags(case, records, truths, score):
         allowed = due | {t.kind for t in truths if t.start < last and t.end > since}
         for each in case.scene.disturbances:
             edge = first < each.start < last or first < each.end < last
-            dead = each.start < last and each.end > first and max(map(abs, each.gains[: len(case.phases)])) < 0.05
+            dead = (
+                each.start < last
+                and each.end > first
+                and max(map(abs, each.gains[: len(case.phases)])) < 0.05
+            )
             if edge or dead:
                 allowed.add("unsynced")
         score.require(set(record.flags) <= allowed, f"is flagged {record.flags} with no cause", record)

@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from tests.conformance.case import IS_VOLTAGE
 from tests.conformance.scene import ABC
 
 # Noise may move a value by this many of its standard deviations: one value in 500 million goes further.
@@ -15,7 +16,14 @@ ORDERS = 50
 
 def _instants(scene, start, end, cycles):
     points = max(1, round(cycles)) * max(64, 8 * math.ceil(max(scene.tones, default=1) / 3))
+    if scene.edges(start + 1e-6, end - 1e-6):
+        points *= 16
     return start + (np.arange(points) + 0.5) * (end - start) / points
+
+
+def _edge_scatter(case, start, end):
+    """The samples give a step's instant only to one sample, which moves a line or an RMS value this far."""
+    return case.scene.edges(start, end) * IS_VOLTAGE * 2 * case.nominals / ((end - start) * case.rate)
 
 
 @lru_cache(64)
@@ -46,7 +54,7 @@ class Truth:
     leak: np.ndarray
     """How much of the interharmonics a span this short cannot tell from the fundamental."""
     scatter: np.ndarray
-    """How far noise may move an RMS value or a phasor."""
+    """How far noise, or a step between two samples, may move an RMS value or a phasor."""
     p: np.ndarray
     complex_power: np.ndarray
     s: np.ndarray
@@ -84,7 +92,7 @@ def over(case, start, end):
         rough_square=_roughness(phasors, seconds),
         sequence_square=(np.abs(np.array([ABC.conj(), ABC]) @ phasors[:3] / 3) ** 2).mean(axis=1),
         leak=leak,
-        scatter=DEVIATIONS * case.sigma / np.sqrt(seconds * case.rate),
+        scatter=DEVIATIONS * case.sigma / np.sqrt(seconds * case.rate) + _edge_scatter(case, start, end),
         p=p,
         complex_power=(phasors[:3] * phasors[3:6].conj()).mean(axis=1),
         s=s,
@@ -131,7 +139,8 @@ def spectrum(case, spans):
     squares += 2 * case.sigma[:, None] ** 2 / samples
     squares[:, 0] /= 2
     bands = {kind: np.sqrt(squares @ weights.T) for kind, weights in _bands(n).items()}
-    return bands, DEVIATIONS * case.sigma / np.sqrt(samples * len(spans))
+    edges = np.sqrt(n * np.mean([_edge_scatter(case, *span) ** 2 for span in spans], axis=0))
+    return bands, DEVIATIONS * case.sigma / np.sqrt(samples * len(spans)) + edges
 
 
 def one_cycle_values(case, row, start, end):

@@ -83,6 +83,10 @@ class Scene:
     def time(self, cycles):
         return np.interp(cycles, *self._clock[::-1])
 
+    def edges(self, start, end):
+        """How often a disturbance begins or ends within the span."""
+        return sum(start < time < end for each in self.disturbances for time in (each.start, each.end))
+
     @property
     def directions(self):
         return np.array([1, -1, 0j]) if self.split_phase else ABC

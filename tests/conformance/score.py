@@ -71,7 +71,9 @@ class Score:
             self.counts[quantity] += int(chosen.sum()) - 1
 
     def table(self):
-        lines = [f"{'':24}{'tolerance':20}{''.join(f'{name:>10}' for name in COLUMNS)}{'used':>8}{'values':>10}"]
+        lines = [
+            f"{'':24}{'tolerance':20}{''.join(f'{name:>10}' for name in COLUMNS)}{'used':>8}{'values':>10}"
+        ]
         for quantity, (tolerance, label) in TOLERANCES.items():
             errors = (self.worst.get((quantity, column)) for column in COLUMNS)
             cells = "".join(f"{'-' if error is None else f'{error:.2g}':>10}" for error in errors)

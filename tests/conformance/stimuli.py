@@ -15,7 +15,9 @@ from tests.conformance.scene import RATED_CURRENT, Disturbance, Scene, Tone, gli
 
 STIMULI = []
 LONG = set()
-DISTORTED_VOLTAGE = tuple(Tone(h, x / 100, 180) for h, x in {3: 10, 7: 10, 11: 10, 15: 4, 19: 5, 23: 5}.items())
+DISTORTED_VOLTAGE = tuple(
+    Tone(h, x / 100, 180) for h, x in {3: 10, 7: 10, 11: 10, 15: 4, 19: 5, 23: 5}.items()
+)
 DISTORTED_CURRENT = tuple(Tone(h, x / 100) for h, x in {3: 60, 5: 55, 7: 50, 9: 41}.items())
 
 
@@ -32,7 +34,12 @@ def long_stimulus(function):
 
 def plain(hookup, nominal):
     """Three steady seconds, from which the stimuli start."""
-    scene = Scene(seconds=3, frequency=steady(nominal), split_phase=hookup == "2p3w", volts=230 if nominal == 50 else 127)
+    scene = Scene(
+        seconds=3,
+        frequency=steady(nominal),
+        split_phase=hookup == "2p3w",
+        volts=230 if nominal == 50 else 127,
+    )
     return Case(scene=scene, hookup=hookup, nominal_frequency=nominal)
 
 
@@ -63,7 +70,10 @@ def every_case():
 
 @stimulus
 def dips_and_swells(case):
-    shapes = [(gain, cycles) for gain in (0.2, 2) for cycles in (1, 1.5, 2.5, 10, 30, 150)] + [(0, 1), (0.89, 1)]
+    shapes = [(gain, cycles) for gain in (0.2, 2) for cycles in (1, 1.5, 2.5, 10, 30, 150)] + [
+        (0, 1),
+        (0.89, 1),
+    ]
     for hz in np.array([1, 0.85, 1.15]) * case.nominal_frequency:
         scene = vary(case, hz, seconds=30).scene
         for label in watched(case.hookup):
@@ -73,7 +83,10 @@ def dips_and_swells(case):
                 disturbances.append(Disturbance(*scene.time([at, at + cycles]), gains_on(case, label, gain)))
                 at += cycles + 20
             seconds = scene.time(at) + 1.2
-            yield f"{hz:g}/{label}", vary(case, hz, seconds=seconds, disturbances=disturbances, rate=10_000, span="cycles")
+            yield (
+                f"{hz:g}/{label}",
+                vary(case, hz, seconds=seconds, disturbances=disturbances, rate=10_000, span="cycles"),
+            )
 
 
 @long_stimulus
@@ -119,7 +132,10 @@ def unbalance(case):
         wide = dsp.Thresholds(dip=50, swell=200)
         for label, balance in (("low", (0.73, 0.8, 0.87)), ("high", (1.52, 1.4, 1.28)), ("turned", turned)):
             for n, x in enumerate("abc"):
-                yield f"{label}/{x}", vary(case, seconds=1.5, voltage_balance=np.roll(balance, n), thresholds=wide)
+                yield (
+                    f"{label}/{x}",
+                    vary(case, seconds=1.5, voltage_balance=np.roll(balance, n), thresholds=wide),
+                )
 
 
 @stimulus
@@ -161,7 +177,9 @@ def dip_before_the_tick(case):
 
 @stimulus
 def falling_current(case):
-    case = vary(case, seconds=10, tick=100, current_tones=[Tone(5, 0.03)], rate=6400, span="cycles", moving=True)
+    case = vary(
+        case, seconds=10, tick=100, current_tones=[Tone(5, 0.03)], rate=6400, span="cycles", moving=True
+    )
     case = vary(case, current=lambda t: 1 - 0.1 * t.clip(1, 9) + 0.1 + 0j)
     for period in (0.2, 1, 10):
         yield f"{period}s", vary(case, base_period=period)
@@ -170,12 +188,25 @@ def falling_current(case):
 @stimulus
 def clouds(case):
     output = glide(*((4 * n, 0.2 if n % 2 else 1.0) for n in range(5)))
-    yield "unity", vary(case, seconds=16, current=output, current_tones=[Tone(5, 0.03)], rate=3200, span="cycles", moving=True)
+    yield (
+        "unity",
+        vary(
+            case,
+            seconds=16,
+            current=output,
+            current_tones=[Tone(5, 0.03)],
+            rate=3200,
+            span="cycles",
+            moving=True,
+        ),
+    )
 
 
 @stimulus
 def wobbling_power(case):
-    case = vary(case, seconds=15, rate=3200, span="cycles", mode="MO02" if case.nominal_frequency == 60 else "MO01")
+    case = vary(
+        case, seconds=15, rate=3200, span="cycles", mode="MO02" if case.nominal_frequency == 60 else "MO01"
+    )
     beat = Tone(1 + 3 / case.nominal_frequency, 0.02)
     yield "beat", vary(case, current=steady(1.0), current_tones=[beat], moving=True)
     yield "night", vary(case, current=steady(0.005j), bits=12, noise=0.7)

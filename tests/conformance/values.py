@@ -35,7 +35,10 @@ def _powers(case, record, truth, score):
             if first[row] > 2 * blur[row]:
                 least = math.sqrt(max(0, rest[row] ** 2 - truth.leak[row] ** 2)) - scatter[row]
                 thd = rest[row] / first[row]
-                slack = max(thd - least / (first[row] + blur[row]), (thd * blur[row] + scatter[row]) / (first[row] - blur[row]))
+                slack = max(
+                    thd - least / (first[row] + blur[row]),
+                    (thd * blur[row] + scatter[row]) / (first[row] - blur[row]),
+                )
                 compare("THD", f"thd_{name}", 100 * thd, slack=100 * slack)
 
     count = len(case.phases)
@@ -119,7 +122,9 @@ def _energy(case, periods, score):
     quadrants = (forward & lagging, ~forward & lagging, ~forward & ~lagging, forward & ~lagging)
     truths = [p[forward].sum(), -p[~forward].sum(), *(abs(q[where]).sum() for where in quadrants)]
     p_turns, q_turns = (np.flatnonzero(np.diff(np.sign(np.round(flow / s.max(), 9)))) for flow in (p, q))
-    noise = case.sigma[3:6] * case.scene.volts + case.sigma[:3] * s.max() / case.scene.volts / len(case.phases)
+    noise = case.sigma[3:6] * case.scene.volts + case.sigma[:3] * s.max() / case.scene.volts / len(
+        case.phases
+    )
     slack = reference.DEVIATIONS * np.linalg.norm(noise) * math.sqrt((end - start) / case.rate)
     # A power has no meaning within a cycle, so that of a step's cycle may go either way.
     slack += 2 * len(case.scene.disturbances) * s.max() / case.nominal_frequency
@@ -146,7 +151,7 @@ def check(case, records, score):
     for record, truth in zip(periods, truths, strict=False):
         if not record.flags:
             _powers(case, record, truth, score)
-            if not any(record.start - 0.1 < t < record.end + 0.1 for t in _edges(scene)):
+            if not scene.edges(record.start - 0.1, record.end + 0.1):
                 frequency = _frequency(scene, record.start, record.end)
                 slack = max(0, frequency * _TIMING / truth.seconds - 0.01) if truth.leak[0] else 0
                 score.compare("frequency", record, "frequency", record["frequency"], frequency, 0.001, slack)
@@ -164,7 +169,3 @@ def check(case, records, score):
             _powers(case, record, reference.mean(truths), score)
     if not case.saturation:
         _energy(case, periods, score)
-
-
-def _edges(scene):
-    return [time for each in scene.disturbances for time in (each.start, each.end)]
