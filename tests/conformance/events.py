@@ -7,7 +7,7 @@ import numpy as np
 from tests.conformance import reference
 from tests.conformance.case import SIGNALS, watched
 
-# Cycles around a disturbance that may be flagged: the tracker looks two ahead, and catches up in the next few.
+# Cycles around a disturbance that may be flagged: the tracker looks ahead, and takes a few to catch up.
 _BEFORE, _AFTER = 3, 8
 # Seconds for which the flickermeter's slow filters remember an event, so that an interval may be flagged.
 _FLICKER_MEMORY = 60

@@ -52,7 +52,7 @@ class Truth:
     sequence_square: np.ndarray
     """Of the voltage's positive and negative sequence."""
     leak: np.ndarray
-    """How much of the interharmonics a span this short cannot tell from the fundamental."""
+    """What a span this short cannot tell from the fundamental, chiefly of the interharmonics."""
     scatter: np.ndarray
     """How far noise, or a step between two samples, may move an RMS value or a phasor."""
     p: np.ndarray
@@ -73,7 +73,8 @@ def over(case, start, end):
     # The noise is in the samples, so an ideal meter reads it too.
     square = (waves**2).mean(axis=1) + case.sigma**2
     first_square = (np.abs(phasors) ** 2).mean(axis=1)
-    leak = np.zeros(len(square))
+    # A changing amplitude has an image at twice the frequency, which whole cycles do not quite cancel.
+    leak = np.abs(phasors[:, -1] - phasors[:, 0]) / (4 * np.pi * cycles)
     for order, shares in scene.tones.items():
         if order != round(order):
             beats = 1 / abs(order - 1) + 1 / (order + 1)
@@ -109,10 +110,20 @@ def mean(parts):
     return Truth(**means | {"seconds": sum(weights)})
 
 
+def boundary(case, time, rounding=round):
+    """The grid's count of cycles where phase A's fundamental rises through zero, nearest to `time`."""
+    lead = np.angle(case.mix[0] @ case.scene.fundamentals(np.array([time]))[:, 0]) / (2 * np.pi)
+    return rounding(case.scene.cycles(time) + lead) - lead
+
+
 def windows(case, start, count):
-    """The starts and ends of `count` gapless 10/12-cycle windows."""
-    edges = case.scene.time(case.scene.cycles(start) + case.window_cycles * np.arange(count + 1))
-    return list(zip(edges, edges[1:], strict=False))
+    """The spans of `count` 10/12-cycle windows. They are gapless, and start anew at a tick, in overlap."""
+    at, spans = case.scene.cycles(start), []
+    ticks = [boundary(case, t) for t in np.arange(case.tick, case.scene.seconds, 600)]
+    for _ in range(count):
+        spans.append(tuple(case.scene.time([at, at + case.window_cycles])))
+        at = min([at + case.window_cycles, *(tick for tick in ticks if tick > at + 0.5)])
+    return spans
 
 
 @lru_cache

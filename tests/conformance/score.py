@@ -30,6 +30,11 @@ TOLERANCES = {
 # Class A allows a duration exactly one cycle off, which rounding must not turn into a failure.
 _ROUNDING = 1 + 1e-4
 COLUMNS = ("steady", "moving", "16 bits", "12 bits")
+_LEGEND = """
+The columns hold the largest error, in the tolerance's unit; noisy signals move too. A tolerance is
+widened by the computed effect of noise, of a tone too near to resolve, and of energy's backlash.
+Where that more than doubles it, as at night, the value counts only under `used`: the largest
+share of its widened tolerance that any value took."""
 
 
 class Score:
@@ -79,11 +84,4 @@ class Score:
             cells = "".join(f"{'-' if error is None else f'{error:.2g}':>10}" for error in errors)
             counts = f"{self.used[quantity]:8.0%}{self.counts[quantity]:10}"
             lines.append(f"{quantity:24}{f'{tolerance:g} {label}':20}{cells}{counts}")
-        lines += [
-            "",
-            "The columns hold the largest error, in the tolerance's unit; noisy signals move too. A tolerance is",
-            "widened by the computed effect of noise, of a tone too near to resolve, and of energy's backlash.",
-            "Where that more than doubles it, as at night, the value counts only under `used`: the largest",
-            "share of its widened tolerance that any value took.",
-        ]
-        return "\n".join(lines)
+        return "\n".join([*lines, _LEGEND])

@@ -128,7 +128,7 @@ def distortion(case):
 def unbalance(case):
     if len(case.phases) == 3:
         turned = (1, 0.9 * np.exp(-1j * np.radians(2)), np.exp(-1j * np.radians(2)))
-        # With the usual thresholds these would be endless events, and their flagged values would go unchecked.
+        # By the usual thresholds these are endless events, whose flagged values would go unchecked.
         wide = dsp.Thresholds(dip=50, swell=200)
         for label, balance in (("low", (0.73, 0.8, 0.87)), ("high", (1.52, 1.4, 1.28)), ("turned", turned)):
             for n, x in enumerate("abc"):
@@ -180,7 +180,7 @@ def falling_current(case):
     case = vary(
         case, seconds=10, tick=100, current_tones=[Tone(5, 0.03)], rate=6400, span="cycles", moving=True
     )
-    case = vary(case, current=lambda t: 1 - 0.1 * t.clip(1, 9) + 0.1 + 0j)
+    case = vary(case, current=lambda t: 1.1 - 0.1 * t.clip(1, 9))
     for period in (0.2, 1, 10):
         yield f"{period}s", vary(case, base_period=period)
 

@@ -91,12 +91,11 @@ def _spectra(case, record, spans, score):
 
 def _interval(case, record, score):
     scene, start = case.scene, record.start
-    lead = np.angle(case.mix[0] @ scene.fundamentals(np.array([start]))[:, 0]) / (2 * np.pi)
-    first = round(scene.cycles(start) + lead)
-    spans = reference.windows(case, scene.time(first - lead), record["windows"])
+    first = reference.boundary(case, start)
+    spans = reference.windows(case, scene.time(first), record["windows"])
     if abs((record.end - case.tick + 300) % 600 - 300) < 1e-6:
         # The window that is running at the tick is finished.
-        count = math.ceil((round(scene.cycles(record.end) + lead) - first) / case.window_cycles)
+        count = math.ceil(round(reference.boundary(case, record.end) - first) / case.window_cycles)
         score.require(record["windows"] == count, f"has {record['windows']} windows, not {count}", record)
     parts = [reference.over(case, *span) for span in spans]
     _powers(case, record, reference.mean(parts), score)
@@ -108,8 +107,8 @@ def _interval(case, record, score):
     for n, got in enumerate(record["frequency_10s"]):
         if start <= (begin := opens + 10 * n) <= record.end - 10:
             # The whole cycles within those seconds.
-            inside = np.ceil(scene.cycles(begin) + lead), np.floor(scene.cycles(begin + 10) + lead)
-            truth = _frequency(scene, *scene.time(np.array(inside) - lead))
+            inside = reference.boundary(case, begin, np.ceil), reference.boundary(case, begin + 10, np.floor)
+            truth = _frequency(scene, *scene.time(inside))
             score.compare("10 s frequency", record, f"frequency_10s[{n}]", got, truth, 0.001)
 
 
@@ -128,6 +127,10 @@ def _energy(case, periods, score):
     slack = reference.DEVIATIONS * np.linalg.norm(noise) * math.sqrt((end - start) / case.rate)
     # A power has no meaning within a cycle, so that of a step's cycle may go either way.
     slack += 2 * len(case.scene.disturbances) * s.max() / case.nominal_frequency
+    # An interharmonic's beat need not be at its end when the samples are.
+    for tone in (*case.scene.voltage_tones, *case.scene.current_tones):
+        if tone.between:
+            slack += tone.share * s.max() / (np.pi * abs(tone.order - 1) * case.nominal_frequency)
     for n, (name, truth) in enumerate(zip(_REGISTERS, truths, strict=True)):
         held = _BACKLASH * s.max() * (len(p_turns) + (len(q_turns) if n >= 2 else 0))
         got, unit = periods[-1][name], s.sum() * step / 3600 / 100
@@ -148,12 +151,13 @@ def check(case, records, score):
         score.require(other.start < one.end + 1e-6, "leaves a gap after the last window", other)
 
     truths = [] if case.saturation else [reference.over(case, record.start, record.end) for record in periods]
+    wobbles = any(tone.between for tone in scene.voltage_tones)
     for record, truth in zip(periods, truths, strict=False):
         if not record.flags:
             _powers(case, record, truth, score)
             if not scene.edges(record.start - 0.1, record.end + 0.1):
                 frequency = _frequency(scene, record.start, record.end)
-                slack = max(0, frequency * _TIMING / truth.seconds - 0.01) if truth.leak[0] else 0
+                slack = max(0, frequency * _TIMING / truth.seconds - 0.01) if wobbles else 0
                 score.compare("frequency", record, "frequency", record["frequency"], frequency, 0.001, slack)
     for record in records:
         if record.flags:
