@@ -1,5 +1,6 @@
 """What an ideal meter reads: plain means and FFTs of the scene's formulas, over exactly the span in hand."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from functools import lru_cache
@@ -12,12 +13,14 @@ from tests.conformance.scene import ABC
 # Noise may move a value by this many of its standard deviations: one value in 500 million goes further.
 DEVIATIONS = 6
 ORDERS = 50
+# A change that a cubic misses by this share of the fundamental is a step, which does count as distortion.
+STEP = 0.002
 
 
 def _instants(scene, start, end, cycles):
-    points = max(1, round(cycles)) * max(64, 8 * math.ceil(max(scene.tones, default=1) / 3))
+    points = max(1, round(cycles)) * 5 * max(8, math.ceil(0.6 * max(scene.tones, default=1)))
     if scene.edges(start + 1e-6, end - 1e-6):
-        points *= 16
+        points *= 32
     return start + (np.arange(points) + 0.5) * (end - start) / points
 
 
@@ -31,24 +34,16 @@ def _cubics(points):
     return np.linalg.qr(np.vander(np.linspace(-1, 1, points), 4))[0]
 
 
-def _roughness(phasors, seconds):
-    """The mean square of what a cubic within each second cannot follow."""
-    total = 0
-    for piece in np.array_split(phasors, math.ceil(seconds - 0.05) or 1, axis=1):
-        basis = _cubics(piece.shape[1])
-        total += (np.abs(piece - piece @ basis @ basis.T) ** 2).sum(axis=1)
-    return total / phasors.shape[1]
-
-
 @dataclass
 class Truth:
-    """Means over a span. Arrays go by `SIGNALS`, or by phase for the powers."""
+    """Means over a span. Arrays go by `SIGNALS`; powers by phase, and then the system's."""
 
     seconds: float
     square: np.ndarray
     first_square: np.ndarray
     rest_square: np.ndarray
     rough_square: np.ndarray
+    """What a cubic within each second cannot follow of the fundamental."""
     sequence_square: np.ndarray
     """Of the voltage's positive and negative sequence."""
     leak: np.ndarray
@@ -57,57 +52,102 @@ class Truth:
     """How far noise, or a step between two samples, may move an RMS value or a phasor."""
     p: np.ndarray
     complex_power: np.ndarray
-    s: np.ndarray
     s1: np.ndarray
+    s: np.ndarray
     n: np.ndarray
-    s_system: float
+    s_spread: np.ndarray
+    n_spread: np.ndarray
+    """How much more S and N are if a step counts as distortion, and N is formed once a second."""
+
+    @property
+    def smooth(self):
+        return self.rough_square <= STEP**2 * self.first_square
 
 
-def over(case, start, end):
+def _apparent(case, square):
+    """IEEE 1459's S of each phase and of the system, from the squares of the `SIGNALS`."""
+    s = np.sqrt(square[:3] * square[3:6])
+    phases, currents, lines = square[:3].sum(axis=0), square[3:6].sum(axis=0), square[6:9].sum(axis=0)
+    if case.wiring == "3p4w":
+        return np.array([*s, 3 * np.sqrt((3 * phases + lines) / 18 * (currents + square[9]) / 3)])
+    return np.array([*s, 3 * np.sqrt(lines / 9 * currents / 3) if case.wiring == "3p3w" else s.sum(axis=0)])
+
+
+def _non_active(s, p):
+    return np.sqrt(np.maximum(0, s[:3] ** 2 - p**2))
+
+
+def _tone_powers(case, fundamentals):
+    """At each instant, the tones' mean square in each of the `SIGNALS`, and their P in each phase."""
+    square, p = np.zeros((len(case.mix), fundamentals.shape[1])), 0
+    for shares in case.scene.tones.values():
+        tone = (case.mix * shares) @ np.abs(fundamentals)
+        square += tone.real**2 + tone.imag**2
+        p += (tone[:3] * tone[3:6].conj()).real
+    return square, p
+
+
+def _part(case, start, end):
     scene, seconds = case.scene, end - start
     cycles = scene.cycles(end) - scene.cycles(start)
-    phasors, first, rest = scene.read(_instants(scene, start, end, cycles))
-    sizes = np.abs(phasors).max(axis=1)
-    phasors, first, rest = case.mix @ phasors, case.mix @ first, case.mix @ rest
+    fundamentals, first, rest = scene.read(_instants(scene, start, end, cycles))
+    first, rest = case.mix @ first, case.mix @ rest
     waves = first + rest
     # The noise is in the samples, so an ideal meter reads it too.
     square = (waves**2).mean(axis=1) + case.sigma**2
-    first_square = (np.abs(phasors) ** 2).mean(axis=1)
+    p = (waves[:3] * waves[3:6]).mean(axis=1)
+
+    # Amplitudes move slowly, so the middle one of every five instants will do.
+    fundamentals = fundamentals[:, 2::5]
+    phasors, basis = case.mix @ fundamentals, _cubics(fundamentals.shape[1])
+    firsts, power = np.abs(phasors) ** 2, phasors[:3] * phasors[3:6].conj()
+    rough = (np.abs(phasors - phasors @ basis @ basis.T) ** 2).mean(axis=1)
+    tones, tones_p = _tone_powers(case, fundamentals)
+    s = _apparent(case, firsts + tones + case.sigma[:, None] ** 2)
+    s, n = s.mean(axis=1), _non_active(s, power.real + tones_p).mean(axis=1)
+    stepped = (rough > STEP**2 * firsts.mean(axis=1))[:6].any()
+    largest = _apparent(case, square) if stepped else s
+
     # A changing amplitude has an image at twice the frequency, which whole cycles do not quite cancel.
     leak = np.abs(phasors[:, -1] - phasors[:, 0]) / (4 * np.pi * cycles)
     for order, shares in scene.tones.items():
         if order != round(order):
             beats = 1 / abs(order - 1) + 1 / (order + 1)
-            leak += np.abs(case.mix @ (shares * sizes)) * min(1, beats / (np.pi * cycles))
-    p, s = (waves[:3] * waves[3:6]).mean(axis=1), np.sqrt(square[:3] * square[3:6])
-    phases, currents, lines = square[:3].sum(), square[3:6].sum(), square[6:9].sum()
-    effective = {
-        "3p4w": 3 * np.sqrt((3 * phases + lines) / 18 * (currents + square[9]) / 3),
-        "3p3w": 3 * np.sqrt(lines / 9 * currents / 3),
-    }
+            size = np.abs(case.mix @ (shares * np.abs(fundamentals).max(axis=1)))
+            leak += size * min(1, beats / (np.pi * cycles))
     return Truth(
         seconds=seconds,
         square=square,
-        first_square=first_square,
+        first_square=firsts.mean(axis=1),
         rest_square=(rest**2).mean(axis=1) + case.sigma**2,
-        rough_square=_roughness(phasors, seconds),
+        rough_square=rough,
         sequence_square=(np.abs(np.array([ABC.conj(), ABC]) @ phasors[:3] / 3) ** 2).mean(axis=1),
         leak=leak,
         scatter=DEVIATIONS * case.sigma / np.sqrt(seconds * case.rate) + _edge_scatter(case, start, end),
         p=p,
-        complex_power=(phasors[:3] * phasors[3:6].conj()).mean(axis=1),
+        complex_power=power.mean(axis=1),
+        s1=np.sqrt(firsts[:3] * firsts[3:6]).mean(axis=1),
         s=s,
-        s1=np.sqrt(first_square[:3] * first_square[3:6]),
-        n=np.sqrt(np.maximum(0, s**2 - p**2)),
-        s_system=effective.get(case.wiring, s.sum()),
+        n=n,
+        s_spread=np.abs(largest - s),
+        n_spread=np.abs(_non_active(largest, p if stepped else (power.real + tones_p).mean(axis=1)) - n),
     )
 
 
 def mean(parts):
     """An aggregate: every square and every power, the apparent ones too, is the mean over its parts."""
-    weights = [part.seconds for part in parts]
+    weights = np.array([part.seconds for part in parts])
     means = {name: np.average([vars(part)[name] for part in parts], 0, weights) for name in vars(parts[0])}
-    return Truth(**means | {"seconds": sum(weights)})
+    scatter = np.linalg.norm([part.scatter * part.seconds for part in parts], axis=0) / weights.sum()
+    return Truth(**means | {"seconds": weights.sum(), "scatter": scatter})
+
+
+def over(case, start, end):
+    """The truth of any span, from parts of whole cycles and up to a second."""
+    first, last = case.scene.cycles([start, end])
+    cuts = np.linspace(0, last - first, max(1, math.ceil(end - start - 0.05)) + 1)[1:-1].round()
+    parts = [_part(case, *span) for span in itertools.pairwise([start, *case.scene.time(first + cuts), end])]
+    return mean(parts) if len(parts) > 1 else parts[0]
 
 
 def boundary(case, time, rounding=round):
@@ -177,8 +217,5 @@ def flows(case, start, end):
     fundamentals = case.scene.fundamentals(start + (np.arange(count) + 0.5) * step)
     first = case.mix[:6] @ fundamentals
     power = first[:3] * first[3:].conj()
-    active = power.real.sum(axis=0)
-    for shares in case.scene.tones.values():
-        tone = case.mix[:6] @ (shares[:, None] * np.abs(fundamentals))
-        active += (tone[:3] * tone[3:].conj()).real.sum(axis=0)
+    active = (power.real + _tone_powers(case, fundamentals)[1]).sum(axis=0)
     return active, power.imag.sum(axis=0), np.abs(power).sum(axis=0), step

@@ -8,8 +8,6 @@ import numpy as np
 from tests.conformance import reference
 from tests.conformance.case import IS_VOLTAGE
 
-# A change that a cubic misses by this share of the fundamental is a step, which does count as distortion.
-_STEP = 0.002
 # Class A lets a window of 0.2 s be 0.03 % off, so a shorter period's length is known no better than this.
 _TIMING = 60e-6
 # Energy against the prevailing direction may be held back, up to this many seconds of the apparent power.
@@ -22,7 +20,7 @@ def _powers(case, record, truth, score):
         score.compare(quantity, record, field, record[field], value, unit, slack)
 
     rms, first, rest = np.sqrt([truth.square, truth.first_square, truth.rest_square])
-    smooth = truth.rough_square <= (_STEP * first) ** 2
+    smooth = truth.smooth
     scatter, blur = truth.scatter, truth.scatter + truth.leak
     for name, row in case.signals.items():
         if IS_VOLTAGE[row]:
@@ -46,20 +44,20 @@ def _powers(case, record, truth, score):
     for n, x in enumerate(case.phases):
         s, power = truth.s[n], truth.complex_power[n]
         compare("P", f"p_{x}", truth.p[n], s / 100, noise[n])
-        compare("S, S1, N", f"s_{x}", s, s / 100, noise[n])
-        compare("S, S1, N", f"n_{x}", truth.n[n], s / 100, noise[n])
-        compare("power factor", f"pf_{x}", truth.p[n] / s, slack=2 * noise[n] / s)
+        compare("S, S1, N", f"s_{x}", s, s / 100, noise1[n] + truth.s_spread[n])
+        compare("S, S1, N", f"n_{x}", truth.n[n], s / 100, noise1[n] + truth.n_spread[n])
+        compare("power factor", f"pf_{x}", truth.p[n] / s, slack=(2 * noise1[n] + truth.s_spread[n]) / s)
         if smooth[n] and smooth[n + 3]:
             compare("P1, Q1", f"p1_{x}", power.real, s / 100, noise1[n])
             compare("P1, Q1", f"q1_{x}", power.imag, s / 100, noise1[n])
             compare("S, S1, N", f"s1_{x}", truth.s1[n], s / 100, noise1[n])
             compare("power factor", f"pf1_{x}", power.real / truth.s1[n], slack=2 * noise1[n] / truth.s1[n])
-    s, noise = truth.s_system, noise[:count].sum()
+    s, noise, noise1 = truth.s[3], noise[:count].sum(), noise1[:count].sum()
     compare("P", "p", truth.p.sum(), s / 100, noise)
-    compare("S, S1, N", "s", s, s / 100, noise)
-    compare("power factor", "pf", truth.p.sum() / s, slack=2 * noise / s)
+    compare("S, S1, N", "s", s, s / 100, noise1 + truth.s_spread[3])
+    compare("power factor", "pf", truth.p.sum() / s, slack=(2 * noise1 + truth.s_spread[3]) / s)
     if smooth[:6].all():
-        compare("P1, Q1", "q1", truth.complex_power.imag.sum(), s / 100, noise1[:count].sum())
+        compare("P1, Q1", "q1", truth.complex_power.imag.sum(), s / 100, noise1)
     if count == 3 and smooth[:3].all():
         positive, negative = np.sqrt(truth.sequence_square)
         compare("unbalance", "v_unbalance", 100 * negative / positive, slack=100 * blur[:3].max() / positive)
