@@ -34,6 +34,16 @@ def names(size=1.0, seed=0):
     return out + [f"report/{first + n}" for n in range(round(REPORTS * size))]
 
 
+def sample():
+    """The suite's cases: two of each stimulus but the long ones, and the first days and reports."""
+    random, groups = np.random.default_rng(0), {}
+    for name in _stimuli():
+        groups.setdefault(name.partition("/")[0], []).append(name)
+    short = [group for stimulus, group in groups.items() if stimulus not in stimuli.LONG]
+    out = [str(name) for group in short for name in random.choice(group, 2, replace=False)]
+    return [*out, *(f"day/{n}" for n in range(6)), "report/0"]
+
+
 def matching(prefix):
     """The case of that name, or the stimuli under it."""
     kind, _, seed = prefix.partition("/")

@@ -15,10 +15,12 @@ DEVIATIONS = 6
 ORDERS = 50
 # A change that a cubic misses by this share of the fundamental is a step, which does count as distortion.
 STEP = 0.002
+# A tone nearer to the fundamental than this many Hz may be taken for a change of load.
+_NEAREST_TONE = 9.9
 
 
-def _instants(scene, start, end, cycles):
-    points = max(1, round(cycles)) * 5 * max(8, math.ceil(0.6 * max(scene.tones, default=1)))
+def _instants(scene, start, end, cycles, order=13):
+    points = max(1, round(cycles)) * 5 * math.ceil(0.48 * max([order, *scene.tones]) + 1)
     if scene.edges(start + 1e-6, end - 1e-6):
         points *= 32
     return start + (np.arange(points) + 0.5) * (end - start) / points
@@ -114,7 +116,8 @@ def _part(case, start, end):
         if order != round(order):
             beats = 1 / abs(order - 1) + 1 / (order + 1)
             size = np.abs(case.mix @ (shares * np.abs(fundamentals).max(axis=1)))
-            leak += size * min(1, beats / (np.pi * cycles))
+            near = abs(order - 1) * cycles / seconds < _NEAREST_TONE
+            leak += size * (1 if near else min(1, beats / (np.pi * cycles)))
     return Truth(
         seconds=seconds,
         square=square,
@@ -147,7 +150,14 @@ def over(case, start, end):
     first, last = case.scene.cycles([start, end])
     cuts = np.linspace(0, last - first, max(1, math.ceil(end - start - 0.05)) + 1)[1:-1].round()
     parts = [_part(case, *span) for span in itertools.pairwise([start, *case.scene.time(first + cuts), end])]
-    return mean(parts) if len(parts) > 1 else parts[0]
+    if len(parts) == 1:
+        return parts[0]
+    truth = mean(parts)
+    if not all(part.smooth[:6].all() for part in parts):
+        # Wherever a meter cuts its parts, their mean is at most the product of the whole span's RMS values.
+        largest = _apparent(case, truth.square)
+        truth.s_spread, truth.n_spread = abs(largest - truth.s), abs(_non_active(largest, truth.p) - truth.n)
+    return truth
 
 
 def boundary(case, time, rounding=round):
@@ -183,9 +193,9 @@ def spectrum(case, spans):
     n = case.window_cycles
     squares = np.zeros((len(case.mix), n * (ORDERS + 1)))
     for start, end in spans:
-        waves = case.mix @ case.scene.waves(_instants(case.scene, start, end, n))
+        waves = case.mix @ case.scene.waves(_instants(case.scene, start, end, n, ORDERS))
         lines = np.fft.rfft(waves)[:, : squares.shape[1]] / waves.shape[1]
-        squares[:, : lines.shape[1]] += 2 * np.abs(lines) ** 2 / len(spans)
+        squares += 2 * np.abs(lines) ** 2 / len(spans)
     samples = (spans[0][1] - spans[0][0]) * case.rate
     squares += 2 * case.sigma[:, None] ** 2 / samples
     squares[:, 0] /= 2

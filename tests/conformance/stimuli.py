@@ -70,6 +70,7 @@ def every_case():
 
 @stimulus
 def dips_and_swells(case):
+    case = vary(case, rate=10_000, span="cycles")
     shapes = [(gain, cycles) for gain in (0.2, 2) for cycles in (1, 1.5, 2.5, 10, 30, 150)] + [
         (0, 1),
         (0.89, 1),
@@ -82,11 +83,7 @@ def dips_and_swells(case):
             for gain, cycles in shapes:
                 disturbances.append(Disturbance(*scene.time([at, at + cycles]), gains_on(case, label, gain)))
                 at += cycles + 20
-            seconds = scene.time(at) + 1.2
-            yield (
-                f"{hz:g}/{label}",
-                vary(case, hz, seconds=seconds, disturbances=disturbances, rate=10_000, span="cycles"),
-            )
+            yield f"{hz:g}/{label}", vary(case, hz, seconds=scene.time(at) + 1.2, disturbances=disturbances)
 
 
 @long_stimulus
@@ -188,18 +185,8 @@ def falling_current(case):
 @stimulus
 def clouds(case):
     output = glide(*((4 * n, 0.2 if n % 2 else 1.0) for n in range(5)))
-    yield (
-        "unity",
-        vary(
-            case,
-            seconds=16,
-            current=output,
-            current_tones=[Tone(5, 0.03)],
-            rate=3200,
-            span="cycles",
-            moving=True,
-        ),
-    )
+    case = vary(case, seconds=16, current=output, current_tones=[Tone(5, 0.03)], rate=3200, moving=True)
+    yield "unity", vary(case, span="cycles")
 
 
 @stimulus

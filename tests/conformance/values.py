@@ -117,22 +117,32 @@ def _energy(case, periods, score):
     p, q, s, step = reference.flows(case, start, end)
     forward, lagging = p > 0, q > 0
     quadrants = (forward & lagging, ~forward & lagging, ~forward & ~lagging, forward & ~lagging)
-    truths = [p[forward].sum(), -p[~forward].sum(), *(abs(q[where]).sum() for where in quadrants)]
-    p_turns, q_turns = (np.flatnonzero(np.diff(np.sign(np.round(flow / s.max(), 9)))) for flow in (p, q))
-    noise = case.sigma[3:6] * case.scene.volts + case.sigma[:3] * s.max() / case.scene.volts / len(
-        case.phases
-    )
-    slack = reference.DEVIATIONS * np.linalg.norm(noise) * math.sqrt((end - start) / case.rate)
+    p_turns, q_turns = (np.count_nonzero(np.diff(np.sign(np.round(x / s.max(), 9)))) for x in (p, q))
+    volts, amperes = case.scene.volts, s.max() / case.scene.volts / len(case.phases)
+    noise = reference.DEVIATIONS * np.linalg.norm(case.sigma[3:6] * volts + case.sigma[:3] * amperes)
+    slack = noise * math.sqrt((end - start) / case.rate)
     # A power has no meaning within a cycle, so that of a step's cycle may go either way.
     slack += 2 * len(case.scene.disturbances) * s.max() / case.nominal_frequency
     # An interharmonic's beat need not be at its end when the samples are.
     for tone in (*case.scene.voltage_tones, *case.scene.current_tones):
         if tone.between:
             slack += tone.share * s.max() / (np.pi * abs(tone.order - 1) * case.nominal_frequency)
-    for n, (name, truth) in enumerate(zip(_REGISTERS, truths, strict=True)):
-        held = _BACKLASH * s.max() * (len(p_turns) + (len(q_turns) if n >= 2 else 0))
-        got, unit = periods[-1][name], s.sum() * step / 3600 / 100
-        score.compare("energy", periods[-1], name, got, truth * step / 3600, unit, (slack + held) / 3600)
+    last, unit = periods[-1], s.sum() * step / 100
+
+    def compare(names, truth, slack):
+        got = 3600 * sum(last[name] for name in names)
+        score.compare("energy", last, f"3600 × ({' + '.join(names)})", got, truth * step, unit, slack)
+
+    held = _BACKLASH * s.max()
+    compare(_REGISTERS[:1], p[forward].sum(), slack + held * p_turns)
+    compare(_REGISTERS[1:2], -p[~forward].sum(), slack + held * p_turns)
+    compare(_REGISTERS[2:4], q[lagging].sum(), slack + held * q_turns)
+    compare(_REGISTERS[4:], -q[~lagging].sum(), slack + held * q_turns)
+    # Where P is lost in a cycle's noise, either quadrant is right.
+    unclear = abs(p) <= noise * math.sqrt(case.nominal_frequency / case.rate) + 1e-9 * s.max()
+    slack += abs(q[unclear]).sum() * step + held * (p_turns + q_turns)
+    for name, where in zip(_REGISTERS[2:], quadrants, strict=True):
+        compare([name], abs(q[where]).sum(), slack)
 
 
 def check(case, records, score):
