@@ -11,7 +11,7 @@ import numpy as np
 
 import dsp
 from tests.conformance.case import HOOKUPS, SIGNALS, Case, watched
-from tests.conformance.scene import RATED_CURRENT, Disturbance, Scene, Tone, glide, steady
+from tests.conformance.scene import ABC, RATED_CURRENT, Disturbance, Scene, Tone, glide, steady
 
 STIMULI = []
 LONG = set()
@@ -133,6 +133,20 @@ def unbalance(case):
                     f"{label}/{x}",
                     vary(case, seconds=1.5, voltage_balance=np.roll(balance, n), thresholds=wide),
                 )
+
+
+def _rotation_is_reversed(case, records, score):
+    for record in records:
+        if record.type in ("power", "interval", "summary"):
+            rotation = record.values.get("rotation")
+            score.require(rotation == "acb", f"rotation is {rotation}, not acb", record)
+
+
+@stimulus
+def reversed_rotation(case):
+    if len(case.phases) == 3:
+        swap = ABC.conj() / ABC
+        yield "acb", vary(case, voltage_balance=swap, current_balance=swap, also=_rotation_is_reversed)
 
 
 @stimulus

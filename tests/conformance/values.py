@@ -58,8 +58,8 @@ def _powers(case, record, truth, score):
     compare("power factor", "pf", truth.p.sum() / s, slack=(2 * noise1 + truth.s_spread[3]) / s)
     if smooth[:6].all():
         compare("P1, Q1", "q1", truth.complex_power.imag.sum(), s / 100, noise1)
-    if count == 3 and smooth[:3].all():
-        positive, negative = np.sqrt(truth.sequence_square)
+    positive, negative = np.sqrt(truth.sequence_square)
+    if count == 3 and smooth[:3].all() and positive > negative:
         compare("unbalance", "v_unbalance", 100 * negative / positive, slack=100 * blur[:3].max() / positive)
 
 
