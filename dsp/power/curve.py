@@ -25,8 +25,8 @@ _CYCLES_FOR_DEGREE = (11, 24, 38)
 _STEP_BENDS = 8
 # The mean square of a tone over that of its third difference, 5 Hz and 10 Hz from the fundamental.
 _NEAREST_TONE, _NEAR_TONE = 75.0, 3.0
-# An amplitude that changes by 1 in a cycle adds this much RMS to its phasor's, or more, by its angle.
-_SLOPE = np.sqrt(1 / 12 - 3 / (4 * np.pi) ** 2)
+# A sine, and a cosine, whose amplitude changes by 1 in a cycle have this much more RMS than their phasor.
+_SINE_SLOPE, _COSINE_SLOPE = np.sqrt(1 / 12 + np.array([-3, 1]) / (4 * np.pi) ** 2)
 
 
 class FundamentalCurve:
@@ -48,13 +48,13 @@ class FundamentalCurve:
             departures[:] = self._departures(cycles.fundamentals, cycles.centres)
         if disturbed or not cycles.kept.all():
             self._earlier = None
-        # The curve keeps the span's mean, or P could exceed S in a period shorter than a tone's beat.
-        curve[:] = own - departures + departures.sum(axis=0) / len(own)
+        curve[:] = own - departures
         if len(own) > 2:
             # The smaller change on either side is a slope. The larger may be a step.
             changes = curve[1:] - curve[:-1]
             sizes = _squares(changes)
-            slopes[1:-1] = _SLOPE * np.where(sizes[1:] < sizes[:-1], changes[1:], changes[:-1])
+            slope = np.where(sizes[1:] < sizes[:-1], changes[1:], changes[:-1])
+            slopes.real[1:-1], slopes.imag[1:-1] = _SINE_SLOPE * slope.real, _COSINE_SLOPE * slope.imag
             slopes[0], slopes[-1] = slopes[1], slopes[-2]
         return out
 

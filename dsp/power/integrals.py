@@ -74,6 +74,9 @@ def integrate(tape: Tape, rows: Index, edges: Real) -> Integrals:
     middles = firsts + middle - edges[0]
     fundamentals = _phasors(moments, 1 / smooth - 1 / length, -np.pi * growth / smooth**3)
     fundamentals *= np.exp(-2j * np.pi * (middles - centres) / smooth)
+    # While the frequency moves, a cycle does not cancel the image at twice the frequency. The phasor's
+    # square takes up twice as much of it as the mean square does, and the difference would read as THD.
+    fundamentals += 1j / (8 * np.pi) * growth / smooth * fundamentals.conj()
 
     valid, kept, gaps = _usable(missing, len(rows), len(lengths))
     shifts = np.clip(firsts + middle - edges[:-1] - lengths / 2, -1, 1)

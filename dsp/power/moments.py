@@ -47,6 +47,8 @@ AT = {block: slice(COLUMNS.index(names[0]), COLUMNS.index(names[-1]) + 1) for bl
 CYCLE_COLUMNS = AT["s1_unbalance"].stop
 # The phases and the positive sequence, among the phasors of `by_cycle`.
 _VOLTAGES1, _CURRENTS1 = np.array([0, 1, 2, len(SIGNALS)]), np.array([3, 4, 5, len(SIGNALS) + 1])
+# Keeps a dead channel from dividing by zero.
+_TINY = 1e-30
 
 
 class MomentReader:
@@ -79,12 +81,16 @@ class MomentReader:
         squares = (signals * signals.conj()).real
         powers = signals[:2, :, _VOLTAGES1] * signals[:2, :, _CURRENTS1].conj()
         power = powers[0] - powers[1]
-        pairs = squares[2] @ self._pairs1
+        beating = squares[0] - squares[1]
+        pairs, beats = squares[2] @ self._pairs1, beating @ self._pairs1
         apparent = pairs[:, :5] * pairs[:, 5:]
+        # A tone's beat with the fundamental is in P until the beat is whole. S1 takes it too, to first
+        # order, or a short window would have P above S, and the next one a large N.
+        beats /= pairs + _TINY
         out = np.empty((len(lengths), CYCLE_COLUMNS))
-        out[:, AT["squares1"]] = (squares[0] - squares[1] + squares[3])[:, : len(SIGNALS)]
+        out[:, AT["squares1"]] = (beating + squares[3])[:, : len(SIGNALS)]
         out[:, AT["p1"]], out[:, AT["q1"]] = power.real, power.imag
-        out[:, AT["s1"]] = np.sqrt(apparent)
+        out[:, AT["s1"]] = np.sqrt(apparent) * (beats[:, :5] + beats[:, 5:]) / 2
         out[:, -1] = np.sqrt(np.maximum(apparent[:, 3] - apparent[:, 4], 0))
         out[:, AT["p"].stop :] *= lengths[:, None]
         out[:, : AT["p"].stop] = products.reshape(len(lengths), -1) @ self._products
@@ -97,6 +103,7 @@ class MomentReader:
         """
         out = np.empty((len(cycles), len(COLUMNS)))
         out[:, :CYCLE_COLUMNS] = cycles
+        out[:, AT["s1"]] = s1 = np.maximum(cycles[:, AT["s1"]], 0)
         first = np.maximum(cycles[:, AT["squares1"]] @ self._pairs, 0)
         rest = np.maximum(cycles[:, AT["squares"]] @ self._pairs - first, 0)
         p, fundamental = cycles[:, AT["p"]], harmonics[:, 1, : CURRENTS.stop]
@@ -105,7 +112,7 @@ class MomentReader:
 
         di, dv, sh = first[:, :4] * rest[:, 4:], rest[:, :4] * first[:, 4:], rest[:, :4] * rest[:, 4:]
         sn = di + dv + sh
-        s = cycles[:, AT["s1"]][:, :4] ** 2 + sn
+        s = s1[:, :4] ** 2 + sn
         dh, n = sh[:, :3] - (p - cycles[:, AT["p1"]][:, :3]) ** 2, s[:, :3] - p * p
         squares = np.concatenate([s, sn, di, dv, sh, dh, n], axis=1)
         # Rounding can take a difference of equal squares below zero.

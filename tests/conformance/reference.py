@@ -44,6 +44,8 @@ class Truth:
     square: np.ndarray
     first_square: np.ndarray
     rest_square: np.ndarray
+    cross: np.ndarray
+    """The mean of 2 × fundamental × harmonics, which V² − V1² holds too. It is zero unless the load moves."""
     rough_square: np.ndarray
     """What a cubic within each second cannot follow of the fundamental."""
     sequence_square: np.ndarray
@@ -59,7 +61,7 @@ class Truth:
     n: np.ndarray
     s_spread: np.ndarray
     n_spread: np.ndarray
-    """How much more S and N are if a step counts as distortion, and N is formed once a second."""
+    """How much more S and N are if a step counts as distortion, and SN and N are formed once a second."""
 
     @property
     def smooth(self):
@@ -92,7 +94,10 @@ def _tone_powers(case, fundamentals):
 def _part(case, start, end):
     scene, seconds = case.scene, end - start
     cycles = scene.cycles(end) - scene.cycles(start)
-    fundamentals, first, rest = scene.read(_instants(scene, start, end, cycles))
+    instants = _instants(scene, start, end, cycles)
+    fundamentals, first, rest = scene.read(instants)
+    between = any(order != round(order) for order in scene.tones)
+    harmonics = case.mix @ (scene.read(instants, between=False)[2] if between else rest)
     first, rest = case.mix @ first, case.mix @ rest
     waves = first + rest
     # The noise is in the samples, so an ideal meter reads it too.
@@ -108,7 +113,12 @@ def _part(case, start, end):
     s = _apparent(case, firsts + tones + case.sigma[:, None] ** 2)
     s, n = s.mean(axis=1), _non_active(s, power.real + tones_p).mean(axis=1)
     stepped = (rough > STEP**2 * firsts.mean(axis=1))[:6].any()
-    largest = _apparent(case, square) if stepped else s
+    # S is the hypotenuse of the mean S1 and of SN, which is formed from the RMS values of the part.
+    first_square = firsts.mean(axis=1)
+    whole = _apparent(case, first_square + tones.mean(axis=1) + case.sigma**2)
+    sn_square = whole**2 - _apparent(case, first_square) ** 2
+    by_part = np.sqrt(_apparent(case, firsts).mean(axis=1) ** 2 + sn_square)
+    largest = _apparent(case, square) if stepped else by_part
 
     # A changing amplitude has an image at twice the frequency, which whole cycles do not quite cancel.
     leak = np.abs(phasors[:, -1] - phasors[:, 0]) / (4 * np.pi * cycles)
@@ -121,8 +131,9 @@ def _part(case, start, end):
     return Truth(
         seconds=seconds,
         square=square,
-        first_square=firsts.mean(axis=1),
+        first_square=first_square,
         rest_square=(rest**2).mean(axis=1) + case.sigma**2,
+        cross=2 * (first * harmonics).mean(axis=1),
         rough_square=rough,
         sequence_square=(np.abs(np.array([ABC.conj(), ABC]) @ phasors[:3] / 3) ** 2).mean(axis=1),
         leak=leak,

@@ -110,13 +110,17 @@ class Scene:
                 phasors[rows] += tone.share * np.exp(1j * np.radians(tone.degrees)) * turn
         return out
 
-    def read(self, t):
-        """At the rising times `t`: the fundamentals' phasors, their waves, and the waves of all the rest."""
+    def read(self, t, between=True):
+        """At the rising times `t`: the fundamentals' phasors, their waves, and the waves of all the rest.
+
+        The rest leaves the interharmonics out unless `between`.
+        """
         phasors, angle = self.fundamentals(t), 2 * np.pi * self.cycles(t)
         first = np.sqrt(2) * (phasors.real * np.sin(angle) + phasors.imag * np.cos(angle))
-        if not self.tones:
+        tones = {order: x for order, x in self.tones.items() if between or order == round(order)}
+        if not tones:
             return phasors, first, np.zeros_like(first)
-        angles, shares = np.outer(list(self.tones), angle), np.array(list(self.tones.values())).T
+        angles, shares = np.outer(list(tones), angle), np.array(list(tones.values())).T
         rest = shares.real @ np.sin(angles) + shares.imag @ np.cos(angles)
         return phasors, first, np.sqrt(2) * np.abs(phasors) * rest
 

@@ -37,6 +37,8 @@ def _powers(case, record, truth, score):
                     thd - least / (first[row] + blur[row]),
                     (thd * blur[row] + scatter[row]) / (first[row] - blur[row]),
                 )
+                # The harmonics' own RMS and IEEE 1459's √(V² − V1²) are both right, and differ on a ramp.
+                slack += abs(math.sqrt(max(0, rest[row] ** 2 + truth.cross[row])) - rest[row]) / first[row]
                 compare("THD", f"thd_{name}", 100 * thd, slack=100 * slack)
 
     count = len(case.phases)
