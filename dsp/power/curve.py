@@ -21,8 +21,14 @@ _FITTED_CYCLES = 60
 _SELF_CONTAINED = 45
 # The cycles needed for a line, a parabola and a cubic that leave a tone 10 Hz away alone.
 _CYCLES_FOR_DEGREE = (11, 24, 38)
+# The shortest piece of which a cubic takes less than half of such a tone's square.
+_PIECE_CYCLES = 12
 # A step bends the path in up to four places, and a dip has two steps.
 _STEP_BENDS = 8
+# The square of a step is this many times that of the changes that tones and noise make.
+_STEP_OVER_USUAL = 10.0
+# As a share of the fundamental. It keeps rounding from being fitted.
+_LEAST_STEP = 1e-4
 # The mean square of a tone over that of its third difference, 5 Hz and 10 Hz from the fundamental.
 _NEAREST_TONE, _NEAR_TONE = 75.0, 3.0
 # A sine, and a cosine, whose amplitude changes by 1 in a cycle have this much more RMS than their phasor.
@@ -34,6 +40,7 @@ class FundamentalCurve:
 
     def __init__(self) -> None:
         self._earlier: tuple[Complex, Real] | None = None
+        self._last: Complex | None = None
 
     def split(self, cycles: Integrals, *, disturbed: bool) -> Complex:
         """Four sets of phasors, shaped (4, cycles, channels): the cycles' own, the part of those that is not
@@ -46,16 +53,14 @@ class FundamentalCurve:
         own[:] = cycles.fundamentals
         if cycles.kept.all():
             departures[:] = self._departures(cycles.fundamentals, cycles.centres)
+        path = curve[:] = own - departures
+        if len(own) < 3 and self._last is not None:
+            path = np.concatenate([self._last, path])
+        self._last = path[-3:]
+        if len(path) > 2:
+            slopes[:] = _slopes(path)[-len(own) :]
         if disturbed or not cycles.kept.all():
-            self._earlier = None
-        curve[:] = own - departures
-        if len(own) > 2:
-            # The smaller change on either side is a slope. The larger may be a step.
-            changes = curve[1:] - curve[:-1]
-            sizes = _squares(changes)
-            slope = np.where(sizes[1:] < sizes[:-1], changes[1:], changes[:-1])
-            slopes.real[1:-1], slopes.imag[1:-1] = _SINE_SLOPE * slope.real, _COSINE_SLOPE * slope.imag
-            slopes[0], slopes[-1] = slopes[1], slopes[-2]
+            self._earlier = self._last = None
         return out
 
     def _departures(self, phasors: Complex, centres: Real) -> Complex:
@@ -73,19 +78,58 @@ class FundamentalCurve:
         return _without_steps(fitted * turns, count) / turns[-count:]  # type: ignore[no-any-return]
 
 
+def _slopes(curve: Complex) -> Complex:
+    """The smaller change on either side of a cycle is its slope. The larger may be a step."""
+    changes = curve[1:] - curve[:-1]
+    sizes = _squares(changes)
+    slopes = np.where(sizes[1:] < sizes[:-1], changes[1:], changes[:-1])
+    slopes.real *= _SINE_SLOPE
+    slopes.imag *= _COSINE_SLOPE
+    ends = slopes[[0, -1]]
+    if len(slopes) > 1:
+        # The cycle that holds a step has two large changes, and its neighbour must not take them over.
+        further = slopes[[1, -2]]
+        ends = np.where(4 * _squares(further) < _squares(ends), further, ends)
+    return np.concatenate([ends[:1], slopes, ends[1:]])
+
+
+def _off_curve(phasors: Complex, changes: Complex) -> Complex:
+    """What the best curve leaves. It steps where a channel's change stands out from its other changes."""
+    degree = _degree(len(phasors))
+    departures = _residual(phasors, degree)
+    sizes = _squares(changes)
+    usual = np.sort(sizes, axis=0)[-1 - min(_STEP_BENDS, len(sizes) // 3)]
+    steps = sizes > _STEP_OVER_USUAL * usual + _LEAST_STEP**2 * _squares(phasors[0])
+    if steps.any():
+        for channel in np.flatnonzero(steps.any(axis=0)):
+            stairs = 1.0 * (np.arange(len(phasors))[:, None] > np.flatnonzero(steps[:, channel]))
+            basis = np.linalg.qr(_residual(stairs, degree))[0]
+            departures[:, channel] -= basis @ (basis.T @ departures[:, channel])
+    return departures
+
+
 def _without_steps(phasors: Complex, count: int) -> Complex:
     """How the last `count` phasors depart from the curve, as far as a tone can explain that.
 
     A tone bends the phasors' path all the time, and a step of the load only for a moment.
     """
-    departures: Complex = _residual(phasors, _degree(len(phasors)))[-count:]
     if len(phasors) < 5:
-        return departures
-    bends = _squares(phasors[3:] - phasors[:-3] - 3 * (phasors[2:-1] - phasors[1:-2]))
+        return _residual(phasors, 0)[-count:]
+    changes = phasors[1:] - phasors[:-1]
+    recent = np.ascontiguousarray(phasors[-max(count, _PIECE_CYCLES) :])
+    departures = _off_curve(phasors, changes)[-len(recent) :]
+    if len(recent) >= _PIECE_CYCLES:
+        # Short cubics follow a start, which bends too sharply for one curve. Of a tone they take little.
+        local = (_off_pieces(len(recent)) @ recent.view(np.float64)).view(np.complex128)
+        departures = np.where(
+            2 * _squares(local).sum(axis=0) < _squares(departures).sum(axis=0), local, departures
+        )
+    departures = departures[-count:]
+    bends = _squares(changes[2:] + changes[:-2] - 2 * changes[1:-1])
     usual = np.sort(bends, axis=0)[: len(bends) - min(_STEP_BENDS, len(bends) // 3)]
     bend = usual.sum(axis=0) * (count / len(usual))
     size = _squares(departures).sum(axis=0)
-    if count < len(phasors):
+    if count < min(len(phasors), _PIECE_CYCLES):
         own = bends[-max(1, count - 3) :]
         doubtful = size > _NEAR_TONE * np.minimum(bend, own.sum(axis=0) * (count / len(own)))
         # A step among the earlier cycles spoils the curve, and then one phasor fits better.
@@ -108,6 +152,15 @@ def _residual(values: Values, degree: int) -> Values:
     """What the best polynomial along axis 0 leaves."""
     basis = _polynomials(len(values), degree)
     return values - basis @ (basis.T @ values)
+
+
+@lru_cache(maxsize=32)
+def _off_pieces(count: int) -> Real:
+    """Maps values to what a cubic leaves in each of as many pieces as fit."""
+    out = np.eye(count)
+    for piece in np.array_split(np.arange(count), count // _PIECE_CYCLES):
+        out[np.ix_(piece, piece)] = _residual(np.eye(len(piece)), 3)
+    return out
 
 
 @lru_cache(maxsize=128)

@@ -13,7 +13,7 @@ from tests.conformance.scene import ABC
 # Noise may move a value by this many of its standard deviations: one value in 500 million goes further.
 DEVIATIONS = 6
 ORDERS = 50
-# A change that a cubic misses by this share of the fundamental is a step, which does count as distortion.
+# A change that a cubic misses by this share of the fundamental is a step, whose cycle does hold distortion.
 STEP = 0.002
 # A tone nearer to the fundamental than this many Hz may be taken for a change of load.
 _NEAREST_TONE = 9.9
@@ -61,7 +61,7 @@ class Truth:
     n: np.ndarray
     s_spread: np.ndarray
     n_spread: np.ndarray
-    """How much more S and N are if a step counts as distortion, and SN and N are formed once a second."""
+    """How much more S and N are if a step's cycle counts as distortion, and SN and N are formed once a second."""
 
     @property
     def smooth(self):
@@ -115,10 +115,15 @@ def _part(case, start, end):
     stepped = (rough > STEP**2 * firsts.mean(axis=1))[:6].any()
     # S is the hypotenuse of the mean S1 and of SN, which is formed from the RMS values of the part.
     first_square = firsts.mean(axis=1)
-    whole = _apparent(case, first_square + tones.mean(axis=1) + case.sigma**2)
+    others = tones.mean(axis=1) + case.sigma**2
+    if stepped:
+        # The cycle that holds a step is no sine. Its distortion is at most the change across it.
+        lag = max(1, round(phasors.shape[1] / cycles))
+        padded = np.pad(phasors, ((0, 0), (lag, lag)), "edge")
+        others += (np.abs(padded[:, lag:] - padded[:, :-lag]) ** 2).sum(axis=1) / phasors.shape[1] / 2
+    whole = _apparent(case, first_square + others)
     sn_square = whole**2 - _apparent(case, first_square) ** 2
-    by_part = np.sqrt(_apparent(case, firsts).mean(axis=1) ** 2 + sn_square)
-    largest = _apparent(case, square) if stepped else by_part
+    largest = np.sqrt(_apparent(case, firsts).mean(axis=1) ** 2 + sn_square)
 
     # A changing amplitude has an image at twice the frequency, which whole cycles do not quite cancel.
     leak = np.abs(phasors[:, -1] - phasors[:, 0]) / (4 * np.pi * cycles)
@@ -157,18 +162,15 @@ def mean(parts):
 
 
 def over(case, start, end):
-    """The truth of any span, from parts of whole cycles and up to a second."""
-    first, last = case.scene.cycles([start, end])
-    cuts = np.linspace(0, last - first, max(1, math.ceil(end - start - 0.05)) + 1)[1:-1].round()
-    parts = [_part(case, *span) for span in itertools.pairwise([start, *case.scene.time(first + cuts), end])]
-    if len(parts) == 1:
-        return parts[0]
-    truth = mean(parts)
-    if not all(part.smooth[:6].all() for part in parts):
-        # Wherever a meter cuts its parts, their mean is at most the product of the whole span's RMS values.
-        largest = _apparent(case, truth.square)
-        truth.s_spread, truth.n_spread = abs(largest - truth.s), abs(_non_active(largest, truth.p) - truth.n)
-    return truth
+    """The truth of any span, from parts of whole cycles and about a second, which end at a tick."""
+    first = case.scene.cycles(start)
+    cuts = [start]
+    for stop in [case.tick, end] if start + 0.02 < case.tick < end - 0.02 else [end]:
+        while stop - cuts[-1] >= 1.25:
+            cuts.append(case.scene.time(first + round(case.scene.cycles(cuts[-1] + 1) - first)))
+        cuts.append(end if stop == end else case.scene.time(first + round(case.scene.cycles(stop) - first)))
+    parts = [_part(case, *span) for span in itertools.pairwise(cuts)]
+    return parts[0] if len(parts) == 1 else mean(parts)
 
 
 def boundary(case, time, rounding=round):
