@@ -110,6 +110,10 @@ def _part(case, start, end):
     firsts, power = np.abs(phasors) ** 2, phasors[:3] * phasors[3:6].conj()
     rough = (np.abs(phasors - phasors @ basis @ basis.T) ** 2).mean(axis=1)
     tones, tones_p = _tone_powers(case, fundamentals)
+    # Two tones that lie close together beat, and a short span holds only part of that.
+    tones *= ((rest**2).mean(axis=1) / np.maximum(tones.mean(axis=1), 1e-30))[:, None]
+    if scene.tones:
+        tones_p += ((rest[:3] * rest[3:6]).mean(axis=1) - tones_p.mean(axis=1))[:, None]
     s = _apparent(case, firsts + tones + case.sigma[:, None] ** 2)
     s, n = s.mean(axis=1), _non_active(s, power.real + tones_p).mean(axis=1)
     stepped = (rough > STEP**2 * firsts.mean(axis=1))[:6].any()
