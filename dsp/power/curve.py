@@ -114,7 +114,8 @@ def _without_steps(phasors: Complex, count: int) -> Complex:
     A tone bends the phasors' path all the time, and a step of the load only for a moment.
     """
     if len(phasors) < 5:
-        return _residual(phasors, 0)[-count:]
+        # Too few to tell a tone from a ramp, which is the likelier.
+        return _residual(phasors, 1)[-count:]
     changes = phasors[1:] - phasors[:-1]
     recent = np.ascontiguousarray(phasors[-max(count, _PIECE_CYCLES) :])
     departures = _off_curve(phasors, changes)[-len(recent) :]

@@ -98,6 +98,55 @@ def test_a_tone_beside_the_fundamental_counts_while_the_load_moves(hertz, base_p
         assert result["thd_i"] == pytest.approx(3, rel=0.1 if result.type == "power" else 0.03)
 
 
+def with_tone(level, order):
+    return lambda time, angle: level(time) * (np.sin(angle) + 0.03 * np.sin(order * angle))
+
+
+@pytest.mark.parametrize("mode", ["MO01", "MO02"])
+def test_a_trip_beside_a_tone_keeps_the_mean_apparent_power(mode):
+    def level(time):
+        return np.where(time < 1.6, 1, 0.05)
+
+    for result in run(plant(with_tone(level, 1.55), 2.1, phases="a"), mode=mode).power:
+        s1 = VOLTS * AMPS * level(np.linspace(result.start, result.end, 10_000) - TICK).mean()
+        # The cycle of the step is up to half distortion, which adds 3 % to the S of 15 cycles.
+        assert result["s"] == pytest.approx(s1, rel=0.035)
+
+
+def test_a_start_beside_a_tone_is_not_distortion():
+    def level(time):
+        return 0.01 + 0.1 * np.maximum(time - 1.45, 0) ** 2
+
+    for result in run(plant(with_tone(level, 1.6), 2.55, phases="a"), mode="MO02").power[:-1]:
+        assert result["thd_i"] == pytest.approx(3, abs=0.3)
+
+
+@pytest.mark.parametrize("base_period", [0.1, 1])
+@pytest.mark.parametrize("lead", [0, np.pi / 2])
+def test_a_steep_ramp_is_not_distortion_at_any_angle(lead, base_period):
+    def current(time, angle):
+        return np.exp(3 * (time - 1)) * (np.sin(angle + lead) + 0.01 * np.sin(13 * angle))
+
+    found = run(plant(current, 1.05, phases="a"), base_period=base_period, mode="MO02")
+    later = [result["thd_i"] for result in found.power if result.start > TICK + 0.2]
+    assert later == pytest.approx([1] * len(later), abs=0.3)
+    assert later
+
+
+def test_a_ramp_of_the_frequency_is_not_distortion():
+    time = np.arange(3 * RATE) / RATE
+    angle = 2 * np.pi * (59 * time + time**2 / 2)
+    found = run({"va": 325 * np.sin(angle), "ia": 141 * np.sin(angle - np.pi / 4)})
+    assert found.power[1]["thd_i"] < 0.05
+
+
+@pytest.mark.parametrize("hertz", [63, 72])
+def test_part_of_a_beat_is_not_non_active_power(hertz):
+    waves = plant(lambda time, angle: np.sin(angle) + 0.02 * np.sin(angle * hertz / 60), 3, 60, "a")
+    (interval,) = (each for each in run(waves).intervals if each["span"] == "10min")
+    assert interval["n_a"] == pytest.approx(0.02 * VOLTS * AMPS, rel=0.35 if hertz == 63 else 0.05)
+
+
 @pytest.mark.parametrize("mode", ["MO01", "MO02"])
 def test_a_wobble_around_zero_is_not_reactive_energy(mode):
     waves = plant(lambda time, angle: np.sin(angle) + 0.02 * np.sin(angle * 53 / 60), 12, 60)
