@@ -27,8 +27,8 @@ _PIECE_CYCLES = 12
 _STEP_BENDS = 8
 # The square of a step is this many times that of the changes that tones and noise make.
 _STEP_OVER_USUAL = 10.0
-# As a share of the fundamental. It keeps rounding from being fitted.
-_LEAST_STEP = 1e-4
+# Departures under this share of the fundamental are not worth explaining: they are 0.03 points of THD.
+_NEGLIGIBLE = 3e-4
 # The mean square of a tone over that of its third difference, 5 Hz and 10 Hz from the fundamental.
 _NEAREST_TONE, _NEAR_TONE = 75.0, 3.0
 # A sine, and a cosine, whose amplitude changes by 1 in a cycle have this much more RMS than their phasor.
@@ -93,17 +93,15 @@ def _slopes(curve: Complex) -> Complex:
     return np.concatenate([ends[:1], slopes, ends[1:]])
 
 
-def _off_curve(phasors: Complex, changes: Complex) -> Complex:
-    """What the best curve leaves. It steps where a channel's change stands out from its other changes."""
-    degree = _degree(len(phasors))
-    departures = _residual(phasors, degree)
+def _off_steps(departures: Complex, changes: Complex) -> Complex:
+    """What is left of `departures` if the curve steps where a channel's change stands out from its others."""
     sizes = _squares(changes)
     usual = np.sort(sizes, axis=0)[-1 - min(_STEP_BENDS, len(sizes) // 3)]
-    steps = sizes > _STEP_OVER_USUAL * usual + _LEAST_STEP**2 * _squares(phasors[0])
+    steps = sizes > _STEP_OVER_USUAL * usual
     if steps.any():
         for channel in np.flatnonzero(steps.any(axis=0)):
-            stairs = 1.0 * (np.arange(len(phasors))[:, None] > np.flatnonzero(steps[:, channel]))
-            basis = np.linalg.qr(_residual(stairs, degree))[0]
+            stairs = 1.0 * (np.arange(len(departures))[:, None] > np.flatnonzero(steps[:, channel]))
+            basis = np.linalg.qr(_residual(stairs, _degree(len(stairs))))[0]
             departures[:, channel] -= basis @ (basis.T @ departures[:, channel])
     return departures
 
@@ -116,9 +114,12 @@ def _without_steps(phasors: Complex, count: int) -> Complex:
     if len(phasors) < 5:
         # Too few to tell a tone from a ramp, which is the likelier.
         return _residual(phasors, 1)[-count:]
+    departures = _residual(phasors, _degree(len(phasors)))
+    if (np.abs(departures[-count:]) <= _NEGLIGIBLE * np.abs(phasors[-count:])).all():
+        return departures[-count:]
     changes = phasors[1:] - phasors[:-1]
     recent = np.ascontiguousarray(phasors[-max(count, _PIECE_CYCLES) :])
-    departures = _off_curve(phasors, changes)[-len(recent) :]
+    departures = _off_steps(departures, changes)[-len(recent) :]
     if len(recent) >= _PIECE_CYCLES:
         # Short cubics follow a start, which bends too sharply for one curve. Of a tone they take little.
         local = (_off_pieces(len(recent)) @ recent.view(np.float64)).view(np.complex128)

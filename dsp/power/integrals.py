@@ -87,12 +87,13 @@ def integrate(tape: Tape, rows: Index, edges: Real) -> Integrals:
 
 
 def _cycle_weights(edges: Real) -> tuple[Index, Real]:
-    """Each cycle's first sample, and the weights of the samples from there on."""
+    """Each cycle's first sample, and the weights of an even number of samples from there on."""
     whole = np.floor(edges)
     steps = rise(edges - whole)
     firsts = whole.astype(np.intp) - (EDGE - 1)
     ends = (firsts[1:] - firsts[:-1])[:, None]
-    weights = (np.arange(ends.max() + 2 * EDGE) < ends + 2 * EDGE).astype(np.float64)
+    width = int(ends.max()) + 2 * EDGE
+    weights = (np.arange(width + width % 2) < ends + 2 * EDGE).astype(np.float64)
     weights[:, : 2 * EDGE] = steps[:-1]
     weights[np.arange(len(ends))[:, None], ends + _TAPS] -= steps[1:]
     return firsts[:-1], weights
@@ -123,7 +124,7 @@ def _smoothing(cycles: int) -> Real:
     The curve bends like the best polynomial, but spans the same time as the boundaries do, which keeps
     the harmonics orthogonal. It follows changes of up to about 1.5 cycles a span.
     """
-    degree = 1 if cycles < 8 else 2 if cycles < 32 else 3
+    degree = 1 if cycles < 4 else 2 if cycles < 32 else 3
     polynomial = np.polynomial.polynomial
     grid = np.linspace(-1, 1, cycles + 1)
     basis = polynomial.polyvander(grid, degree)
@@ -145,10 +146,16 @@ def _harmonics(weighted: Real, length: float, shifts: Real, kept: Real) -> Compl
     count = min(ORDERS + 1, math.ceil(length / 2 - 0.05))
     folded = (powers(shifts, _TERMS) * kept / _FACTORIALS) @ weighted
     speeds = -2j * np.pi / length * np.arange(count)
-    waves = powers(np.exp(speeds), weighted.shape[2]).view(np.float64)
-    terms = (folded.reshape(-1, len(waves)) @ waves).view(np.complex128).reshape(-1, _TERMS, count)
-    # The waves start at a row's first sample, and the cycle this much later.
-    series = powers(speeds, _TERMS) * np.exp(-(EDGE - 0.5) * speeds)
+    # About the middle of a row, cosines need only its even part and sines its odd part: half the work.
+    width = weighted.shape[2]
+    rows = folded.reshape(-1, width)
+    right, left = rows[:, width // 2 :], rows[:, width // 2 - 1 :: -1]
+    waves = powers(np.exp(speeds), width // 2)
+    waves *= np.exp(speeds / 2)
+    terms = (right + left) @ waves.real.copy() + 1j * ((right - left) @ waves.imag.copy())
+    terms = terms.reshape(-1, _TERMS, count)
+    # The cycle starts `EDGE` − 0.5 samples after its row.
+    series = powers(speeds, _TERMS) * np.exp((width / 2 - EDGE) * speeds)
     out = np.zeros((ORDERS + 1, len(weighted)), np.complex128)
     out[:count] = (terms * series).sum(axis=1).T
     out[1:] *= 1j * math.sqrt(2)
