@@ -31,6 +31,10 @@ def powers(base: NDArray[Any], count: int) -> NDArray[Any]:
     """Rows base⁰ … base^(count − 1), by doubling, which numpy vectorises where `vander` is a scalar loop."""
     out = np.empty((count, len(base)), base.dtype)
     out[0] = 1
+    if out.size < 512:
+        # So few cost less than the calls that doubling takes.
+        out[1:] = base
+        return np.multiply.accumulate(out, out=out)
     done, factor = 1, base
     while done < count:
         more = min(done, count - done)

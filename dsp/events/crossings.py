@@ -40,11 +40,11 @@ def _read(samples: Real, first: int, ends: Real, halves: Real) -> Real:
     middles = np.floor(ends - halves)
     columns = middles.astype(np.intp)[:, None] - first
     steps = np.rint(np.log(2 * halves) / _STEP)
-    sums = np.empty((len(samples), len(ends), 2))
-    for step in set(steps.tolist()):
-        (offsets, weights), chosen = _kernel(int(step)), steps == step
+    sums, distinct = np.empty((len(samples), len(ends), 2)), set(steps.tolist())
+    for step in distinct:
+        (offsets, weights), chosen = _kernel(int(step)), steps == step if len(distinct) > 1 else slice(None)
         at = columns[chosen] + offsets
-        sums[:, chosen] = [row.take(at, mode="clip") @ weights for row in samples]
+        sums[:, chosen] = np.array([row.take(at, mode="clip") for row in samples]) @ weights
     # Missing samples give an arbitrary crossing, as a dead voltage does.
     angles = np.fmax(np.arctan2(sums[..., 0], sums[..., 1]), -np.pi)
     return np.asarray(middles - angles * (halves / np.pi))

@@ -25,9 +25,11 @@ def mean_squares(samples: Real, squares: Real, rows: Index, starts: Real, length
     # fundamental at any rate, and unlike a longer kernel it does not reach into the next half cycle.
     turn, offset = np.pi / lengths, ends - whole - 0.5
     left, right = samples[rows, columns], samples[rows, columns + 1]
-    phasor = (right - left) / np.sin(turn / 2) + 1j * (right + left) / np.cos(turn / 2)
-    ripple = phasor**2 * (1 / np.sin(turn) - np.exp(2j * turn * offset) / turn)
-    parts = offset * np.abs(phasor) ** 2 + ripple.imag / 2
+    sine, cosine, angle = np.sin(turn / 2), np.cos(turn / 2), 2 * turn * offset
+    real, imag = (right - left) / sine, (right + left) / cosine
+    reals, imags = real * real, imag * imag
+    ripple = real * imag * (0.5 / (sine * cosine) - np.cos(angle) / turn)
+    parts = offset * (reals + imags) + ripple - (reals - imags) * np.sin(angle) / (2 * turn)
     # No sine's ends weigh this much, but those of a dead half cycle between live ones would.
     return np.asarray(np.minimum(np.maximum(sums + (parts[1] - parts[0]) / 8, sums / 3), 3 * sums) / lengths)
 

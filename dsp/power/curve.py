@@ -27,7 +27,7 @@ _PIECE_CYCLES = 12
 _STEP_BENDS = 8
 # The square of a step is this many times that of the changes that tones and noise make.
 _STEP_OVER_USUAL = 10.0
-# Departures under this share of the fundamental are not worth explaining: they are 0.03 points of THD.
+# Departures and slopes under this share of the fundamental are at most 0.03 points of THD.
 _NEGLIGIBLE = 3e-4
 # The mean square of a tone over that of its third difference, 5 Hz and 10 Hz from the fundamental.
 _NEAREST_TONE, _NEAR_TONE = 75.0, 3.0
@@ -78,9 +78,15 @@ class FundamentalCurve:
         return _without_steps(fitted * turns, count) / turns[-count:]  # type: ignore[no-any-return]
 
 
+def _negligible(part: Complex, whole: Complex) -> bool:
+    return bool((np.abs(part) <= _NEGLIGIBLE * np.abs(whole)).all())
+
+
 def _slopes(curve: Complex) -> Complex:
     """The smaller change on either side of a cycle is its slope. The larger may be a step."""
     changes = curve[1:] - curve[:-1]
+    if _negligible(changes, curve[1:]):
+        return np.zeros(curve.shape, np.complex128)
     sizes = _squares(changes)
     slopes = np.where(sizes[1:] < sizes[:-1], changes[1:], changes[:-1])
     slopes.real *= _SINE_SLOPE
@@ -115,7 +121,7 @@ def _without_steps(phasors: Complex, count: int) -> Complex:
         # Too few to tell a tone from a ramp, which is the likelier.
         return _residual(phasors, 1)[-count:]
     departures = _residual(phasors, _degree(len(phasors)))
-    if (np.abs(departures[-count:]) <= _NEGLIGIBLE * np.abs(phasors[-count:])).all():
+    if _negligible(departures[-count:], phasors[-count:]):
         return departures[-count:]
     changes = phasors[1:] - phasors[:-1]
     recent = np.ascontiguousarray(phasors[-max(count, _PIECE_CYCLES) :])
@@ -123,9 +129,10 @@ def _without_steps(phasors: Complex, count: int) -> Complex:
     if len(recent) >= _PIECE_CYCLES:
         # Short cubics follow a start, which bends too sharply for one curve. Of a tone they take little.
         local = (_off_pieces(len(recent)) @ recent.view(np.float64)).view(np.complex128)
-        departures = np.where(
-            2 * _squares(local).sum(axis=0) < _squares(departures).sum(axis=0), local, departures
-        )
+        size = _squares(departures).sum(axis=0)
+        # A tone's departures go round in a circle, and those of the load lie along a line.
+        straight = 2 * np.abs((departures * departures).sum(axis=0)) > size
+        departures = np.where(straight & (2 * _squares(local).sum(axis=0) < size), local, departures)
     departures = departures[-count:]
     bends = _squares(changes[2:] + changes[:-2] - 2 * changes[1:-1])
     usual = np.sort(bends, axis=0)[: len(bends) - min(_STEP_BENDS, len(bends) // 3)]

@@ -63,11 +63,14 @@ def integrate(tape: Tape, rows: Index, edges: Real) -> Integrals:
     length = (edges[-1] - edges[0]) / len(lengths)
     middle = EDGE - 0.5 + length / 2
     offsets = np.arange(weights.shape[1]) - middle
-    carrier = -np.exp(-2j * np.pi / length * offsets)
     # Moments of the demodulated cycle, from which a series gives its phasor at any nearby frequency.
-    columns = np.ascontiguousarray((1j * math.sqrt(2) * carrier * powers(offsets, 3)).T).view(np.float64)
-    moments = (weighted @ columns).view(np.complex128)
-    own = _phasors(moments, 1 / np.clip(lengths, 0.9 * length, 1.1 * length) - 1 / length, 0.0)
+    columns = np.empty((len(offsets), 3), np.complex128)
+    columns[:, 0] = -1j * math.sqrt(2) * np.exp(-2j * np.pi / length * offsets)
+    columns[:, 1] = columns[:, 0] * offsets
+    columns[:, 2] = columns[:, 1] * offsets
+    moments = weighted.reshape(-1, len(offsets)) @ columns.view(np.float64)
+    moments = moments.view(np.complex128).reshape(len(rows), -1, 3)
+    own = _phasors(moments, 1 / np.minimum(np.maximum(lengths, 0.9 * length), 1.1 * length) - 1 / length, 0.0)
 
     # A phasor that followed each boundary would swallow the interharmonics that make boundaries wobble.
     centres, smooth, growth = (_smoothing(len(lengths)) @ (edges - edges[0])).reshape(3, -1)
@@ -79,7 +82,7 @@ def integrate(tape: Tape, rows: Index, edges: Real) -> Integrals:
     fundamentals += 1j / (8 * np.pi) * growth / smooth * fundamentals.conj()
 
     valid, kept, gaps = _usable(missing, len(rows), len(lengths))
-    shifts = np.clip(firsts + middle - edges[:-1] - lengths / 2, -1, 1)
+    shifts = np.minimum(np.maximum(firsts + middle - edges[:-1] - lengths / 2, -1), 1)
     phasors = _harmonics(weighted, length, shifts, kept)
     phasors[1] = fundamentals @ kept
     by_cycle = (fundamentals / lengths).T
@@ -138,6 +141,13 @@ def _smoothing(cycles: int) -> Real:
     )
 
 
+def _waves(speeds: Complex, count: int) -> Complex:
+    """Rows exp((n + ½)·speeds), for n up to `count`: coarse steps times fine ones, in one pass."""
+    fine = powers(np.exp(speeds), 9)
+    coarse = powers(fine[-1], -(-count // 8)) * np.exp(speeds / 2)
+    return (coarse[:, None] * fine[:-1]).reshape(-1, len(speeds))[:count]  # type: ignore[no-any-return]
+
+
 def _harmonics(weighted: Real, length: float, shifts: Real, kept: Real) -> Complex:
     """Orders 0 to 50, summed over the cycles. Those from half the sample rate up are zero.
 
@@ -150,10 +160,10 @@ def _harmonics(weighted: Real, length: float, shifts: Real, kept: Real) -> Compl
     width = weighted.shape[2]
     rows = folded.reshape(-1, width)
     right, left = rows[:, width // 2 :], rows[:, width // 2 - 1 :: -1]
-    waves = powers(np.exp(speeds), width // 2)
-    waves *= np.exp(speeds / 2)
-    terms = (right + left) @ waves.real.copy() + 1j * ((right - left) @ waves.imag.copy())
-    terms = terms.reshape(-1, _TERMS, count)
+    waves = _waves(speeds, width // 2)
+    terms = np.empty((len(weighted), _TERMS, count), np.complex128)
+    terms.real = ((right + left) @ waves.real.copy()).reshape(terms.shape)
+    terms.imag = ((right - left) @ waves.imag.copy()).reshape(terms.shape)
     # The cycle starts `EDGE` − 0.5 samples after its row.
     series = powers(speeds, _TERMS) * np.exp((width / 2 - EDGE) * speeds)
     out = np.zeros((ORDERS + 1, len(weighted)), np.complex128)
