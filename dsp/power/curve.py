@@ -106,7 +106,7 @@ def _off_steps(departures: Complex, changes: Complex) -> Complex:
     steps = sizes > _STEP_OVER_USUAL * usual
     if steps.any():
         for channel in np.flatnonzero(steps.any(axis=0)):
-            stairs = 1.0 * (np.arange(len(departures))[:, None] > np.flatnonzero(steps[:, channel]))
+            stairs = np.tri(len(departures), k=-1)[:, np.flatnonzero(steps[:, channel])]
             basis = np.linalg.qr(_residual(stairs, _degree(len(stairs))))[0]
             departures[:, channel] -= basis @ (basis.T @ departures[:, channel])
     return departures

@@ -68,8 +68,8 @@ def integrate(tape: Tape, rows: Index, edges: Real) -> Integrals:
     columns[:, 0] = -1j * math.sqrt(2) * np.exp(-2j * np.pi / length * offsets)
     columns[:, 1] = columns[:, 0] * offsets
     columns[:, 2] = columns[:, 1] * offsets
-    moments = weighted.reshape(-1, len(offsets)) @ columns.view(np.float64)
-    moments = moments.view(np.complex128).reshape(len(rows), -1, 3)
+    parts = weighted.reshape(-1, len(offsets)) @ columns.view(np.float64)
+    moments = parts.view(np.complex128).reshape(len(rows), -1, 3)
     own = _phasors(moments, 1 / np.minimum(np.maximum(lengths, 0.9 * length), 1.1 * length) - 1 / length, 0.0)
 
     # A phasor that followed each boundary would swallow the interharmonics that make boundaries wobble.
@@ -155,7 +155,7 @@ def _harmonics(weighted: Real, length: float, shifts: Real, kept: Real) -> Compl
     """
     count = min(ORDERS + 1, math.ceil(length / 2 - 0.05))
     folded = (powers(shifts, _TERMS) * kept / _FACTORIALS) @ weighted
-    speeds = -2j * np.pi / length * np.arange(count)
+    speeds = (-2j * np.pi / length * np.arange(count)).astype(np.complex128)
     # About the middle of a row, cosines need only its even part and sines its odd part: half the work.
     width = weighted.shape[2]
     rows = folded.reshape(-1, width)
