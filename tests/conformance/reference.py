@@ -45,7 +45,7 @@ class Truth:
     first_square: np.ndarray
     rest_square: np.ndarray
     cross: np.ndarray
-    """The mean of 2 × fundamental × harmonics, which V² − V1² holds too. It is zero unless the load moves."""
+    """The mean of 2 × fundamental × harmonics, which V² − V1² holds too while the load moves."""
     rough_square: np.ndarray
     """What a cubic within each second cannot follow of the fundamental."""
     sequence_square: np.ndarray
@@ -61,7 +61,7 @@ class Truth:
     n: np.ndarray
     s_spread: np.ndarray
     n_spread: np.ndarray
-    """How much more S and N are if a step's cycle counts as distortion, and SN and N are formed once a second."""
+    """How much more S and N are with a step's cycle as distortion, and SN and N formed once a second."""
 
     @property
     def smooth(self):
