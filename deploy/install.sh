@@ -112,6 +112,7 @@ import sys
 from pathlib import Path
 
 import service.daemon.meter
+import service.outputs.mqtt.output
 from service.config import load_config
 from service.errors import InputError
 

@@ -27,15 +27,12 @@ def run(config_file: ConfigOption = None) -> None:
 
         from service.config import load_config
         from service.daemon.meter import serve
-        from service.outputs.mqtt.credentials import credentials
         from service.sources.setup import prepare
 
         logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
         for package in ("service", "drivers"):
             logging.getLogger(package).setLevel(logging.INFO)
         config = load_config(config_file)
-        # Read here too, so that a file that cannot be read is the only message.
-        credentials(config.mqtt)
         asyncio.run(serve(config, prepare(config), on_ready=lambda: _greet(config, config_file)))
 
 

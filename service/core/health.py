@@ -13,7 +13,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, Protocol
 
-from service.core.records import encode
 from service.core.worker import Worker, WorkerBusy
 from service.times import NEVER_SET_BEFORE
 
@@ -30,12 +29,15 @@ class Reporting(Protocol):
     def problems(self) -> Iterable[str]: ...
 
 
-class Publishing(Reporting, Protocol):
+class Delivery(Reporting, Protocol):
     @property
     def backlog(self) -> int: ...
     @property
     def latency(self) -> float | None: ...
-    def publish_health(self, payload: bytes, /) -> None: ...
+
+
+class Publishing(Protocol):
+    def status(self) -> Delivery: ...
 
 
 class Measuring(Protocol):
@@ -50,8 +52,10 @@ class Measuring(Protocol):
 class Health:
     """Used on the event loop. `others`, such as the journal, add their own problems."""
 
-    def __init__(self, data_dir: Path, pipeline: Measuring, link: Publishing, *others: Reporting) -> None:
-        self._pipeline, self._link, self._parts = pipeline, link, (link, *others)
+    def __init__(self, data_dir: Path, pipeline: Measuring, outputs: Publishing, *others: Reporting) -> None:
+        self._pipeline, self._outputs, self._others = pipeline, outputs, others
+        self._report_due = asyncio.Event()
+        self._report: dict[str, Any] = {}
         self._disk = _DiskGauge(data_dir)
         self._started = time.monotonic()
         # The older of two marks, so that a snapshot just after a report still spans a whole period.
@@ -59,18 +63,25 @@ class Health:
         self._lost, self._lost_at = 0, -math.inf
 
     async def run(self) -> None:
-        """Publish a snapshot soon, and then every PERIOD, until cancelled."""
+        """Make a report due soon, and then every PERIOD, until cancelled."""
         self._disk.refresh()
         await asyncio.sleep(FIRST_REPORT)
         while True:
             self._cpu_marks.append((time.monotonic(), time.process_time()))
-            self._link.publish_health(encode(self.snapshot()))
+            self._report = self.snapshot()
+            self._report_due.set()
+            self._report_due.clear()
             self._disk.refresh()
             await asyncio.sleep(PERIOD)
 
+    async def next_report(self) -> dict[str, Any]:
+        """Wait for the next periodic snapshot."""
+        await self._report_due.wait()
+        return self._report
+
     def snapshot(self) -> dict[str, Any]:
         """The `health` payload. It never touches the disk, and may be asked for at any rate."""
-        now, free = time.monotonic(), self._disk.free
+        now, free, delivery = time.monotonic(), self._disk.free, self._outputs.status()
         since, cpu = self._cpu_marks[0]
         if (lost := self._pipeline.lost_samples) != self._lost:
             self._lost, self._lost_at = lost, now
@@ -88,12 +99,12 @@ class Health:
                 100 * (time.process_time() - cpu) / (now - since) if now > since else None, 2
             ),
             "memory_bytes": _resident_bytes(),
-            "latency": _rounded(self._link.latency, 6),
+            "latency": _rounded(delivery.latency, 6),
             "lost_samples": lost,
-            "backlog": self._link.backlog,
+            "backlog": delivery.backlog,
             "disk_free_bytes": free,
             "clock_offset": _rounded(self._pipeline.clock_offset, 6),
-            "problems": sorted(problems.union(*(part.problems for part in self._parts))),
+            "problems": sorted(problems.union(*(part.problems for part in (delivery, *self._others)))),
         }
 
 

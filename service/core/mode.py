@@ -5,7 +5,7 @@ from __future__ import annotations
 import asyncio
 import logging
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
@@ -26,9 +26,13 @@ class ModeChange:
     held: bool = False
     """Whether a rule holds the meter in MO02, whatever `mode` is."""
 
+    @property
+    def meter_mode(self) -> Mode:
+        return "MO02" if self.held else self.mode
+
     def __str__(self) -> str:
         span = "" if self.duration is None else f" for {self.duration:g} s"
-        return f"{'MO02' if self.held else self.mode}{span}, set by {self.origin}"
+        return f"{self.meter_mode}{span}, set by {self.origin}"
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,23 +48,18 @@ class ModeRequest:
 class ModeSwitch:
     """Set on the event loop; any thread may read `request`."""
 
-    def __init__(self) -> None:
+    def __init__(self, listeners: Iterable[Callable[[ModeChange], None]] = ()) -> None:
+        """`listeners` are called when the meter's mode, the operator's mode or its timer changes."""
         self.request = ModeRequest()
+        self.next_change = asyncio.Event()
+        """Set and replaced when the meter's mode changes. Outputs wait for it: no call here runs them."""
         self._holding: tuple[str, ...] = ()
         self._timer: asyncio.TimerHandle | None = None
-        self._listeners: list[Callable[[Mode], None]] = []
-        self._witnesses: list[Callable[[ModeChange], None]] = []
+        self._listeners = tuple(listeners)
 
     @property
     def mode(self) -> Mode:
         return "MO02" if self._holding else self.request.mode
-
-    def on_change(self, listener: Callable[[Mode], None]) -> None:
-        self._listeners.append(listener)
-
-    def on_set(self, witness: Callable[[ModeChange], None]) -> None:
-        """Hear of each change of the meter's mode, the operator's or its timer, with who asked."""
-        self._witnesses.append(witness)
 
     def set(self, mode: Mode, duration: float | None = None, origin: str = "an operator") -> None:
         """Switch now, and back to MO01 after `duration` seconds. Each call replaces the last one's timer.
@@ -115,10 +114,11 @@ class ModeSwitch:
         change = ModeChange(self.request.mode, duration, origin, self.mode != before, bool(self._holding))
         if change.changed or (change.held and change.mode == "MO02"):
             log.info("mode %s", change)
-        for witness in self._witnesses:
-            witness(change)
-        for listener in self._listeners if change.changed else ():
-            listener(self.mode)
+        for listener in self._listeners:
+            listener(change)
+        if change.changed:
+            self.next_change.set()
+            self.next_change = asyncio.Event()
 
 
 class ModeRelay:

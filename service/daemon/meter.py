@@ -13,88 +13,94 @@ from typing import Any
 from service.captures.capturer import Capturer
 from service.config import Config
 from service.core.health import Health
+from service.core.latest import LatestValues
 from service.core.mode import ModeSwitch
 from service.core.records import Record
 from service.daemon.pipeline import Pipeline
-from service.daemon.recording import start_recording
+from service.daemon.recording import Deliver, ModeEvents, without_journal
 from service.daemon.rotation import RotationMonitor
 from service.daemon.unfinished import unfinished_events
 from service.daemon.watchdog import supervised
 from service.journal.journal import Journal
-from service.outputs.mqtt.link import Link
-from service.outputs.web.feed import BrowserFeed
-from service.outputs.web.server import web_server
-from service.outputs.web.view import View
+from service.outputs.dispatcher import Dispatcher
+from service.outputs.protocol import Shared
 from service.sources.setup import Setup
 
 log = logging.getLogger(__name__)
 
 FIRST_ATTEMPT = 2.0
-"""Seconds that the source gets to open before the meter shows itself: a bad setting is the only message."""
+"""Seconds that the source gets to open before the outputs run, so that a bad setting is the only message."""
 
 
 async def serve(config: Config, setup: Setup, on_ready: Callable[[], None]) -> None:
-    """Measure and publish until the source ends, or SIGTERM or SIGINT arrives."""
-    loop = asyncio.get_running_loop()
-    loop.set_exception_handler(_log_stray_error)
-    switch = ModeSwitch()
-    async with AsyncExitStack() as resources:
-        journal = await resources.enter_async_context(Journal(config)) if config.journal.enabled else None
-        resources.callback(switch.stop_timer)
-        link = Link(config.mqtt, config.meter.id, switch, journal)
-        if config.home_assistant.enabled:
-            from service.outputs.mqtt.home_assistant.discovery import Discovery
+    """Measure and publish until the source ends, or SIGTERM or SIGINT arrives.
 
-            link.discovery = Discovery(config.meter.id, setup.plan.circuits)
-        captures = Capturer(config, setup.plan)
-        resources.push_async_callback(asyncio.to_thread, captures.close)
-        feed = BrowserFeed()
-        switch.on_change(feed.announce)
-        rotation = RotationMonitor(setup.plan.circuits)
+    Each part is built after those that it feeds, and they are stopped in the reverse order.
+    """
+    asyncio.get_running_loop().set_exception_handler(_log_stray_error)
+    plan = setup.plan
+    outputs, latest, rotation = (
+        Dispatcher(config),
+        LatestValues(plan.circuits),
+        RotationMonitor(plan.circuits),
+    )
 
-        def publish(record: Record, payload: bytes) -> None:
-            link.publish(record, payload)
-            feed.publish(record, payload)
-            rotation.update(record)
+    def publish(record: Record, payload: bytes) -> None:
+        outputs.publish(record, payload)
+        latest.update(record, payload)
+        rotation.update(record)
 
-        deliver = start_recording(config, switch, journal, publish, captures)
-        if journal is not None:
-            deliver(await unfinished_events(journal, config.circuits))
+    async with AsyncExitStack() as parts:
+        journal = None
+        if config.journal.enabled:
+            journal = await parts.enter_async_context(Journal(config, publish, outputs.consumers))
             setup = replace(setup, energy=journal.energy)
+        deliver: Deliver = journal.add if journal else without_journal(config.meter.id, publish)
+        captures = Capturer(config, plan)
+        parts.push_async_callback(asyncio.to_thread, captures.close)
+
+        mode_events = ModeEvents(config.circuits, deliver, captures)
+        switch = ModeSwitch([journal.keep_mode, mode_events.record] if journal else [mode_events.record])
+        parts.callback(switch.stop_timer)
+        if journal:
+            switch.resume(*journal.mode)
+            deliver(await unfinished_events(journal, config.circuits))
+
         pipeline = Pipeline(setup, switch, deliver, captures)
-        health = Health(config.meter.data_dir, pipeline, link, captures, rotation, *filter(None, [journal]))
-        if config.mqtt.embedded:
-            from service.outputs.mqtt.embedded import embedded_broker
+        health = Health(
+            config.meter.data_dir, pipeline, outputs, captures, rotation, *filter(None, [journal])
+        )
+        parts.push_async_callback(outputs.stop)
+        await outputs.open(Shared(plan, switch, latest, health, journal, captures))
 
-            await resources.enter_async_context(embedded_broker(config.mqtt))
-        page = await resources.enter_async_context(AsyncExitStack())
-        if config.web.enabled:
-            view = View(config, setup.plan, switch, feed, captures, health.snapshot)
-            await page.enter_async_context(web_server(view))
-        # A stop only ends the stream; everything downstream then finishes in order.
-        for number in (signal.SIGTERM, signal.SIGINT):
-            loop.add_signal_handler(number, pipeline.stop)
+        failure = await _measure(pipeline, outputs, health, on_ready)
+        if journal:
+            await journal.published()
+    if failure is not None:
+        raise failure
 
-        async with asyncio.TaskGroup() as tasks:
-            stream = tasks.create_task(pipeline.run(), name="stream")
-            opened = tasks.create_task(pipeline.opened.wait(), name="opening")
-            await asyncio.wait((stream, opened), timeout=FIRST_ATTEMPT, return_when=asyncio.FIRST_COMPLETED)
-            opened.cancel()
-            if pipeline.opened.is_set() or not stream.done():
-                on_ready()
-                tasks.create_task(link.run(), name="mqtt")
-                watchdog = tasks.create_task(supervised(pipeline.alive), name="watchdog")
-                reporting = tasks.create_task(health.run(), name="health")
-                await stream
-                watchdog.cancel()
-                reporting.cancel()
-                # Before the last records go out, so that no change of mode comes after them.
-                await page.aclose()
-                if journal is not None:
-                    await journal.published()
-                link.close()
-        if (failure := stream.result()) is not None:
-            raise failure
+
+async def _measure(
+    pipeline: Pipeline, outputs: Dispatcher, health: Health, on_ready: Callable[[], None]
+) -> BaseException | None:
+    """Run to the end of the samples, and give the failure that ended them, if any."""
+    # A signal only ends the samples; everything downstream then finishes in order.
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, pipeline.stop)
+    async with asyncio.TaskGroup() as tasks:
+        measuring = tasks.create_task(pipeline.run(), name="pipeline")
+        opened = tasks.create_task(pipeline.opened.wait(), name="opening")
+        await asyncio.wait((measuring, opened), timeout=FIRST_ATTEMPT, return_when=asyncio.FIRST_COMPLETED)
+        opened.cancel()
+        if pipeline.opened.is_set() or not measuring.done():
+            on_ready()
+            outputs.start()
+            watchdog = tasks.create_task(supervised(pipeline.alive), name="watchdog")
+            reporting = tasks.create_task(health.run(), name="health")
+            await measuring
+            watchdog.cancel()
+            reporting.cancel()
+    return measuring.result()
 
 
 def _log_stray_error(_: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:

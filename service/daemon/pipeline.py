@@ -1,9 +1,10 @@
-"""The two threads: one reads the source, the other measures. Neither waits for anything downstream."""
+"""The two threads: one reads the source, the other measures. Neither waits for the disk or an output."""
 
 from __future__ import annotations
 
 import asyncio
 import logging
+import threading
 import time
 from collections.abc import Callable
 from queue import SimpleQueue
@@ -22,6 +23,8 @@ log = logging.getLogger(__name__)
 
 LONGEST_BLOCK = 0.1
 MAX_BLOCKS = 200
+MAX_HANDED_OVER = 200
+"""Calls that may wait for the event loop. Past that measuring waits, and the queue of blocks fills."""
 SILENCE = 15.0
 """Seconds with no block measured after which the pipeline counts as hung."""
 LONGEST_ATTEMPT = 60.0
@@ -74,6 +77,7 @@ class Pipeline:
         self._stream: tuple[Engine, ClockSteering] | None = None
         self._measured = time.monotonic()
         self._lost = 0
+        self._room = threading.Semaphore(MAX_HANDED_OVER)
 
     @property
     def lost_samples(self) -> int:
@@ -137,7 +141,7 @@ class Pipeline:
         if self._stream is None:
             return
         engine, steering = self._stream
-        relay = ModeRelay(self._switch, engine, self._loop.call_soon_threadsafe)
+        relay = ModeRelay(self._switch, engine, self._post)
         expected = 0
         while item is not None:
             block, arrived = item
@@ -158,4 +162,14 @@ class Pipeline:
         if results:
             if self._captures is not None:
                 results = self._captures.name_events(results)
-            self._loop.call_soon_threadsafe(self._deliver, [flag_unset_clock(result) for result in results])
+            self._post(self._deliver, [flag_unset_clock(result) for result in results])
+
+    def _post(self, function: Callable[..., object], *arguments: object) -> None:
+        """Call a function on the event loop, whose own queue has no limit."""
+
+        def call() -> None:
+            self._room.release()
+            function(*arguments)
+
+        self._room.acquire()
+        self._loop.call_soon_threadsafe(call)

@@ -1,8 +1,10 @@
-"""Which records the broker has yet to get, as ranges of `seq`."""
+"""Which records a consumer has yet to get, as ranges of `seq`."""
 
 from __future__ import annotations
 
-from service.core.streams import Stream
+from collections.abc import Collection
+
+from service.core.streams import RECORD_TYPES, Stream
 
 MAX_RANGES = 256
 
@@ -10,13 +12,14 @@ Ranges = dict[Stream, list[tuple[int, int]]]
 
 
 class Backlog:
-    """Used on the event loop. The journal adds each record that it keeps, and saves this now and then.
+    """Used on the event loop. The journal adds each record of `types` that it keeps, and saves this often.
 
     So after a kill a few delivered records are owed again, and never the reverse. A range may span
     numbers that are not held: `harmonics` that were not kept, or records lost to a full disk.
     """
 
-    def __init__(self) -> None:
+    def __init__(self, types: Collection[str] = RECORD_TYPES) -> None:
+        self._types = types
         self._ranges: Ranges = {}
         self._added: dict[Stream, int] = {}
 
@@ -37,7 +40,7 @@ class Backlog:
         return {stream: list(ranges) for stream, ranges in self._ranges.items() if ranges}
 
     def delivered(self, circuit: str, type: str, first: int, last: int | None = None) -> None:
-        """Owe `first` to `last` no more: the broker has them, or they are gone. Touches no disk."""
+        """Owe `first` to `last` no more: the consumer has them, or they are gone. Touches no disk."""
         last = first if last is None else last
         left = []
         for low, high in self._ranges.get((circuit, type), ()):
@@ -52,6 +55,8 @@ class Backlog:
         self._ranges[circuit, type] = left
 
     def add(self, stream: Stream, seq: int) -> None:
+        if stream[1] not in self._types:
+            return
         ranges = self._ranges.setdefault(stream, [])
         if ranges and ranges[-1][1] == self._added.get(stream):
             ranges[-1] = (ranges[-1][0], seq)
@@ -60,4 +65,4 @@ class Backlog:
         self._added[stream] = seq
 
     def restore(self, ranges: Ranges) -> None:
-        self._ranges = {stream: list(owed) for stream, owed in ranges.items()}
+        self._ranges = {stream: list(owed) for stream, owed in ranges.items() if stream[1] in self._types}

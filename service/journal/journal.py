@@ -8,16 +8,16 @@ import logging
 import math
 import time
 from collections import deque
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import TYPE_CHECKING, Self, TypeVar
 
 from service.core.records import Record, Recorder, encode
 from service.core.streams import Stream
 from service.core.worker import Worker
 from service.errors import Failure
-from service.journal.backlog import Backlog
+from service.journal.backlog import Backlog, Ranges
 from service.journal.database import Database
 from service.journal.folder import CORRUPT
 from service.journal.reader import Entry, SeqRange
@@ -29,11 +29,14 @@ from service.journal.write_buffer import WriteBuffer
 if TYPE_CHECKING:
     from dsp import Mode, Result
     from service.config import Config
+    from service.core.mode import ModeChange
 
 log = logging.getLogger(__name__)
 
 LONGEST_WAIT = 0.25
 """Seconds that a record waits for its commit before it is published without."""
+MAX_UNPUBLISHED = 2000
+"""Records that may wait for their commit. Only a replay at high speed makes so many within that time."""
 LAST_WRITE = 3.0
 """Seconds that a stopping meter waits for the disk."""
 SHOWN_FOR = {"disk_slow": 30.0, CORRUPT: 3600.0}
@@ -47,26 +50,23 @@ _BATCH = 100
 T = TypeVar("T")
 
 
-@dataclass(frozen=True, slots=True)
-class Status:
-    backlog: int
-    """Records that the broker has yet to get."""
-    problems: tuple[str, ...]
-    """Of `disk_full`, `disk_read_only`, `disk_error`, `disk_slow` and `journal_corrupt`."""
-    disk_free_bytes: int | None
-    """As the journal's thread last saw it, a few seconds ago."""
-
-
 class Journal:
     """Numbers each result, commits it, and then hands it to `publish`. Use it with `async with`.
 
     Entering refuses a newer journal, or one that is in use. No fault of the disk raises anything.
     """
 
-    def __init__(self, config: Config) -> None:
-        self.backlog = Backlog()
-        self.publish: Callable[[Record, bytes], object] = lambda *_: None
-        self._config = config
+    def __init__(
+        self,
+        config: Config,
+        publish: Callable[[Record, bytes], object],
+        consumers: Mapping[str, Collection[str]],
+    ) -> None:
+        self.backlogs: dict[str, Backlog] = {}
+        """By consumer."""
+        self.set_consumers(consumers)
+        self._config, self._publish = config, publish
+        self._publish_failed = False
         self._store = Store(config.meter.data_dir, config.journal)
         self._unwritten = WriteBuffer()
         self._unpublished: deque[tuple[Record, bytes, bool]] = deque()
@@ -87,7 +87,8 @@ class Journal:
         except BaseException:
             await self._end()
             raise
-        self.backlog.restore(owed)
+        for consumer, backlog in self.backlogs.items():
+            backlog.restore(owed.get(consumer, {}))
         self._recorder = Recorder(self._config.meter.id, self._state.journal_id, self._state.seqs)
         self._saved: dict[Stream, int] | None = dict(self._state.seqs) if self._store.saved else None
         self._born = time.monotonic() - self._state.running
@@ -126,8 +127,16 @@ class Journal:
         # A clock that went back must not stretch it.
         return self._state.mode, min(max(ends - time.time(), 0.0), duration)
 
-    def keep_mode(self, mode: Mode, duration: float | None) -> None:
-        self._state.mode = mode
+    def set_consumers(self, consumers: Mapping[str, Collection[str]]) -> None:
+        """Keep a backlog of these record types for each name, and forget any other.
+
+        A consumer that is new to the journal is owed only what is published from then on.
+        """
+        kept = self.backlogs
+        self.backlogs = {name: kept.get(name, Backlog(types)) for name, types in consumers.items()}
+
+    def keep_mode(self, change: ModeChange) -> None:
+        self._state.mode, duration = change.mode, change.duration
         self._state.timer = None if duration is None else (time.time() + duration, duration)
         self._timer_ends = time.monotonic() + (duration or 0.0)
         self._work.set()
@@ -154,6 +163,8 @@ class Journal:
             self._unpublished.append((record, payload, kept))
         if self._overdue or not self._unwritten:
             self._release()
+        elif len(self._unpublished) > MAX_UNPUBLISHED:
+            self._publish_uncommitted()
         elif self._commit_timer is None:
             self._commit_timer = asyncio.get_running_loop().call_later(
                 LONGEST_WAIT, self._publish_uncommitted
@@ -166,14 +177,11 @@ class Journal:
 
     @property
     def problems(self) -> tuple[str, ...]:
-        return self.status().problems
-
-    def status(self) -> Status:
-        """Returns at once."""
+        """Of `disk_full`, `disk_read_only`, `disk_error`, `disk_slow` and `journal_corrupt`."""
         now = time.monotonic()
         problems = {word for word, until in self._shown_until.items() if now < until}
         problems.update(filter(None, (self._store.problem, "disk_slow" if self._overdue else None)))
-        return Status(len(self.backlog), tuple(sorted(problems)), self._store.free_bytes)
+        return tuple(sorted(problems))
 
     async def read(self, circuit: str, type: str, first: int, last: int, limit: int = 50) -> list[Entry]:
         """The first `limit` records held from `first` to `last`, with those that still wait for the disk.
@@ -232,17 +240,15 @@ class Journal:
                 self._work.set()
             if self._store.tidy_due():
                 for stream, last in (await self._worker.do(self._store.tidy, self._state.running)).items():
-                    self.backlog.delivered(*stream, 0, last)
+                    for backlog in self.backlogs.values():
+                        backlog.delivered(*stream, 0, last)
         while await self._write(clean=True) and self._unwritten:
             pass
 
     async def _write(self, *, clean: bool = False) -> bool:
         rows, covered = self._unwritten.oldest(_BATCH), self._released + len(self._unpublished)
         state, began = self._snapshot(clean), time.monotonic()
-        owed = self.backlog.ranges()
-        for record, _, kept in self._unpublished:
-            if kept:
-                owed.setdefault(_stream_of(record), []).append((record["seq"], record["seq"]))
+        owed = {consumer: self._owed_with_unpublished(backlog) for consumer, backlog in self.backlogs.items()}
         more = len(rows) < len(self._unwritten)
         outcome = await self._worker.do(self._store.write, rows, state, owed, more=more)
         if outcome.stored:
@@ -259,6 +265,13 @@ class Journal:
         self._release(covered - self._released)
         return outcome.stored
 
+    def _owed_with_unpublished(self, backlog: Backlog) -> Ranges:
+        owed = backlog.ranges()
+        for record, _, kept in self._unpublished:
+            if kept:
+                owed.setdefault(_stream_of(record), []).append((record["seq"], record["seq"]))
+        return owed
+
     def _snapshot(self, clean: bool) -> State:
         self._state.running = time.monotonic() - self._born
         energy = {circuit: dict(totals) for circuit, totals in self._state.energy.items()}
@@ -273,7 +286,7 @@ class Journal:
         self._shown_until[problem] = time.monotonic() + SHOWN_FOR[problem]
 
     def _publish_uncommitted(self) -> None:
-        if "disk_slow" not in self.status().problems:
+        if "disk_slow" not in self.problems:
             log.warning("the disk is slow: records are published before they are in the journal")
         self._overdue = True
         self._release()
@@ -282,9 +295,14 @@ class Journal:
         for _ in range(len(self._unpublished) if count is None else count):
             self._released += 1
             record, payload, kept = self._unpublished.popleft()
-            if kept:
-                self.backlog.add(_stream_of(record), record["seq"])
-            self.publish(record, payload)
+            for backlog in self.backlogs.values() if kept else ():
+                backlog.add(_stream_of(record), record["seq"])
+            try:
+                self._publish(record, payload)
+            except Exception:  # it would end the writer's task
+                if not self._publish_failed:
+                    log.exception("a record could not be published; the journal goes on")
+                self._publish_failed = True
         if self._commit_timer is not None:
             self._commit_timer.cancel()
         # Those left came during the last write, and are next.

@@ -10,7 +10,11 @@ from dsp.power.energy import ENERGY_FIELDS
 from service.core.streams import RECORD_TYPES, Stream
 from service.journal.backlog import Ranges
 from service.journal.database import Database
+from service.journal.reader import SeqRange
 from service.journal.state import RESERVE, State, Totals
+
+FIRST_CONSUMER = "mqtt"
+"""Its backlog is the note `backlog`, which every journal has. The others are by name in `backlogs`."""
 
 
 def raise_totals(energy: Totals, circuit: str, record: Mapping[str, Any]) -> None:
@@ -29,21 +33,33 @@ def skip_reserve(state: State, circuits: Iterable[str]) -> None:
         state.seqs = {stream: seq + RESERVE for stream, seq in state.seqs.items()}
 
 
-def catch_up(state: State, database: Database) -> Ranges:
-    """Bring the state up to the newest stored records, and give what is still owed to the broker."""
-    noted = {(circuit, type): rest for circuit, type, *rest in database.note("backlog") or ()}
+def catch_up(state: State, database: Database) -> dict[str, Ranges]:
+    """Bring the state up to the newest stored records, and give what is still owed, by consumer."""
     state.running = max(state.running, database.note("running") or 0.0)
-    owed: Ranges = {}
-    for stream, (first, last) in database.spans().items():
+    spans = database.spans()
+    for stream, (_, last) in spans.items():
         state.seqs[stream] = max(state.seqs.get(stream, 0), last)
         for entry in database.read(stream, last, last, 1):
             raise_totals(state.energy, stream[0], json.loads(entry.payload))
+    notes = {**(database.note("backlogs") or {}), FIRST_CONSUMER: database.note("backlog") or ()}
+    return {consumer: _owed(note, spans) for consumer, note in notes.items()}
+
+
+def backlog_notes(seqs: Mapping[Stream, int], owed: Mapping[str, Ranges]) -> dict[str, Any]:
+    """For each consumer and stream: the present `seq` and the ranges owed. Any later record is owed too."""
+    notes = {
+        consumer: [(*stream, seq, ranges.get(stream, [])) for stream, seq in seqs.items()]
+        for consumer, ranges in owed.items()
+    }
+    first = {"backlog": notes.pop(FIRST_CONSUMER)} if FIRST_CONSUMER in notes else {}
+    return {**first, "backlogs": notes}
+
+
+def _owed(note: Iterable[Any], spans: Mapping[Stream, SeqRange]) -> Ranges:
+    noted = {(circuit, type): rest for circuit, type, *rest in note}
+    owed: Ranges = {}
+    for stream, (first, last) in spans.items():
         known, ranges = noted.get(stream, (0, []))
         clipped = ((max(low, first), min(high, last)) for low, high in [*ranges, (known + 1, last)])
         owed[stream] = [(low, high) for low, high in clipped if low <= high]
     return owed
-
-
-def backlog_note(seqs: Mapping[Stream, int], owed: Ranges) -> list[Any]:
-    """Each stream's ranges, and the `seq` up to which they tell the whole story."""
-    return [(*stream, seq, owed.get(stream, [])) for stream, seq in seqs.items()]

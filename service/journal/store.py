@@ -7,7 +7,7 @@ import math
 import os
 import sqlite3
 import time
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -45,13 +45,13 @@ class WriteOutcome:
 
 
 class Store:
-    """Other threads may read `problem`, `losses` and `free_bytes`."""
+    """Other threads may read `problem` and `losses`."""
 
     def __init__(self, data_dir: Path, config: JournalConfig) -> None:
         self.problem: str | None = None
         self.losses = 0
         """How many times the database was found corrupt, or gone."""
-        self.free_bytes: int | None = None
+        self._free_bytes: int | None = None
         self._folder, self._path, self._config = data_dir, data_dir / DATABASE, config
         self._file = StateFile(data_dir)
         self._lock: int | None = None
@@ -59,6 +59,8 @@ class Store:
         self._database_id: str | None = None
         self._saved: State | None = None
         self._started = False
+        self._consumers: set[str] = set()
+        """Those whose backlogs are noted."""
         self._fault: tuple[str, Exception] | None = None
         self._retry_at = self._note_at = self._tidy_at = -math.inf
 
@@ -66,8 +68,8 @@ class Store:
     def saved(self) -> bool:
         return self._saved is not None
 
-    def open(self, circuits: Collection[str]) -> tuple[State, Ranges]:
-        """The state to go on from, already saved as unclean, and what is owed to the broker."""
+    def open(self, circuits: Collection[str]) -> tuple[State, dict[str, Ranges]]:
+        """The state to go on from, already saved as unclean, and what is owed to each consumer."""
         saved = None
         with self._attempt():
             self._lock = folder.lock(self._folder)
@@ -89,24 +91,26 @@ class Store:
             # Another start would hand out the same numbers.
             state.journal_id = new_id()
         state.clean, self._started = False, True
-        self.free_bytes = folder.free_bytes(self._folder)
+        self._free_bytes = folder.free_bytes(self._folder)
         self._report()
         return state, owed or {}
 
-    def write(self, rows: Sequence[Row], state: State, owed: Ranges, *, more: bool = False) -> WriteOutcome:
+    def write(
+        self, rows: Sequence[Row], state: State, owed: Mapping[str, Ranges], *, more: bool = False
+    ) -> WriteOutcome:
         """Store the rows, and see that a restart would not fall behind `state`. `more` rows are waiting."""
         outcome, now = WriteOutcome(), time.monotonic()
         if now >= self._retry_at or state.clean:
             self._fault = None
             with self._attempt():
                 notes = {}
-                if now >= self._note_at or state.clean:
-                    notes = {"backlog": recovery.backlog_note(state.seqs, owed), "running": state.running}
+                if now >= self._note_at or state.clean or owed.keys() != self._consumers:
+                    notes = {**recovery.backlog_notes(state.seqs, owed), "running": state.running}
                     self._note_at = now + NOTE_EVERY
-                    self.free_bytes = folder.free_bytes(self._folder)
+                    self._free_bytes = folder.free_bytes(self._folder)
                     self._check_presence()
                 self._connect().store(rows, state.running, notes)
-                outcome.stored = True
+                outcome.stored, self._consumers = True, set(owed)
             if not outcome.stored:
                 self._retry_at = now + RETRY
         state = replace(state, sufficient=state.clean or not outcome.stored)
@@ -148,7 +152,7 @@ class Store:
 
     def _too_big(self, database: Database) -> bool:
         used, reusable = database.size()
-        cramped = self.free_bytes is not None and self.free_bytes < LEAVE_FREE
+        cramped = self._free_bytes is not None and self._free_bytes < LEAVE_FREE
         return used > self._config.max_size_mb * 1e6 or (cramped and used > LEAVE_FREE and reusable < 4e6)
 
     def _connect(self) -> Database:

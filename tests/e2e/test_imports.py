@@ -25,6 +25,7 @@ main()
             ["service.daemon.meter"],
             ("service.cli.study", "service.cli.report", "drivers.recordings.text", "rich"),
         ),
+        (["run"], ["service.daemon.meter"], ("service.outputs.web", "service.outputs.mqtt", "aiomqtt")),
     ],
 )
 def test_a_command_leaves_out_what_only_others_need(arguments, modules, unwanted):

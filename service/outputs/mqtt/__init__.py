@@ -1,1 +1,1 @@
-"""MQTT: topics, commands, the meter's link to its broker, and the operator's side of it."""
+"""MQTT: topics, commands, the meter's output, and the operator's side of it."""

@@ -110,7 +110,7 @@ class BacklogDrain:
             await asyncio.sleep(self._sender.wait(stream))
             stored, late = self._outbox.stored(stream), self._late(stream)
             # With a bad disk, memory may have the only copy, and goes first.
-            if self._journal is None or not stored or (late and self._journal.status().problems):
+            if self._journal is None or not stored or (late and self._journal.problems):
                 await self._sender.send(stream, late)
             elif not await self._send_stored(self._journal, stream, *stored):
                 while (late := self._late(stream)) and await self._sender.send(stream, late):

@@ -28,9 +28,9 @@ from service.core.worker import Worker, WorkerBusy
 from service.errors import Failure, InputError
 from service.journal.reader import LAST_SEQ
 from service.outputs.web import catalog, events, memory, trend, waveforms
+from service.outputs.web.context import WebContext
 from service.outputs.web.guard import Guard, answer, authorize
 from service.outputs.web.stream import EventStream
-from service.outputs.web.view import View
 
 log = logging.getLogger(__name__)
 
@@ -45,15 +45,15 @@ _TYPES |= {".json": "application/json", ".webmanifest": "application/manifest+js
 N = TypeVar("N", int, float)
 
 
-def make_app(view: View, token: str | None, worker: Worker, disk: Worker) -> ASGIApp:
+def make_app(context: WebContext, worker: Worker, disk: Worker) -> ASGIApp:
     """It reads the page's files, so call it off the event loop.
 
     `disk` does the jobs that read stored data and `worker` the others, which a hung disk must not stop.
     """
-    api = _Api(view, token, worker, disk)
+    api = _Api(context, worker, disk)
     routes = [
         Route("/api/meter", api.meter),
-        Route("/api/stream", EventStream(view), methods=["GET"]),
+        Route("/api/stream", EventStream(context), methods=["GET"]),
         Route("/api/circuits/{name}/waveform", api.waveform),
         Route("/api/circuits/{name}/trend", api.trend),
         Route("/api/circuits/{name}/events", api.events),
@@ -74,7 +74,7 @@ def make_app(view: View, token: str | None, worker: Worker, disk: Worker) -> ASG
     handlers: dict[Any, Any] = dict.fromkeys((HTTPException, ClientDisconnect, Exception), _refuse)
     app = Starlette(routes=routes, exception_handlers=handlers)
     app.router.redirect_slashes = False
-    return Guard(app, view.config.web)
+    return Guard(app, context.config.web)
 
 
 async def _refuse(request: Request, error: Exception) -> Response:
@@ -86,17 +86,18 @@ async def _refuse(request: Request, error: Exception) -> Response:
 
 
 class _Api:
-    def __init__(self, view: View, token: str | None, worker: Worker, disk: Worker) -> None:
-        self._view, self._token, self._worker, self._disk = view, token, worker, disk
-        self._circuits = {circuit.name: circuit for circuit in view.plan.circuits}
-        self._data_dir = view.config.meter.data_dir
+    def __init__(self, context: WebContext, worker: Worker, disk: Worker) -> None:
+        self._context, self._worker, self._disk = context, worker, disk
+        self._shared = context.shared
+        self._circuits = {circuit.name: circuit for circuit in context.shared.plan.circuits}
+        self._data_dir = context.config.meter.data_dir
         try:
             self._version = version("pqmeter")
         except PackageNotFoundError:
             self._version = "unknown"
 
     async def meter(self, _: Request) -> Response:
-        config = self._view.config
+        config = self._context.config
         circuits = [
             {
                 "name": circuit.name,
@@ -113,9 +114,9 @@ class _Api:
                 "id": config.meter.id,
                 "version": self._version,
                 "time": time.time(),
-                "mode": self._view.switch.mode,
+                "mode": self._shared.switch.mode,
                 "source": config.source.driver,
-                "nominal_frequency": self._view.plan.nominal_frequency,
+                "nominal_frequency": self._shared.plan.nominal_frequency,
                 "journal": config.journal.enabled,
                 "mode_access": config.web.mode_access,
                 "circuits": circuits,
@@ -124,13 +125,13 @@ class _Api:
 
     async def waveform(self, request: Request) -> Response:
         circuit, cycles = self._circuit(request), _number(request, "cycles", 4, 1, 12)
-        nominal = self._view.plan.nominal_frequency
-        frequency = self._view.live().get(circuit.name, {}).get("frequency") or nominal
+        nominal = self._shared.plan.nominal_frequency
+        frequency = self._shared.latest.live().get(circuit.name, {}).get("frequency") or nominal
         # One cycle more, in which to find the zero crossing.
         length = (cycles + 1.1) * nominal / frequency
 
         def cut() -> bytes:
-            if (held := self._view.captures.latest(circuit.name, length)) is None:
+            if (held := self._shared.captures.latest(circuit.name, length)) is None:
                 raise HTTPException(503, "there are no samples yet")
             return encode(waveforms.live(circuit, held, frequency, cycles))
 
@@ -138,7 +139,7 @@ class _Api:
 
     async def trend(self, request: Request) -> Response:
         circuit = self._circuit(request)
-        if not self._view.config.journal.enabled:
+        if not self._context.config.journal.enabled:
             raise HTTPException(404, "there are no trends with journal.enabled = false")
         question = (
             self._fields(request),
@@ -153,8 +154,8 @@ class _Api:
             _number(request, "before", LAST_SEQ, 0, LAST_SEQ),
             _number(request, "limit", 50, 1, 200),
         )
-        stored = self._data_dir if self._view.config.journal.enabled else None
-        recent = list(self._view.feed.events[name])
+        stored = self._data_dir if self._context.config.journal.enabled else None
+        recent = list(self._shared.latest.events[name])
         return await self._work(self._disk, lambda: encode(events.page(stored, recent, name, before, limit)))
 
     async def capture(self, request: Request) -> Response:
@@ -162,7 +163,7 @@ class _Api:
         if circuit is not None and circuit not in self._circuits:
             raise HTTPException(404, "there is no such circuit")
         name, points = request.path_params["name"], _number(request, "points", 4000, 100, 10_000)
-        plan = self._view.plan
+        plan = self._shared.plan
         return await self._work(
             self._disk, lambda: encode(waveforms.saved(self._data_dir / FOLDER, name, plan, circuit, points))
         )
@@ -175,7 +176,7 @@ class _Api:
         return response
 
     async def set_mode(self, request: Request) -> Response:
-        authorize(request.headers, self._view.config.web, self._token)
+        authorize(request.headers, self._context.config.web, self._context.token)
         body = b""
         async for chunk in request.stream():
             if len(body := body + chunk) > MAX_BYTES:
@@ -186,22 +187,22 @@ class _Api:
             return answer({"id": error.id, "ok": False, "error": str(error)}, 400)
         origin = "a web command" if command.id is None else f"web command {command.id!r}"
         client = f" from {request.client.host}" if request.client else ""
-        self._view.switch.set(command.mode, command.duration, origin + client)
-        return answer({"id": command.id, "ok": True, "error": None, "mode": self._view.switch.mode})
+        self._shared.switch.set(command.mode, command.duration, origin + client)
+        return answer({"id": command.id, "ok": True, "error": None, "mode": self._shared.switch.mode})
 
     async def healthz(self, _: Request) -> Response:
-        measuring = self._view.measuring()
-        return answer({"measuring": measuring, **self._view.health()}, 200 if measuring else 503)
+        measuring = self._context.measuring()
+        return answer({"measuring": measuring, **self._shared.health.snapshot()}, 200 if measuring else 503)
 
     async def metrics(self, _: Request) -> Response:
-        view = self._view
+        context = self._context
         state = (
-            view.config.meter.id,
+            context.config.meter.id,
             self._version,
-            view.switch.mode,
-            view.measuring(),
-            view.health(),
-            view.live(),
+            context.shared.switch.mode,
+            context.measuring(),
+            context.shared.health.snapshot(),
+            context.shared.latest.live(),
         )
 
         def render() -> bytes:

@@ -1,21 +1,19 @@
-"""The latest records, and what each browser has yet to get of them."""
+"""What each browser has yet to get."""
 
 from __future__ import annotations
 
 import asyncio
 import time
-from collections import defaultdict, deque
+from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING
 
+from service.core.latest import LatestValues
+from service.core.mode import ModeSwitch
 from service.core.records import Record, encode
 
-if TYPE_CHECKING:
-    from dsp import Mode
-
+STREAMED = ("power", "harmonics", "event")
 WAITING_EVENTS = 64
-RECENT_EVENTS = 400
 
 ServerEvent = tuple[str, bytes]
 """A server-sent event's name and data."""
@@ -49,46 +47,36 @@ class BrowserQueue:
 
 
 class BrowserFeed:
-    """Used on the event loop. With no browser it only keeps references."""
+    """Used on the event loop. With no browser it keeps nothing."""
 
-    def __init__(self) -> None:
-        self.latest: dict[tuple[str, str], tuple[Record, bytes]] = {}
-        """By circuit and type."""
-        self.events: dict[str, deque[bytes]] = defaultdict(lambda: deque(maxlen=RECENT_EVENTS))
-        """By circuit, for a meter with no journal or a failing disk."""
-        self.measured: dict[str, float] = {}
-        """By circuit, when its latest `power` record came, on the monotonic clock."""
+    def __init__(self, latest: LatestValues, switch: ModeSwitch) -> None:
         self.queues: set[BrowserQueue] = set()
+        self._latest, self._switch = latest, switch
 
     def publish(self, record: Record, payload: bytes) -> None:
-        circuit, type = record["circuit"], record["type"]
-        if type == "interval":
-            return
-        if type == "event":
-            self.events[circuit].append(payload)
-        elif type == "power":
-            self.measured[circuit] = time.monotonic()
-        self.latest[circuit, type] = record, payload
-        for queue in self.queues:
-            queue.put(type, payload, circuit)
+        if record["type"] in STREAMED:
+            for queue in self.queues:
+                queue.put(record["type"], payload, record["circuit"])
 
-    def announce(self, mode: Mode) -> None:
-        for queue in self.queues:
-            queue.put("mode", _mode_message(mode))
+    async def follow_mode(self) -> None:
+        while True:
+            await self._switch.next_change.wait()
+            for queue in self.queues:
+                queue.put("mode", self._mode_message())
 
     @contextmanager
-    def subscribe(self, mode: Mode) -> Iterator[BrowserQueue]:
+    def subscribe(self) -> Iterator[BrowserQueue]:
         """A queue that starts with the latest of everything."""
         queue = BrowserQueue()
-        queue.put("mode", _mode_message(mode))
-        for (circuit, type), (_, payload) in self.latest.items():
-            queue.put(type, payload, circuit)
+        queue.put("mode", self._mode_message())
+        for (circuit, type), (_, payload) in self._latest.records.items():
+            if type in STREAMED:
+                queue.put(type, payload, circuit)
         self.queues.add(queue)
         try:
             yield queue
         finally:
             self.queues.discard(queue)
 
-
-def _mode_message(mode: Mode) -> bytes:
-    return encode({"mode": mode, "time": time.time()})
+    def _mode_message(self) -> bytes:
+        return encode({"mode": self._switch.mode, "time": time.time()})

@@ -4,52 +4,35 @@ from __future__ import annotations
 
 import asyncio
 import errno
-import logging
 import socket
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, suppress
 from typing import TYPE_CHECKING
 
 from service.config.secrets import read_secret
 from service.config.web import MAX_TOKEN, WebConfig, check_token
 from service.core.worker import Worker
 from service.errors import InputError
-from service.outputs.web.view import View
+from service.outputs.web.context import WebContext
 
 if TYPE_CHECKING:
     from service.outputs.web.connections import Connections
 
-log = logging.getLogger(__name__)
-
 MAX_JOBS = 64
 MAX_DISK_JOBS = 16
+LOAD_TIMEOUT = 60.0
+"""Seconds for the libraries and the page's files to load."""
+_LISTENER_DEAD = (errno.EBADF, errno.EINVAL, errno.ENOTSOCK)
 
 
-@asynccontextmanager
-async def web_server(view: View) -> AsyncIterator[None]:
-    """Serves while it is entered. Leaving waits for no client."""
-    token = _token(view.config.web)
-    with _listen(view.config.web) as listener:
-        serving = asyncio.create_task(_serve(listener, view, token), name="web")
-        try:
-            yield
-        finally:
-            serving.cancel()
-            with suppress(asyncio.CancelledError):
-                await serving
-
-
-async def _serve(listener: socket.socket, view: View, token: str | None) -> None:
+async def serve(listener: socket.socket, context: WebContext) -> None:
+    """Until cancelled."""
     client = await _accept(listener)
     worker, disk, connections = Worker("web", MAX_JOBS), Worker("web disk", MAX_DISK_JOBS), None
     try:
-        connections = await worker.do(_load, view, token, worker, disk)
+        async with asyncio.timeout(LOAD_TIMEOUT):
+            connections = await worker.do(_load, context, worker, disk)
         while True:
             await connections.adopt(client)
             client = await _accept(listener)
-    except Exception as error:  # measuring must outlive any fault of the page
-        log.error("the page is no longer served: %r", error)
-        listener.close()
     finally:
         client.close()
         worker.end()
@@ -58,22 +41,25 @@ async def _serve(listener: socket.socket, view: View, token: str | None) -> None
             await connections.close()
 
 
-def _load(view: View, token: str | None, worker: Worker, disk: Worker) -> Connections:
+def _load(context: WebContext, worker: Worker, disk: Worker) -> Connections:
     from service.outputs.web.app import make_app
     from service.outputs.web.connections import Connections
 
-    return Connections(make_app(view, token, worker, disk))
+    return Connections(make_app(context, worker, disk))
 
 
 async def _accept(listener: socket.socket) -> socket.socket:
     while True:
         try:
             return (await asyncio.get_running_loop().sock_accept(listener))[0]
-        except OSError:  # out of descriptors, for now
+        except OSError as error:
+            if error.errno in _LISTENER_DEAD:
+                raise
+            # Other causes pass, such as a lack of descriptors.
             await asyncio.sleep(1)
 
 
-def _listen(config: WebConfig) -> socket.socket:
+def listen(config: WebConfig) -> socket.socket:
     family = socket.AF_INET6 if ":" in config.host else socket.AF_INET
     listener = None
     try:
@@ -93,7 +79,7 @@ def _listen(config: WebConfig) -> socket.socket:
     return listener
 
 
-def _token(config: WebConfig) -> str | None:
+def read_token(config: WebConfig) -> str | None:
     if (path := config.token_file) is None:
         return None if config.token is None else config.token.get_secret_value()
     content = read_secret("web.token_file", path, 2 * MAX_TOKEN)

@@ -9,8 +9,8 @@ from starlette.types import Receive, Scope, Send
 
 from service.core.health import PERIOD
 from service.core.records import encode
+from service.outputs.web.context import WebContext
 from service.outputs.web.guard import answer
-from service.outputs.web.view import View
 
 HEARTBEAT = 2.0
 MAX_STREAMS = 32
@@ -20,11 +20,11 @@ _HEADERS = [(b"content-type", b"text/event-stream"), (b"x-accel-buffering", b"no
 
 
 class EventStream:
-    def __init__(self, view: View) -> None:
-        self._view = view
+    def __init__(self, context: WebContext) -> None:
+        self._context = context
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if len(self._view.feed.queues) >= MAX_STREAMS:
+        if len(self._context.feed.queues) >= MAX_STREAMS:
             await answer({"error": f"{MAX_STREAMS} streams are open already"}, 503)(scope, receive, send)
             return
         await send({"type": "http.response.start", "status": 200, "headers": _HEADERS})
@@ -40,14 +40,14 @@ class EventStream:
         clock = asyncio.get_running_loop().time
         beat = report = clock()
         opening = b"retry: 1000\n"
-        with self._view.feed.subscribe(self._view.switch.mode) as queue:
+        with self._context.feed.subscribe() as queue:
             while True:
                 messages = await queue.take(until=beat)
                 if clock() >= beat:
                     messages.insert(0, ("heartbeat", encode({"time": time.time()})))
                     beat = clock() + HEARTBEAT
                 if clock() >= report:
-                    messages.append(("health", encode(self._view.health())))
+                    messages.append(("health", encode(self._context.shared.health.snapshot())))
                     report = clock() + PERIOD
                 body = opening + b"".join(b"event: %b\ndata: %b\n\n" % (n.encode(), d) for n, d in messages)
                 opening = b""

@@ -1,5 +1,4 @@
 import asyncio
-import json
 import os
 import threading
 import time
@@ -21,15 +20,14 @@ async def meter(tmp_path, monkeypatch):
     """A Health that reports quickly, and the parts that it asks."""
     monkeypatch.setattr(module, "FIRST_REPORT", 0.01)
     monkeypatch.setattr(module, "PERIOD", 0.01)
-    reports = asyncio.Queue()
     pipeline = SimpleNamespace(recovering=False, lost_samples=0, clock_offset=None)
-    link = SimpleNamespace(problems=[], backlog=0, latency=None, publish_health=reports.put_nowait)
+    link = SimpleNamespace(problems=[], backlog=0, latency=None)
     journal = SimpleNamespace(problems=())
-    health = Health(tmp_path / "not" / "yet", pipeline, link, journal)
+    health = Health(tmp_path / "not" / "yet", pipeline, SimpleNamespace(status=lambda: link), journal)
 
     async def report(condition):
         async with asyncio.timeout(20):
-            while not condition(payload := json.loads(await reports.get())):
+            while not condition(payload := await health.next_report()):
                 pass
         return payload
 

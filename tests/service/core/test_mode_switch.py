@@ -17,8 +17,8 @@ from service.core.mode import ModeSwitch
     ],
 )
 async def test_listeners_hear_changes_and_the_last_call_decides_the_timer(calls, changes):
-    switch, heard = ModeSwitch(), []
-    switch.on_change(heard.append)
+    heard = []
+    switch = ModeSwitch([lambda change: change.changed and heard.append(change.meter_mode)])
     for call in calls:
         switch.set(*call)
     await asyncio.sleep(0.02)

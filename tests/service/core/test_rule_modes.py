@@ -14,8 +14,8 @@ RATE = 960
 
 class Meter:
     def __init__(self):
-        self.switch, self.settings, self.posted, self.recorded = ModeSwitch(), [], [], None
-        self.switch.on_set(self.settings.append)
+        self.settings, self.posted, self.recorded = [], [], None
+        self.switch = ModeSwitch([self.settings.append])
         circuit = Circuit(wiring="1p2w", channels={"va": 0}, nominal_voltage=100, base_period=0.2)
         self.engine = Engine([circuit], RATE, rules=[Rule(name="low", field="v_a", below=90, mode="MO02")])
         self.relay = ModeRelay(self.switch, self.engine, lambda *call: self.posted.append(call))

@@ -14,15 +14,17 @@ import pytest
 
 from dsp import Result
 from service.config import Config
-from service.core.mode import ModeSwitch
-from service.daemon.recording import start_recording
+from service.core.mode import ModeChange, ModeSwitch
+from service.core.streams import RECORD_TYPES
+from service.daemon.recording import ModeEvents
 from service.errors import Failure, InputError
 from service.journal.database import Database
-from service.journal.journal import Journal
+from service.journal.journal import MAX_READS, Journal
 from service.journal.reader import Reader
 from service.journal.state import RESERVE, State, StateFile
 
-POWER = ("main", "power")
+POWER, EVENT = ("main", "power"), ("main", "event")
+BROKER = {"mqtt": RECORD_TYPES}
 
 
 def result(n, type="power"):
@@ -40,10 +42,10 @@ async def until(condition):
 
 
 @asynccontextmanager
-async def opened(folder, **keys):
-    async with Journal(configure(folder, **keys)) as journal:
-        sent = []
-        journal.publish = lambda _, payload: sent.append(payload)
+async def opened(folder, publish=None, consumers=BROKER, **keys):
+    sent = []
+    publish = publish or (lambda _, payload: sent.append(payload))
+    async with Journal(configure(folder, **keys), publish, consumers) as journal:
 
         async def put(*results):
             journal.add(results)
@@ -83,9 +85,8 @@ def killed(data, tmp_path):
 
 
 async def test_a_record_is_on_disk_when_it_is_published(data):
-    async with opened(data) as journal:
-        found = []
-        journal.publish = lambda _, payload: found.append(payload in stored(data))
+    found = []
+    async with opened(data, lambda _, payload: found.append(payload in stored(data))) as journal:
         journal.add([result(0), result(1)])
         assert await journal.read(*POWER, 1, 2) == []
         await journal.published()
@@ -95,12 +96,64 @@ async def test_a_record_is_on_disk_when_it_is_published(data):
 async def test_a_restart_goes_on_with_numbers_totals_and_backlog(data):
     async with opened(data) as journal:
         before = await journal.put(*map(result, range(6)))
-        journal.backlog.delivered(*POWER, 2, 4)
+        journal.backlogs["mqtt"].delivered(*POWER, 2, 4)
     async with opened(data) as journal:
         assert journal.energy == {"main": {"energy_forward": 5 + 1 / 3}}
-        assert journal.backlog.ranges() == {POWER: [(1, 1), (5, 6)]}
+        assert journal.backlogs["mqtt"].ranges() == {POWER: [(1, 1), (5, 6)]}
         after = await journal.put(result(6))
     assert (after["seq"], after["journal_id"]) == (7, before["journal_id"])
+
+
+async def test_each_consumer_has_its_own_backlog(data, killed):
+    def owed(journal):
+        return {name: backlog.ranges() for name, backlog in journal.backlogs.items()}
+
+    both = {**BROKER, "pager": ["event"]}
+    async with opened(data) as journal:
+        await journal.put(result(0, "event"))
+        journal.set_consumers(both)
+        await journal.put(result(1, "event"), result(1))
+        await journal.put(result(2, "event"))
+        folder = killed()
+        journal.backlogs["mqtt"].delivered(*EVENT, 1, 3)
+        journal.backlogs["pager"].delivered(*EVENT, 2)
+    async with opened(folder, consumers=both) as journal:
+        assert owed(journal) == {
+            "mqtt": {EVENT: [(1, 1), (2, 2), (3, 3)], POWER: [(1, 1)]},
+            "pager": {EVENT: [(2, 2), (3, 3)]},
+        }
+    async with opened(data, consumers=both) as journal:
+        assert owed(journal) == {"mqtt": {POWER: [(1, 1)]}, "pager": {EVENT: [(3, 3)]}}
+    async with opened(data) as journal:
+        await journal.put(result(3, "event"))
+    async with opened(data, consumers=both) as journal:
+        assert owed(journal) == {"mqtt": {POWER: [(1, 1)], EVENT: [(4, 4)]}, "pager": {}}
+
+
+async def test_the_writer_outlives_an_error_in_publishing(data, caplog):
+    async with opened(data, lambda *_: 1 / 0) as journal:
+        for n in range(3):
+            journal.add([result(n)])
+            await journal.published()
+        assert (len(stored(data)), journal.problems) == (3, ())
+    assert caplog.text.count("ZeroDivisionError") == 1
+
+
+async def test_what_waits_for_a_hung_disk_is_limited(data, monkeypatch):
+    monkeypatch.setattr("service.journal.journal.MAX_UNPUBLISHED", 10)
+    thaw, store = threading.Event(), Database.store
+    monkeypatch.setattr(Database, "store", lambda *arguments: thaw.wait(30) and store(*arguments))
+    async with opened(data) as journal:
+        journal.add(map(result, range(11)))
+        published = len(journal.sent)
+        await asyncio.sleep(0)
+        reads = [asyncio.create_task(journal.held(*POWER)) for _ in range(MAX_READS + 9)]
+        await asyncio.sleep(0)
+        thaw.set()
+        answers = await asyncio.gather(*reads, return_exceptions=True)
+    assert published == 11
+    assert 9 <= sum(isinstance(answer, Failure) for answer in answers) <= 10
+    assert stored(data) == journal.sent
 
 
 async def test_after_a_kill_seq_jumps_and_the_unacknowledged_are_owed(data, killed):
@@ -110,7 +163,7 @@ async def test_after_a_kill_seq_jumps_and_the_unacknowledged_are_owed(data, kill
         folder = killed()
     async with opened(folder) as journal:
         assert journal.energy["main"]["energy_forward"] == before["energy_forward"]
-        assert journal.status().backlog == 3
+        assert len(journal.backlogs["mqtt"]) == 3
         after = await journal.put(result(3))
     assert (after["seq"], after["journal_id"]) == (RESERVE + 1, before["journal_id"])
 
@@ -196,7 +249,7 @@ async def test_a_newer_journal_is_refused_and_left_alone(data):
         connection.execute("PRAGMA user_version = 2")
     files = {file: file.read_bytes() for file in data.iterdir()}
     with pytest.raises(Failure, match="newer pqmeter"):
-        await Journal(configure(data)).__aenter__()
+        await Journal(configure(data), print, {}).__aenter__()
     with pytest.raises(Failure, match="newer pqmeter"):
         Reader(data)
     assert {file: file.read_bytes() for file in data.iterdir()} == files
@@ -205,7 +258,7 @@ async def test_a_newer_journal_is_refused_and_left_alone(data):
 async def test_a_file_is_no_data_dir(data):
     data.touch()
     with pytest.raises(InputError, match="is not a folder"):
-        await Journal(configure(data)).__aenter__()
+        await Journal(configure(data), print, {}).__aenter__()
 
 
 async def test_only_some_harmonics_are_kept(data):
@@ -222,11 +275,9 @@ async def test_a_timed_mode_ends_on_time_across_a_restart(data, monkeypatch, lat
     monkeypatch.setattr(time, "time", lambda: now)
     details = []
     for first in (True, False):
-        async with opened(data) as journal:
-            switch, resumed = ModeSwitch(), journal.mode
-            start_recording(
-                configure(data), switch, journal, lambda event, _: details.append(event["detail"])
-            )
+        async with opened(data, lambda event, _: details.append(event["detail"])) as journal:
+            switch = ModeSwitch([journal.keep_mode, ModeEvents(["main"], journal.add).record])
+            switch.resume(*(resumed := journal.mode))
             if first:
                 switch.set("MO02", 100, "a rule")
             switch.stop_timer()
@@ -242,7 +293,7 @@ async def test_a_timed_mode_keeps_its_length_across_a_step_and_a_restart(data, m
     now = 1_800_000_000
     monkeypatch.setattr(time, "time", lambda: now)
     async with opened(data) as journal:
-        journal.keep_mode("MO02", 1000)
+        journal.keep_mode(ModeChange("MO02", 1000, "an operator", changed=True))
         now += step
         await journal.put(Result("power", "main", now, now + 1, ("clock",), {}))
     now += 400
@@ -270,6 +321,6 @@ async def test_a_journal_of_format_1_still_opens(data):
     async with opened(data) as journal:
         assert journal.mode == ("MO02", None)
         assert journal.energy == {"main": {"energy_forward": 2 + 1 / 3}}
-        assert journal.backlog.ranges()[POWER] == [(2, 3)]
+        assert journal.backlogs["mqtt"].ranges()[POWER] == [(2, 3)]
         record = await journal.put(result(3))
     assert (record["seq"], record["journal_id"]) == (4, json.loads(published[0])["journal_id"])

@@ -4,7 +4,6 @@ import asyncio
 import json
 import time
 from contextlib import asynccontextmanager, suppress
-from types import SimpleNamespace
 
 import pytest
 
@@ -24,12 +23,11 @@ MAIN, OTHER = ("main", "power"), ("other", "power")
 
 
 class Stored:
+    problems = ()
+
     def __init__(self, numbers, owed=None):
         self.numbers, self.readable, self.backlog = numbers, True, Backlog()
         self.backlog.restore(owed or {})
-
-    def status(self):
-        return SimpleNamespace(problems=())
 
     async def read(self, _circuit, _type, first, last, limit):
         if not self.readable:

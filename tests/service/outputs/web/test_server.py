@@ -10,11 +10,16 @@ import pytest
 
 from dsp import Circuit
 from service.config import load_config
+from service.core.latest import GRACE, LatestValues
+from service.core.mode import ModeSwitch
 from service.core.records import encode
 from service.errors import InputError
+from service.outputs.dispatcher import Dispatcher
+from service.outputs.protocol import Shared
+from service.outputs.record_queue import RecordQueue
+from service.outputs.table import OUTPUTS
 from service.outputs.web import connections, server, stream
-from service.outputs.web.feed import BrowserFeed
-from service.outputs.web.view import GRACE, View
+from service.outputs.web.output import open_output
 from tests.support.mosquitto import free_port
 from tests.support.waiting import DEADLINE
 
@@ -25,15 +30,27 @@ COMMAND = '{"mode": "MO02"}'
 class Site:
     def __init__(self, folder, web=""):
         (path := folder / "meter.toml").write_text(f"[web]\nport = {free_port()}\n{web}")
-        self.feed, self.problems, self.modes = BrowserFeed(), [], []
-        switch = SimpleNamespace(mode="MO01", set=lambda mode, *_: self.modes.append(mode))
+        self.config, self.problems, self.modes = load_config(path, {}), [], []
         plan = SimpleNamespace(circuits=[Circuit(name="main")])
-        self.config = load_config(path, {})
-        self.view = View(self.config, plan, switch, self.feed, None, lambda: {"problems": self.problems})
+        self.switch = ModeSwitch([lambda change: self.modes.append(change.mode)])
+        self.latest = LatestValues(plan.circuits)
+        health = SimpleNamespace(snapshot=lambda: {"problems": self.problems})
+        self.shared = Shared(plan, self.switch, self.latest, health, None, None)
+
+    @asynccontextmanager
+    async def serving(self):
+        self.records = RecordQueue()
+        async with open_output(self.config, self.shared) as output:
+            self.feed = output.feed
+            running = asyncio.create_task(output.run(self.records))
+            yield
+            self.records.end()
+            await running
 
     def publish(self, **fields):
         record = {"circuit": "main", "type": "power", **fields}
-        self.feed.publish(record, encode(record))
+        self.latest.update(record, encode(record))
+        self.records.put(record, encode(record))
 
     @asynccontextmanager
     async def connect(self, request=""):
@@ -76,14 +93,14 @@ async def until(condition, meanwhile=lambda: None):
 async def test_a_frozen_browser_is_dropped(tmp_path, cleanup, monkeypatch):
     monkeypatch.setattr(connections, "IDLE_TIMEOUT", 1.0)
     site = Site(tmp_path)
-    async with server.web_server(site.view), site.listen():
+    async with site.serving(), site.listen():
         await until(lambda: site.feed.queues)
         await until(lambda: not site.feed.queues, lambda: site.publish(filling="x" * 100_000))
 
 
 async def test_streams_and_connections_are_limited_and_do_not_hold_up_the_end(tmp_path, cleanup):
     site = Site(tmp_path)
-    async with AsyncExitStack() as clients, server.web_server(site.view):
+    async with AsyncExitStack() as clients, site.serving():
         for _ in range(stream.MAX_STREAMS):
             await clients.enter_async_context(site.listen())
         await until(lambda: len(site.feed.queues) == 32)
@@ -98,9 +115,9 @@ async def test_streams_and_connections_are_limited_and_do_not_hold_up_the_end(tm
 async def test_a_token_file_and_allowed_hosts(tmp_path, cleanup):
     site = Site(tmp_path, 'token_file = "token"\nallowed_hosts = ["Plant1.lan"]')
     with pytest.raises(InputError, match=r"cannot read web\.token_file"):
-        await server.web_server(site.view).__aenter__()
+        await site.serving().__aenter__()
     (tmp_path / "token").write_text(f"{TOKEN}\r\n", encoding="utf-8-sig")
-    async with server.web_server(site.view):
+    async with site.serving():
         assert (await site.ask("/api/mode", COMMAND, "plant1.lan"))[0] == 401
         assert (await site.ask("/api/mode", COMMAND, "plant2.lan", TOKEN))[0] == 403
         assert site.modes == []
@@ -111,7 +128,7 @@ async def test_a_token_file_and_allowed_hosts(tmp_path, cleanup):
 async def test_a_read_only_page_sets_no_mode(tmp_path, cleanup, monkeypatch):
     monkeypatch.setattr("service.config.web.is_loopback", lambda host: False)
     site = Site(tmp_path)
-    async with server.web_server(site.view):
+    async with site.serving():
         status, refusal = await site.ask("/api/mode", COMMAND, token=TOKEN)
     assert (status, site.modes) == (403, [])
     assert "read-only" in refusal["error"]
@@ -119,12 +136,34 @@ async def test_a_read_only_page_sets_no_mode(tmp_path, cleanup, monkeypatch):
 
 async def test_healthz_fails_unless_records_come(tmp_path, cleanup):
     site = Site(tmp_path)
-    async with server.web_server(site.view):
+    async with site.serving():
         assert await site.ask("/healthz") == (503, {"measuring": False, "problems": []})
         site.publish()
         assert await site.ask("/healthz") == (200, {"measuring": True, "problems": []})
         site.problems.append("source_recovering")
         assert (await site.ask("/healthz"))[0] == 503
         site.problems.clear()
-        site.feed.measured["main"] -= 1 + GRACE
+        site.latest.measured_at["main"] -= 1 + GRACE
         assert (await site.ask("/healthz"))[0] == 503
+
+
+@pytest.mark.parametrize("fault", ["loading", "listener"])
+async def test_a_dead_server_is_named_and_serves_again(tmp_path, cleanup, monkeypatch, caplog, fault):
+    site, listeners = Site(tmp_path), []
+    outputs = Dispatcher(site.config, {"web": OUTPUTS["web"]})
+    listen = "service.outputs.web.output.listen"
+    monkeypatch.setattr(listen, lambda config: listeners.append(server.listen(config)) or listeners[-1])
+    await outputs.open(site.shared)
+    outputs.start()
+    with monkeypatch.context() as patch:
+        patch.setattr(server, "_load", lambda *_: 1 / 0)
+        async with AsyncExitStack() as client:
+            if fault == "loading":
+                await client.enter_async_context(site.connect())
+            else:
+                listeners[0].shutdown(socket.SHUT_RDWR)
+            await until(lambda: outputs.status().problems == ["web_failed"])
+    await until(lambda: len(listeners) == 2)
+    assert (await site.ask("/api/mode", COMMAND))[0] == 200
+    await outputs.stop()
+    assert "Traceback" in caplog.text

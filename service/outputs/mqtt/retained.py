@@ -1,0 +1,51 @@
+"""The retained `mode` and `status` topics."""
+
+from __future__ import annotations
+
+import asyncio
+from contextlib import suppress
+
+from service.core.mode import ModeSwitch
+from service.outputs.mqtt.connection import Connection
+from service.outputs.mqtt.refusals import RefusedTopics
+from service.outputs.mqtt.topics import OFFLINE, ONLINE, Topics
+
+
+class RetainedState:
+    """Good for one connection, since a broker that was restarted may have lost what it retained."""
+
+    def __init__(
+        self, connection: Connection, topics: Topics, refusals: RefusedTopics, switch: ModeSwitch
+    ) -> None:
+        self._connection, self._topics, self._refusals, self._switch = connection, topics, refusals, switch
+        self._published: dict[str, bytes] = {}
+        self._lock = asyncio.Lock()
+
+    async def follow(self) -> None:
+        """Keep the topics up to date, until cancelled."""
+        while True:
+            change = self._switch.next_change
+            retry = await self.update()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(retry):
+                    await change.wait()
+
+    async def update(self) -> float | None:
+        """Publish what has changed. If a topic is refused, gives the seconds until the next try."""
+        async with self._lock:
+            # `online` comes last, so that whoever sees it can read the mode and be heard.
+            state = {self._topics.mode: self._switch.mode.encode(), self._topics.status: ONLINE}
+            waits = []
+            for topic, payload in state.items():
+                if self._published.get(topic) == payload:
+                    continue
+                due = not self._refusals.wait(topic)
+                if due and await self._refusals.publish(self._connection, topic, payload, retain=True):
+                    self._published[topic] = payload
+                else:
+                    waits.append(self._refusals.wait(topic))
+            return min(waits, default=None)
+
+    async def go_offline(self) -> None:
+        """Call before a clean disconnection, which discards the will."""
+        await self._refusals.publish(self._connection, self._topics.status, OFFLINE, retain=True)
