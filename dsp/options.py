@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-Span = Literal["window", "1s", "cycles", "1min"]
+HarmonicSpan = Literal["window", "1s", "cycles", "1min"]
 AngleMethod = Literal["phasor_sum", "last_window", "energy_flow"]
 Band = Literal["subgroup", "group"]
 Lamp = Literal[120, 230]
@@ -43,7 +43,7 @@ class Thresholds:
 
 @dataclass(frozen=True, kw_only=True, slots=True)
 class HarmonicOptions:
-    span: Span = "cycles"
+    span: HarmonicSpan = "cycles"
     """Of a `harmonics` record; `cycles` is 150 or 180 of them."""
     smoothing: bool = False
     """IEC 61000-4-7's first-order 1.5 s filter, on the magnitudes of `harmonics` records."""
@@ -51,7 +51,7 @@ class HarmonicOptions:
     energy_flow_band: Band = "subgroup"
 
     def __post_init__(self) -> None:
-        check_choice("span", self.span, Span)
+        check_choice("span", self.span, HarmonicSpan)
         check_choice("angle_method", self.angle_method, AngleMethod)
         check_choice("energy_flow_band", self.energy_flow_band, Band)
 

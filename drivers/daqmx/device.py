@@ -19,7 +19,7 @@ from drivers.daqmx.task import start
 from drivers.source import Block, DeviceFault, Samples, SourceError, StreamInfo
 
 if TYPE_CHECKING:
-    from drivers.daqmx.remote import Link
+    from drivers.daqmx.remote import GrpcChannel
 
 log = logging.getLogger(__name__)
 
@@ -44,7 +44,7 @@ class Daqmx:
         # Keeps `interrupt` from aborting a task that `close` is freeing.
         self._lock = threading.Lock()
         self._task: nidaqmx.Task | None = None
-        self._link: Link | None = None
+        self._link: GrpcChannel | None = None
         self._index = self._size = 0
 
     def open(self) -> StreamInfo:
@@ -103,9 +103,9 @@ class Daqmx:
 
     def _remote_task(self, server: str) -> nidaqmx.Task:
         try:
-            from drivers.daqmx.remote import Link
+            from drivers.daqmx.remote import GrpcChannel
 
-            self._link = link = Link(server, self._interrupted)
+            self._link = link = GrpcChannel(server, self._interrupted)
             # The same name at every start, by which to find a task that an earlier one left behind.
             return link.new_task(f"pqmeter_{min(wanted.module.lower() for wanted in self._inputs)}")
         except ImportError as error:

@@ -8,7 +8,7 @@ from typing import Literal
 
 from drivers.source import SourceError
 
-Kind = Literal["voltage", "current"]
+InputKind = Literal["voltage", "current"]
 
 # DAQmx reads a comma as a list and a colon as a range, which would shift the rows after it.
 _ONE_CHANNEL = re.compile(r"/?[^/,:]+/[^/,:]+")
@@ -17,7 +17,7 @@ _ONE_CHANNEL = re.compile(r"/?[^/,:]+/[^/,:]+")
 @dataclass(frozen=True, slots=True)
 class Input:
     name: str
-    kind: Kind
+    kind: InputKind
     peak: float
 
     def __post_init__(self) -> None:

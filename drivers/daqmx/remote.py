@@ -17,8 +17,8 @@ SETUP_DEADLINE = 10.0
 _WATCH = 0.5
 
 
-class Link:
-    """A channel for `nidaqmx` whose calls have a deadline and can be cancelled; its own wait for ever."""
+class GrpcChannel:
+    """A gRPC channel whose calls have a deadline and can be cancelled, unlike those of `nidaqmx`."""
 
     def __init__(self, server: str, interrupted: threading.Event) -> None:
         self.deadline = SETUP_DEADLINE

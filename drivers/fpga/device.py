@@ -61,7 +61,7 @@ class Fpga:
         bitfile, element = load_bitfile(self._design)
         from drivers.fpga.stream import stream
 
-        # When that call returns, its thread stops the FIFO, which must not be the new session's by then.
+        # A hung call's thread stops the FIFO when it returns, so no new session may start before.
         if self._worker is not None and self._worker.thread.is_alive():
             raise DeviceFault(f"the FPGA {self._resource} has still not answered an earlier call")
         stop = Event()

@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 @dataclass(frozen=True, slots=True)
 class Element:
     ctype: type[ctypes.c_int32 | ctypes.c_uint64 | ctypes.c_float]
-    """What it travels as."""
+    """The type in which the FIFO transfers it."""
     wrap: int
     """The frame counter's period."""
     low: float = -math.inf

@@ -18,8 +18,8 @@ from drivers.source import DeviceFault, Samples, SourceError
 BUFFER_SECONDS = 4
 WAIT_MS = 250
 """NI's read cannot be cancelled, so it waits in steps of this length."""
-WITNESSES = 2
-"""Frames held back. Only a later counter shows a frame whole, and a sample may equal one by chance."""
+HELD_FRAMES = 2
+"""A frame is known to be whole only once later counters fit. Two, since a sample can pass for one."""
 
 
 def stream(
@@ -38,7 +38,7 @@ def stream(
             session.run()
             yield None
             frames = _Frames(design, element, session, stop)
-            held = frames.read(WITNESSES)
+            held = frames.read(HELD_FRAMES)
             if not frames.in_step(held):
                 raise SourceError(
                     f'the FIFO "{design.fifo}" does not carry a counter followed by {len(design.frame)} '
@@ -51,8 +51,8 @@ def stream(
                 both = np.concatenate((held, frames.read(count)))
                 if not frames.in_step(both):
                     raise DeviceFault("the FPGA's frame counter is out of step: elements were lost")
-                held = both[-WITNESSES:]
-                count = yield both[:-WITNESSES]
+                held = both[-HELD_FRAMES:]
+                count = yield both[:-HELD_FRAMES]
         finally:
             with suppress(nifpga.ErrorStatus):
                 fifo.stop()

@@ -18,7 +18,7 @@ from drivers.recordings.signatures import is_lvm
 from drivers.recordings.stamps import StampError, timeline_from_stamps
 from drivers.recordings.text.numbers import EITHER, to_number
 from drivers.recordings.text.table import MAX_LINE, Chunk, Table, is_row, split
-from drivers.recordings.timeline import Run, Timeline
+from drivers.recordings.timeline import RowGrid, Run
 from drivers.recordings.units import base_unit, unit_in_name
 from drivers.source import Block, Channel, Samples, SourceError, StreamInfo
 
@@ -132,7 +132,7 @@ class LvmRecording(Recording):
         if others:
             self.note(f"Channels left out, of another rate or start time: {', '.join(others)[:400]}.")
 
-    def _find_timeline(self, first: Chunk, rate: float | None) -> Timeline:
+    def _find_timeline(self, first: Chunk, rate: float | None) -> RowGrid:
         if split(first.rows[0], self._table.delimiter)[self._clock]:
             try:
                 timeline = timeline_from_stamps(self._stamps(), rate)
@@ -162,8 +162,8 @@ class LvmRecording(Recording):
             )
         return self._from_headers(rate)
 
-    def _evenly(self, rate: float) -> Timeline:
-        return Timeline(rate, [Run.on_grid(0, sum(len(chunk.rows) for _, chunk in self._segments()) - 1, 0)])
+    def _evenly(self, rate: float) -> RowGrid:
+        return RowGrid(rate, [Run.on_grid(0, sum(len(chunk.rows) for _, chunk in self._segments()) - 1, 0)])
 
     def _stamps(self) -> Iterator[Samples]:
         """The X column, which may start again in each segment."""
@@ -181,7 +181,7 @@ class LvmRecording(Recording):
             previous, last = header, base + times[-1]
             yield base + times
 
-    def _from_headers(self, rate: float | None) -> Timeline:
+    def _from_headers(self, rate: float | None) -> RowGrid:
         """With no X column, the segments' starts tell the gaps, and may refine Delta_X."""
         lead, step = self._lead, 1 / rate if rate and not self._step else self._step
         doubt = _rounding(self._first.cell("delta_x", lead), step)
@@ -216,7 +216,7 @@ class LvmRecording(Recording):
         for (first, time), stop in zip(starts, [first for first, _ in starts[1:]] + [row], strict=True):
             free = int(runs[-1].positions[-1]) + 2 if runs else 0
             runs.append(Run.on_grid(first, stop - 1, max(free, round(time * found))))
-        return Timeline(rate or found, runs, self._first.number("x0", lead))
+        return RowGrid(rate or found, runs, self._first.number("x0", lead))
 
     def _segments(self) -> Iterator[tuple[_Header, Chunk]]:
         """Chunks of rows, each with its segment's header."""

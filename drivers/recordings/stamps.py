@@ -8,12 +8,14 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from drivers.recordings.timeline import NEARBY, Run, Timeline
+from drivers.recordings.timeline import NEARBY, RowGrid, Run
 from drivers.source import Samples
 
 _BATCH = 1 << 15
 _KEPT = 1 << 16  # stamps that the fit keeps, spread over the whole file
-_MOSTLY = 0.75  # with this share of repeats, the stamps are a clock that ticks far slower than the samples
+_COARSE_CLOCK_SHARE = (
+    0.75  # with this share of repeats, the stamps are a clock that ticks far slower than the samples
+)
 _JUMP = 1.6  # a step this many times the usual one is a gap
 
 
@@ -25,7 +27,7 @@ class StampError(Exception):
         self.row = row
 
 
-def timeline_from_stamps(chunks: Iterable[Samples], rate: float | None = None) -> Timeline:
+def timeline_from_stamps(chunks: Iterable[Samples], rate: float | None = None) -> RowGrid:
     """Fit stamps in seconds, in one pass and bounded memory. With `rate`, they only tell the gaps."""
     rows, times, firsts, ticks = _survey(chunks, rate)
     run = np.searchsorted(firsts, rows, side="right") - 1
@@ -48,7 +50,7 @@ def timeline_from_stamps(chunks: Iterable[Samples], rate: float | None = None) -
     noise = float(np.abs(np.diff(residual, 2)[run[2:] == run[:-2]]).max(initial=0))
     pieces = list(zip(*(np.split(a, np.flatnonzero(np.diff(run)) + 1) for a in (rows, times)), strict=True))
     if rate is None and not is_coarse and np.abs(residual).max() > max(2 * noise, 1e-3 * step):
-        return Timeline(1 / step, [_wandering(r, t, step, noise) for r, t in pieces], start)
+        return RowGrid(1 / step, [_wandering(r, t, step, noise) for r, t in pieces], start)
     if rate is None and not is_coarse and noise > step / 4 and np.abs(np.diff(residual)).max() > step / 4:
         _check_steady(rows, times, run, step)
 
@@ -63,7 +65,7 @@ def timeline_from_stamps(chunks: Iterable[Samples], rate: float | None = None) -
         notes.append(f"The time stamps give {found:.7g} Hz; {rate:.7g} Hz is used, as asked.")
     elif noise > 0.9 * step:
         notes.append("The time stamps are too coarse to show a single missing row; the rate is their mean.")
-    return Timeline(rate or found, runs, start, tuple(notes))
+    return RowGrid(rate or found, runs, start, tuple(notes))
 
 
 def _centred(values: Samples, run: NDArray[np.intp]) -> Samples:
@@ -116,7 +118,7 @@ def _survey(chunks: Iterable[Samples], rate: float | None) -> tuple[Samples, Sam
             raise StampError("the time stands still", row + 1)
         usual = _usual_step(steps, usual)
         is_gap = steps > _longest_step(steps, usual, row, rate)
-        if np.mean(steps == 0) > _MOSTLY:
+        if np.mean(steps == 0) > _COARSE_CLOCK_SHARE:
             moves = np.flatnonzero(steps)
             # With a fixed number of digits the tick grows tenfold at times, and then stays so.
             beside = np.pad(steps[moves], 1)
@@ -156,7 +158,7 @@ def _longest_step(steps: Samples, usual: float, row: int, rate: float | None) ->
         if len(repeats) < 3 or not len(ticks):
             raise StampError("the time repeats", row + int(repeats[0]) + 1)
         return _JUMP * max(usual, float(np.quantile(ticks, 0.9, method="lower")))
-    # 960 Hz stamped in milliseconds steps by 1, and at even intervals by 2. Lost rows keep no such beat.
+    # 960 Hz stamped in milliseconds steps by 1, and at even intervals by 2. Lost rows are irregular.
     doubles = np.flatnonzero((steps > _JUMP * usual) & (steps < 2.4 * usual))
     if len(doubles) > 3:
         tick = float(np.median(steps[doubles])) / 2

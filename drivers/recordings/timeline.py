@@ -37,7 +37,7 @@ class Run:
 
 
 @dataclass(frozen=True, slots=True)
-class Timeline:
+class RowGrid:
     rate: float
     runs: list[Run]
     start: float = 0.0

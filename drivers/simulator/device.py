@@ -15,7 +15,7 @@ from drivers.simulator.script import Disturbance
 from drivers.simulator.weather import Weather
 from drivers.source import Block, Samples, SourceError, StreamInfo
 
-Turning = NDArray[np.complex128]
+UnitPhasors = NDArray[np.complex128]
 
 _NOISE = 2e-4
 """RMS, as a share of the channel's full RMS."""
@@ -106,18 +106,18 @@ class Simulator(PacedSource):
         samples: Samples = self._mix @ waves
         return samples
 
-    def _turning(self, before: Fraction, cycles: Samples) -> Turning:
+    def _turning(self, before: Fraction, cycles: Samples) -> UnitPhasors:
         """exp(j·order·ωt) for each order. Whole orders are products of lower ones, which is cheap."""
 
-        def directly(order: float) -> Turning:
+        def directly(order: float) -> UnitPhasors:
             angles = 2 * np.pi * (float(before * Fraction(order) % 1) + order * cycles)
             turning = np.empty(len(angles), dtype=complex)
             turning.real, turning.imag = np.cos(angles), np.sin(angles)
             return turning
 
-        made: dict[float, Turning] = {}
+        made: dict[float, UnitPhasors] = {}
 
-        def of(order: float) -> Turning:
+        def of(order: float) -> UnitPhasors:
             if order not in made:
                 whole = order > 1 and order == int(order)
                 made[order] = of(order // 2) * of(order - order // 2) if whole else directly(order)

@@ -51,7 +51,7 @@ class Feeder:
 class Conductor:
     is_current: bool
     phases: str
-    """A disturbance on any of these reaches it."""
+    """A disturbance on any of these phases affects the conductor."""
     spectrum: Spectrum
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 from drivers.recordings.comtrade.writer import Layout
 from service.captures.folder import name_for
-from service.captures.ring import Raw, Ring
+from service.captures.ring import RawSamples, Ring
 from service.captures.saver import Capture, Saver
 from service.config.captures import CapturesConfig
 
@@ -30,7 +30,7 @@ class _Cut:
     last: int
     copied: int
     """`parts` hold the samples from `first` up to here."""
-    parts: list[Raw] = field(default_factory=list)
+    parts: list[RawSamples] = field(default_factory=list)
     closed: bool = False
 
 

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from drivers.source import Block
 
-Raw = NDArray[np.float32]
+RawSamples = NDArray[np.float32]
 
 
 class Ring:
@@ -29,7 +29,7 @@ class Ring:
         kept = block.samples[:, -self._length :]
         self._put(self.end - kept.shape[1], kept)
 
-    def read(self, first: int, last: int) -> Raw:
+    def read(self, first: int, last: int) -> RawSamples:
         """A copy of the samples from `first` up to `last`, with NaN for those that are not held."""
         out = np.full((len(self._samples), last - first), np.nan, np.float32)
         low, high = max(first, self.start), min(last, self.end)

@@ -12,7 +12,7 @@ import numpy as np
 
 from drivers.recordings.comtrade.writer import Layout, encode_record
 from service.captures.folder import prune, save
-from service.captures.ring import Raw
+from service.captures.ring import RawSamples
 from service.core.worker import Worker, WorkerBusy
 from service.journal.folder import problem_of
 
@@ -31,7 +31,7 @@ FAILED = "capture_failed"
 class Capture:
     name: str
     layout: Layout
-    parts: list[Raw]
+    parts: list[RawSamples]
     start: float
     trigger: float
 

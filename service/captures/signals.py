@@ -22,7 +22,7 @@ def layout_of(meter: str, plan: Plan, info: StreamInfo) -> Layout:
         skew = channel.skew - calibration.delay_us * 1e-6
         said = meanings([Channel(name, unit)]).get(name)
         if role and said is not None and said.terminal and said.role != role:
-            # The configuration mends crossed wires, and a reader would go by the name.
+            # The configuration corrects crossed wires, so the channel's own name would mislead a reader.
             name = role.upper()
         signals.append(
             Signal(name, unit, role[1:].upper(), circuit, calibration.gain, calibration.offset, skew)

@@ -15,7 +15,7 @@ from service.cli.recording import (
     RateOption,
     VoltageOption,
     WiringOption,
-    reading,
+    recording_options,
 )
 from service.errors import InputError
 
@@ -44,7 +44,7 @@ def analyze(
     """
     if mode.upper() not in ("MO01", "MO02"):
         raise InputError(f"--mode should be MO01 or MO02, not {mode!r}")
-    how = reading(config_file, channel, wiring, rate, frequency, voltage, rotation)
+    how = recording_options(config_file, channel, wiring, rate, frequency, voltage, rotation)
     try:
         _report(how.open(file), how.config.meter.id, "MO02" if mode.upper() == "MO02" else "MO01", as_json)
     except BrokenPipeError:
@@ -75,10 +75,10 @@ def _report(analysis: "Analysis", meter: str, mode: "Mode", as_json: bool) -> No
 
 
 def _tables(results: Iterable["Result"], circuits: Sequence["Circuit"]) -> list[str]:
-    from service.cli.event_table import Findings
+    from service.cli.event_table import EventSummary
     from service.cli.summary_table import render_summary
 
-    findings = {circuit.name: Findings(circuit) for circuit in circuits}
+    findings = {circuit.name: EventSummary(circuit) for circuit in circuits}
     summaries = {}
     for result in results:
         findings[result.circuit].add(result)

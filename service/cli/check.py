@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from service.cli.options import ConfigOption
 from service.cli.readout import fixed, text
-from service.cli.recording import state_findings
+from service.cli.recording import log_findings
 from service.errors import Failure
 
 if TYPE_CHECKING:
@@ -31,9 +31,9 @@ def check(config_file: ConfigOption = None) -> None:
     from service.config import load_config
     from service.sources.setup import prepare
 
-    state_findings()
+    log_findings()
     if config_file is None and Path(DEFAULT_FILE).exists():
-        # Passing the demonstration would be taken for a verdict on the file that `init` wrote.
+        # After `init`, users expect their file to be checked, and not the demonstration.
         config_file = Path(DEFAULT_FILE)
     config = load_config(config_file)
     setup = prepare(config, recover=False)

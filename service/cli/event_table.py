@@ -29,7 +29,7 @@ def _with_unit(event: Result) -> str:
     return "" if event["extreme"] is None else f"{event['extreme']:.5g} {_unit(event)}"
 
 
-class Findings:
+class EventSummary:
     """One circuit's first events and highest Pst, in bounded memory."""
 
     def __init__(self, circuit: Circuit) -> None:

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 
-PATIENCE = 0.5
+BAR_DELAY = 0.5
 """Seconds before the bar appears."""
 
 
@@ -25,7 +25,7 @@ def progress(
 
     bar = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False, refresh_per_second=4)
     task = bar.add_task(label, total=total)
-    due = time.monotonic() + PATIENCE
+    due = time.monotonic() + BAR_DELAY
     with ExitStack() as shown:
 
         def advance_to(done: float) -> None:

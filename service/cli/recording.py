@@ -33,7 +33,7 @@ VoltageOption = Annotated[
 
 
 @dataclass(frozen=True, slots=True)
-class Reading:
+class RecordingOptions:
     """The options, checked. `config` has --wiring, --rotation, --frequency and --voltage in it."""
 
     config: "Config"
@@ -45,17 +45,17 @@ class Reading:
     def open(self, file: Path) -> "Analysis":
         from service.recordings.analysis import Analysis
 
-        state_findings()
+        log_findings()
         return Analysis(file, self.config, self.roles, self.rate, opening())
 
 
-def state_findings() -> None:
+def log_findings() -> None:
     """From here on, what is found in a file or a source is stated on standard error."""
     logging.basicConfig(format="%(message)s")
     logging.getLogger("service").setLevel(logging.INFO)
 
 
-def reading(
+def recording_options(
     config_file: Path | None,
     channel: Sequence[str] | None,
     wiring: str | None,
@@ -63,7 +63,7 @@ def reading(
     frequency: float | None,
     voltage: float | None,
     rotation: str | None = None,
-) -> Reading:
+) -> RecordingOptions:
     from service.config import load_config
 
     for name, value in (("--rate", rate), ("--voltage", voltage)):
@@ -84,7 +84,9 @@ def reading(
     circuit = {"wiring": wired, "nominal_voltage": voltage, "rotation": rotation and rotation.lower()}
     config = _overridden(config, circuit, frequency and int(frequency))
     values = {"channel": channel, "wiring": wiring, "rate": rate, "frequency": frequency, "voltage": voltage}
-    return Reading(config, roles, rate, tuple(f"--{name}" for name, value in values.items() if value))
+    return RecordingOptions(
+        config, roles, rate, tuple(f"--{name}" for name, value in values.items() if value)
+    )
 
 
 def _roles(options: Sequence[str]) -> dict[str, str]:

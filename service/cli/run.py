@@ -33,10 +33,10 @@ def run(config_file: ConfigOption = None) -> None:
         for package in ("service", "drivers"):
             logging.getLogger(package).setLevel(logging.INFO)
         config = load_config(config_file)
-        asyncio.run(serve(config, prepare(config), on_ready=lambda: _greet(config, config_file)))
+        asyncio.run(serve(config, prepare(config), on_ready=lambda: _print_addresses(config, config_file)))
 
 
-def _greet(config: Config, file: Path | None) -> None:
+def _print_addresses(config: Config, file: Path | None) -> None:
     from service.config.environment import PREFIX
     from service.outputs.mqtt.topics import Topics
 

@@ -18,7 +18,7 @@ from service.terminal import Printout, spelt
 if TYPE_CHECKING:
     from dsp import Circuit, Result
 
-_NEXT = {"a": "ab", "b": "bc", "c": "ca"}
+_LINE_PAIRS = {"a": "ab", "b": "bc", "c": "ca"}
 # The label, each conductor's field ({x} its letter, {xy} its line pair), and the total's field.
 _SECTIONS = (
     (
@@ -60,7 +60,7 @@ def render_summary(summary: Result, circuit: Circuit, findings: Iterable[Rendera
         table.add_column(heading, justify="right", overflow="fold")
     for section in _SECTIONS:
         for label, each, total in section:
-            fields = [each.format(x=x, xy=_NEXT.get(x)) for x in conductors] + [total]
+            fields = [each.format(x=x, xy=_LINE_PAIRS.get(x)) for x in conductors] + [total]
             unit = unit_of(total or fields[0])
             numbers = [values.get(field) for field in fields]
             if any(number is not None for number in numbers) and (any(numbers) or "varh" not in unit):

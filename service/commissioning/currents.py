@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from itertools import combinations
 
 from service.commissioning.evidence import Evidence, Finding, degrees, joined
-from service.commissioning.fits import ACTIVE, Fit, Load, Phasors, explanations, off_axis
+from service.commissioning.fits import ACTIVE, CtConnection, LoadPhasors, Phasors, explanations, off_axis
 from service.terminal import spelt
 
 SMALL_AMPERES = 0.5
@@ -28,7 +28,7 @@ def _is_small(seen: Evidence, phase: str) -> bool:
     return abs(seen.phasor("i", phase)) < floor or seen.purity("i", phase) < _NOISE
 
 
-def judged_load(seen: Evidence, volts: Phasors) -> Load | None:
+def judged_load(seen: Evidence, volts: Phasors) -> LoadPhasors | None:
     """The currents that are large and clean enough for their angles to say something."""
     amperes = {x: seen.phasor("i", x) for x in _measured(seen) if not _is_small(seen, x)}
     if not amperes:
@@ -36,10 +36,10 @@ def judged_load(seen: Evidence, volts: Phasors) -> Load | None:
     largest = max(map(abs, amperes.values()))
     amperes = {x: current for x, current in amperes.items() if abs(current) >= _MINOR * largest}
     derived = seen.circuit.wiring == "3p3w" and len(amperes) == len(_measured(seen)) == 2
-    return Load(volts, amperes, derived)
+    return LoadPhasors(volts, amperes, derived)
 
 
-def currents(seen: Evidence, load: Load | None) -> Iterator[Finding]:
+def currents(seen: Evidence, load: LoadPhasors | None) -> Iterator[Finding]:
     if not _measured(seen):
         yield Finding("no_currents", "The circuit has no currents, so it measures no power or energy.")
     elif load is None:
@@ -53,7 +53,7 @@ def currents(seen: Evidence, load: Load | None) -> Iterator[Finding]:
         yield from _connection(seen, load)
 
 
-def _left_out(seen: Evidence, load: Load) -> Iterator[Finding]:
+def _left_out(seen: Evidence, load: LoadPhasors) -> Iterator[Finding]:
     largest = max(map(abs, load.amperes.values()))
     for x in _measured(seen):
         if x in load.amperes:
@@ -74,9 +74,9 @@ def _left_out(seen: Evidence, load: Load) -> Iterator[Finding]:
             )
 
 
-def _connection(seen: Evidence, load: Load) -> Iterator[Finding]:
+def _connection(seen: Evidence, load: LoadPhasors) -> Iterator[Finding]:
     if load.ordinary:
-        # Currents moved on by one phase turn by 120°, which takes one fair power factor into another.
+        # CTs that are all one phase off shift by 120°, which can also give a plausible power factor.
         rotatable = len(load.volts) == 3 and off_axis(load.total) >= 60 - ACTIVE
         yield Finding(
             "direction",
@@ -108,7 +108,7 @@ def _connection(seen: Evidence, load: Load) -> Iterator[Finding]:
         )
 
 
-def _like_open_delta(load: Load) -> bool:
+def _like_open_delta(load: LoadPhasors) -> bool:
     first, second = load.amperes.values()
     return 0.9 < abs(first / second) < 1.1 and abs(abs(degrees(first / second)) - 60) < 10
 
@@ -117,7 +117,7 @@ def _flow(power: complex) -> str:
     return f"{'imports' if power.real > 0 else 'exports'} at PF {abs(power.real) / abs(power):.2f}"
 
 
-def _mistake(seen: Evidence, fits: list[Fit]) -> Finding:
+def _mistake(seen: Evidence, fits: list[CtConnection]) -> Finding:
     """Phasors cannot tell which way power flows, so each fit is given with the flow that it implies."""
     likeliest = fits[0]
     remedies = [f"If the circuit {_flow(fit.power)} now, {_correction(seen, fit)}." for fit in fits]
@@ -131,7 +131,7 @@ def _mistake(seen: Evidence, fits: list[Fit]) -> Finding:
     return Finding("wrong_phases", f"Currents seem to be on the wrong phases{also}.", "\n".join(remedies))
 
 
-def _correction(seen: Evidence, fit: Fit) -> str:
+def _correction(seen: Evidence, fit: CtConnection) -> str:
     steps = []
     if fit.moved:
         places = dict(fit.places)
@@ -149,14 +149,14 @@ def _correction(seen: Evidence, fit: Fit) -> str:
     return "; also ".join(steps)
 
 
-def reversed_rotation(seen: Evidence, volts: Phasors, load: Load | None) -> Iterator[Finding]:
+def reversed_rotation(seen: Evidence, volts: Phasors, load: LoadPhasors | None) -> Iterator[Finding]:
     """Either two voltages alone are exchanged, or their currents went with them."""
     measured = "acb" if seen.circuit.rotation == "abc" else "abc"
     wanted = spelt(seen.circuit.rotation)
     text = f"The rotation is reversed: the voltages run {spelt(measured)}."
     if load and not load.ordinary:
         swaps = {
-            x + y: Load({**volts, x: volts[y], y: volts[x]}, load.amperes, load.derived)
+            x + y: LoadPhasors({**volts, x: volts[y], y: volts[x]}, load.amperes, load.derived)
             for x, y in combinations(volts, 2)
         }
         pairs = [pair for pair, fixed in swaps.items() if fixed.ordinary and fixed.spread <= 45]

@@ -10,7 +10,7 @@ from service.commissioning.currents import currents, judged_load, reversed_rotat
 from service.commissioning.evidence import Evidence, Finding
 
 FREQUENCY_TOLERANCE = 0.05
-# This program is younger, so no clock that was set shows an earlier time.
+# Before this program was written, so a clock that shows an earlier time has not been set.
 _EARLIEST = datetime(2026, 1, 1, tzinfo=UTC)
 
 
@@ -63,7 +63,7 @@ def _frequency(seen: Evidence, levels: list[Finding]) -> Iterator[Finding]:
 
 def _phasors(seen: Evidence, levels: list[Finding]) -> Iterator[Finding]:
     volts = {x: seen.phasor("v", x) for x in seen.circuit.phases}
-    # A wrong level spoils no angle, unless the phase voltages are derived from unequal inputs.
+    # A wrong gain leaves the angles right, unless the phase voltages are derived from line voltages.
     skewed = (
         seen.circuit.wiring == "3p3w" and levels and not (all(volts.values()) and voltages.rotation(volts))
     )

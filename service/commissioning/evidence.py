@@ -21,7 +21,7 @@ class Finding:
 
 
 @dataclass(frozen=True, slots=True)
-class Input:
+class RoleInput:
     """The source channel behind a role."""
 
     name: str
@@ -39,7 +39,7 @@ class Input:
 class Evidence:
     circuit: Circuit
     summary: Result
-    inputs: Mapping[str, Input]
+    inputs: Mapping[str, RoleInput]
     """By role."""
     nominal_frequency: int
 

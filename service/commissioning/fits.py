@@ -23,7 +23,7 @@ _COHERENT = 0.6
 
 
 @dataclass(frozen=True, slots=True)
-class Fit:
+class CtConnection:
     places: Mapping[str, str]
     """For the CT configured on each phase, the phase that it is really on."""
     turned: tuple[str, ...]
@@ -37,7 +37,7 @@ class Fit:
 
 
 @dataclass(frozen=True, slots=True)
-class Load:
+class LoadPhasors:
     volts: Phasors
     amperes: Phasors
     derived: bool = False
@@ -80,17 +80,17 @@ class Load:
     def reactive(self) -> bool:
         return all(off_axis(power) >= REACTIVE for power in ([self.total] if self.closed else self.powers))
 
-    def rewired(self) -> Iterator[tuple[Fit, Load]]:
+    def rewired(self) -> Iterator[tuple[CtConnection, LoadPhasors]]:
         """Every other connection. All CTs reversed is left out, since it looks like the opposite flow."""
         for places in permutations(self.volts, len(self.amperes)):
             place = dict(zip(self.amperes, places, strict=True))
             for signs in product((1, -1), repeat=len(place)):
                 if 1 in signs:
                     sign = dict(zip(place, signs, strict=True))
-                    load = Load(
+                    load = LoadPhasors(
                         self.volts, {place[x]: sign[x] * self.amperes[x] for x in place}, self.derived
                     )
-                    fit = Fit(place, tuple(x for x in sign if sign[x] < 0), load.total)
+                    fit = CtConnection(place, tuple(x for x in sign if sign[x] < 0), load.total)
                     if fit.moved or fit.turned:
                         yield fit, load
 
@@ -100,7 +100,7 @@ def off_axis(power: complex) -> float:
     return 90 - abs(90 - abs(degrees(power)))
 
 
-def explanations(load: Load) -> list[Fit]:
+def explanations(load: LoadPhasors) -> list[CtConnection]:
     """The simplest mistakes that explain the phasors, the likeliest first."""
     # One current can be made to fit anything.
     tried = [(fit, fixed) for fit, fixed in load.rewired() if len(load.amperes) > 1]
@@ -115,8 +115,8 @@ def explanations(load: Load) -> list[Fit]:
     # Away from PF 1, three rotated currents with one reversed look just like a reversed one alone.
     if fits and len(load.volts) < 3:
         moves = []
-    return sorted(fits, key=_rarity) + sorted(moves, key=_rarity)
+    return sorted(fits, key=_unlikelihood) + sorted(moves, key=_unlikelihood)
 
 
-def _rarity(fit: Fit) -> tuple[int, int, int]:
+def _unlikelihood(fit: CtConnection) -> tuple[int, int, int]:
     return len(fit.turned), round(off_axis(fit.power)), len(fit.moved)

@@ -11,16 +11,16 @@ import numpy as np
 from drivers.source import DeviceFault
 from dsp import Calibration
 from dsp.stream.intake import Intake
-from service.commissioning.evidence import Evidence, Input
+from service.commissioning.evidence import Evidence, RoleInput
 from service.errors import Failure
 from service.metering.plan import UNCALIBRATED
 from service.sources.setup import Setup
 
 SECONDS = 3.0
-PATIENCE = 15.0
+SOURCE_TIMEOUT = 15.0
 
 
-def take_reading(setup: Setup, seconds: float = SECONDS, patience: float = PATIENCE) -> list[Evidence]:
+def take_reading(setup: Setup, seconds: float = SECONDS, patience: float = SOURCE_TIMEOUT) -> list[Evidence]:
     """The evidence on each circuit. A source that is busy, gone or silent is a Failure."""
     try:
         with closing(setup.source):
@@ -66,7 +66,7 @@ def _read(setup: Setup, seconds: float, patience: float) -> list[Evidence]:
 
     (flags,) = intake.flags(np.arange(len(calibrations)), np.array([0.0, intake.end]))
     inputs = [
-        Input(name, each.gain, abs(each.gain * each.high), bool(clipped))
+        RoleInput(name, each.gain, abs(each.gain * each.high), bool(clipped))
         for name, each, clipped in zip(plan.channels, calibrations, flags, strict=True)
     ]
     summaries = {summary.circuit: summary for summary in engine.summaries()}

@@ -46,7 +46,7 @@ def _level(seen: Evidence, roles: list[str], volts: float, *, everywhere: bool) 
     if volts < DEAD * nominal:
         phases = seen.circuit.phases if everywhere or len(roles[0]) > 2 else roles[0][1]
         sine = volts > 1e-5 * nominal and all(seen.purity("v", x) > 0.8 for x in phases)
-        # An open lead picks up hum, so one small sine means a gain only where its neighbours have one.
+        # An open lead picks up hum, so a small sine means a missing gain only if the others have a gain.
         scaled = any(role[0] == "v" and each.gain != 1 for role, each in seen.inputs.items())
         if sine and (everywhere or scaled) and all(abs(each.gain) == 1 for each in inputs):
             return Finding(
@@ -119,11 +119,11 @@ def rotation(volts: dict[str, complex]) -> int:
 
 
 def angles(seen: Evidence, volts: dict[str, complex]) -> Finding | None:
-    """Voltages that no grid has, whichever way it turns."""
+    """Angles between the voltages that fit neither phase rotation."""
     apart = {x + y: abs(degrees(volts[x] / volts[y])) for x, y in combinations(volts, 2)}
     if len(volts) == 1 or rotation(volts) or (len(volts) == 2 and apart["ab"] >= 120 - ANGLE_TOLERANCE):
         return None
-    # On three wires these are derived, and the line voltages have told what can be told.
+    # On three wires the phase voltages are derived from line voltages, which `levels` has checked.
     if seen.circuit.wiring != "3p3w":
         for pair, angle in apart.items():
             if angle <= ANGLE_TOLERANCE:

@@ -9,6 +9,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field, field_validator
 
+from dsp.circuit import Rotation, Wiring
 from service.config.alarms import AlarmConfig, RuleName
 from service.config.base import ConfigPath, Section
 from service.config.captures import CapturesConfig
@@ -19,7 +20,6 @@ from service.config.quality import EventsConfig, FlickerConfig, HarmonicsConfig
 from service.config.source import SourceConfig
 from service.config.web import WebConfig
 
-Wiring = Literal["3p4w", "3p3w", "2p3w", "1p2w"]
 Role = Literal["va", "vb", "vc", "vn", "vab", "vbc", "ia", "ib", "ic", "in"]
 
 DEFAULT_CIRCUIT = "main"
@@ -63,7 +63,7 @@ class CircuitConfig(Section):
     """A metering point. What is None is left to the source."""
 
     wiring: Wiring | None = None
-    rotation: Literal["abc", "acb"] = "abc"
+    rotation: Rotation = "abc"
     nominal_voltage: Annotated[float, Field(gt=0)] | None = None
     base_period: float = Field(default=1.0, ge=0.1, le=60)
     channels: dict[Role, Annotated[str, Field(min_length=1)]] | None = None

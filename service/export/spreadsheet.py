@@ -12,7 +12,7 @@ from typing import Any, TextIO
 
 from pydantic_core import from_json
 
-Layout = dict[str, int]
+ColumnWidths = dict[str, int]
 """Each key, with the length of its longest list of numbers; 0 for a key that takes one cell."""
 
 _TIMES = ("start", "end")
@@ -27,9 +27,9 @@ _VALUE = re.compile(
 _decode = json.JSONDecoder(parse_float=str.encode, parse_int=str.encode).decode
 
 
-def layout_of(payloads: Iterable[bytes]) -> Layout:
+def layout_of(payloads: Iterable[bytes]) -> ColumnWidths:
     """Columns for all of these records, whose keys differ between wirings and releases."""
-    layout: Layout = {}
+    layout: ColumnWidths = {}
     for payload in payloads:
         for key, value in from_json(payload).items():
             if key not in layout:
@@ -43,7 +43,9 @@ def layout_of(payloads: Iterable[bytes]) -> Layout:
     return layout
 
 
-def write_csv(payloads: Iterable[bytes], layout: Layout, out: TextIO, *, decimal_comma: bool = False) -> None:
+def write_csv(
+    payloads: Iterable[bytes], layout: ColumnWidths, out: TextIO, *, decimal_comma: bool = False
+) -> None:
     point = "," if decimal_comma else "."
     writer = csv.writer(out, delimiter=";" if decimal_comma else ",")
     if decimal_comma:

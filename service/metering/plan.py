@@ -1,4 +1,4 @@
-"""Everything that the engine needs to know, with nothing left to find."""
+"""The plan: channels, circuits, calibration and settings, all resolved and ready for the engine."""
 
 from __future__ import annotations
 
@@ -11,12 +11,12 @@ from dsp.circuit import PHASES, wiring_for
 from service.config import CalibrationConfig, CircuitConfig, Config
 from service.errors import InputError
 from service.metering.channels import channel_named, quoted
-from service.metering.quality import Quality
+from service.metering.quality import QualitySettings
 
 NOMINAL_FREQUENCY = 60
 UNCALIBRATED = CalibrationConfig.model_validate({})
 
-Energy = Mapping[str, Mapping[str, float]]
+EnergyTotals = Mapping[str, Mapping[str, float]]
 """By circuit and field, the totals to count on from."""
 
 
@@ -27,10 +27,10 @@ class Plan:
     circuits: Sequence[Circuit]
     nominal_frequency: int
     calibration: Mapping[str, CalibrationConfig]
-    quality: Quality = field(default_factory=Quality)
+    quality: QualitySettings = field(default_factory=QualitySettings)
 
     def engine(
-        self, info: StreamInfo, start: float, mode: Mode = "MO01", energy: Energy | None = None
+        self, info: StreamInfo, start: float, mode: Mode = "MO01", energy: EnergyTotals | None = None
     ) -> Engine:
         """An engine for a stream of `channels` whose sample 0 is taken at `start`."""
         calibration = {}

@@ -20,18 +20,18 @@ T = TypeVar("T")
 
 
 @dataclass(frozen=True, slots=True)
-class Quality:
+class QualitySettings:
     thresholds: Thresholds = field(default_factory=Thresholds)
     harmonics: HarmonicOptions = field(default_factory=HarmonicOptions)
     lamp: Lamp | None = None
     rules: Sequence[Rule] = ()
 
 
-def configured_quality(config: Config) -> Quality:
+def configured_quality(config: Config) -> QualitySettings:
     for name, alarm in config.alarms.items():
         if unknown := [circuit for circuit in alarm.circuits or () if circuit not in config.circuits]:
             raise InputError(f"[alarms.{name}]: no circuit {unknown[0]!r} among {', '.join(config.circuits)}")
-    return Quality(
+    return QualitySettings(
         _build("events", Thresholds, config.events),
         _build("harmonics", HarmonicOptions, config.harmonics),
         _build("flicker", _lamp, config.flicker),

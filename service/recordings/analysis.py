@@ -22,7 +22,7 @@ log = logging.getLogger(__name__)
 
 
 def _check_measurable(recording: Recording) -> None:
-    """Before the user is asked for roles, which would not help."""
+    """Checked before the roles, so that the user is not asked for them in vain."""
     rate = recording.info.rate
     if not LOWEST_RATE <= rate <= HIGHEST_RATE:
         raise InputError(

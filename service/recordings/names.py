@@ -12,7 +12,7 @@ from service.metering.channels import plain
 
 
 @dataclass(frozen=True, slots=True)
-class Meaning:
+class ChannelMeaning:
     quantity: str
     """`v` or `i`."""
     terminal: str = ""
@@ -65,9 +65,9 @@ def unnumbered(name: str) -> str:
     return _NUMBERING.sub("", name)
 
 
-def meanings(channels: Sequence[Channel]) -> dict[str, Meaning]:
+def meanings(channels: Sequence[Channel]) -> dict[str, ChannelMeaning]:
     """By name, for each channel that looks like the waveform of a voltage or a current."""
-    found: dict[str, Meaning] = {}
+    found: dict[str, ChannelMeaning] = {}
     phaseless: list[tuple[Channel, str, str]] = []
     for channel in channels:
         name, unit = _BRACKETS.sub("", plain(channel.name)), plain(channel.unit)
@@ -82,15 +82,15 @@ def meanings(channels: Sequence[Channel]) -> dict[str, Meaning]:
         label = re.fullmatch(rf"[vui]?{_PHASE}{_TERMINAL}", plain(channel.phase))
         # Some relays put the number of the input where the phase belongs.
         if quantity and label and not channel.phase.strip().isdigit():
-            found[channel.name] = Meaning(quantity, _terminal(label["terminal"]), "(labelled)")
+            found[channel.name] = ChannelMeaning(quantity, _terminal(label["terminal"]), "(labelled)")
             continue
         if quantity:
-            found[channel.name] = Meaning(quantity)
+            found[channel.name] = ChannelMeaning(quantity)
         phaseless.append((channel, unnumbered(name), quantity))
-    return found | _trios(phaseless)
+    return found | _three_phase_sets(phaseless)
 
 
-def _from_name(name: str, quantity: str) -> Meaning | None:
+def _from_name(name: str, quantity: str) -> ChannelMeaning | None:
     matches = [
         match
         for pattern in _PATTERNS
@@ -102,10 +102,10 @@ def _from_name(name: str, quantity: str) -> Meaning | None:
     # In "U1_Ia" the number names a unit and the letter the phase.
     match = min(matches, key=lambda match: match["terminal"][0].isdigit())
     family = name[: match.start()] + "*" + name[match.end() :]
-    return Meaning(_quantity(match["quantity"]), _terminal(match["terminal"]), family)
+    return ChannelMeaning(_quantity(match["quantity"]), _terminal(match["terminal"]), family)
 
 
-def _trios(channels: Sequence[tuple[Channel, str, str]]) -> dict[str, Meaning]:
+def _three_phase_sets(channels: Sequence[tuple[Channel, str, str]]) -> dict[str, ChannelMeaning]:
     """Names that differ in one letter only, A B C or R S T: `VGERA`, `VGERB`, `VGERC`."""
     families: dict[tuple[str, str, str], list[tuple[str, str]]] = defaultdict(list)
     for channel, name, known in channels:
@@ -116,7 +116,7 @@ def _trios(channels: Sequence[tuple[Channel, str, str]]) -> dict[str, Meaning]:
                     family = f"{name[:place]}*{name[place + 1 :]}"
                     families[quantity, family, alphabet].append(("abc"[alphabet.index(letter)], channel.name))
     return {
-        name: Meaning(quantity, terminal, family)
+        name: ChannelMeaning(quantity, terminal, family)
         for (quantity, family, _), members in families.items()
         if len({terminal for terminal, _ in members}) == 3
         for terminal, name in members

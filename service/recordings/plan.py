@@ -27,22 +27,20 @@ from service.metering.plan import (
 )
 from service.metering.quality import configured_quality
 from service.recordings.names import meanings
-from service.recordings.roles import ALL_ROLES, CURRENTS, Remedy, find_roles
+from service.recordings.roles import ALL_ROLES, CURRENTS, SettingHints, find_roles
 
 log = logging.getLogger(__name__)
 
 
 def plan_recording(
-    recording: Recording, config: Config, given: Mapping[str, str], remedy: Remedy
+    recording: Recording, config: Config, given: Mapping[str, str], hints: SettingHints
 ) -> tuple[Plan, list[int]]:
     """The plan, and the recording's channels to read for it. `given` overrides the circuits' roles."""
     quality = configured_quality(config)
     channels = distinct(recording.info.channels)
     names = [channel.name for channel in channels]
     calibration = calibration_by_channel(config, names)
-    roles = {
-        name: _roles(name, circuit, channels, given, remedy) for name, circuit in config.circuits.items()
-    }
+    roles = {name: _roles(name, circuit, channels, given, hints) for name, circuit in config.circuits.items()}
     rows = list(dict.fromkeys(channel for found in roles.values() for channel in found.values()))
     scaled = {name for name, each in calibration.items() if "gain" in each.model_fields_set}
     if recording.needs_gains and (unscaled := [channel for channel in rows if channel not in scaled]):
@@ -61,11 +59,11 @@ def plan_recording(
             circuit,
         )
         if not settings.nominal_voltage:
-            circuit = replace(circuit, nominal_voltage=_nominal_voltage(supply, voltages, remedy))
+            circuit = replace(circuit, nominal_voltage=_nominal_voltage(supply, voltages, hints))
         circuits.append(circuit)
         supplies.append(supply)
 
-    frequency = config.meter.nominal_frequency or _nominal_frequency(recording, supplies, remedy)
+    frequency = config.meter.nominal_frequency or _nominal_frequency(recording, supplies, hints)
     return Plan(rows, circuits, frequency, calibration, quality), [names.index(channel) for channel in rows]
 
 
@@ -79,7 +77,11 @@ def distinct(channels: Sequence[Channel]) -> list[Channel]:
 
 
 def _roles(
-    name: str, config: CircuitConfig, channels: Sequence[Channel], given: Mapping[str, str], remedy: Remedy
+    name: str,
+    config: CircuitConfig,
+    channels: Sequence[Channel],
+    given: Mapping[str, str],
+    hints: SettingHints,
 ) -> dict[str, str]:
     names = [channel.name for channel in channels]
     given = {
@@ -89,7 +91,7 @@ def _roles(
     if config.channels:
         roles = {role: given[role] for role in ALL_ROLES if given.get(role)}
     else:
-        roles = find_roles(channels, given, ROLES[config.wiring] if config.wiring else ALL_ROLES, remedy)
+        roles = find_roles(channels, given, ROLES[config.wiring] if config.wiring else ALL_ROLES, hints)
     if found := {role: channel for role, channel in roles.items() if role not in given}:
         log.info("%s: found %s", name, describe_roles(found))
 
@@ -153,11 +155,11 @@ def too_short(samples: int, rate: float) -> InputError:
     )
 
 
-def _nominal_voltage(supply: _Supply, channels: Sequence[str], remedy: Remedy) -> float:
+def _nominal_voltage(supply: _Supply, channels: Sequence[str], hints: SettingHints) -> float:
     if supply.healthy_start is None:
         raise InputError(
             f"no 50 or 60 Hz voltage on {listed(channels)}, sampled at {supply.recording.info.rate:g} Hz. "
-            f"Check the channels and the rate or, if the supply was off, give {remedy.voltage}"
+            f"Check the channels and the rate or, if the supply was off, give {hints.voltage}"
         )
     rms = supply.healthy_start[1]
     between_lines = supply.circuit.wiring == "3p3w"
@@ -167,16 +169,16 @@ def _nominal_voltage(supply: _Supply, channels: Sequence[str], remedy: Remedy) -
     return volts
 
 
-def _nominal_frequency(recording: Recording, supplies: Sequence[_Supply], remedy: Remedy) -> int:
+def _nominal_frequency(recording: Recording, supplies: Sequence[_Supply], hints: SettingHints) -> int:
     start = next(filter(None, (supply.healthy_start for supply in supplies)), None)
     measured = start and nominal.nominal_frequency(start[0])
     if declared := nominal.nominal_frequency(recording.line_frequency or 0):
         log.info("nominal frequency %d Hz, as the file declares", declared)
         if start and measured != declared:
-            log.warning("the signal is at %.1f Hz; if the file is wrong, give %s", start[0], remedy.frequency)
+            log.warning("the signal is at %.1f Hz; if the file is wrong, give %s", start[0], hints.frequency)
         return declared
     if not measured:
         seen = f"is at {start[0]:.1f} Hz" if start else "has no 50 or 60 Hz in it"
-        raise InputError(f"the voltage {seen}: check the sample rate, or give {remedy.frequency}")
+        raise InputError(f"the voltage {seen}: check the sample rate, or give {hints.frequency}")
     log.info("nominal frequency %d Hz, from the signal", measured)
     return measured

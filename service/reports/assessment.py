@@ -11,17 +11,19 @@ from typing import Any
 from service.errors import InputError
 from service.reports import pictures
 from service.reports.checks import checks_of, row_unknown, unknown_bands
-from service.reports.limit_sets import LimitSet, Table
-from service.reports.model import Check, Counts, Limits, Report, Verdict
+from service.reports.limit_sets import LimitSet, LimitTable
+from service.reports.model import AppliedLimits, Check, IntervalCounts, Report, Verdict
 from service.reports.quantities import LOAD_SHARE, REQUIRED, WEEK, Inputs, Series
-from service.reports.sources import INTERVAL, Stream
+from service.reports.sources import INTERVAL, CircuitRecords
 
 _SAME_CLASS = 0.001
 """39.8 kV to neutral is a 69 kV system, though √3 times it is a little less."""
 _SAME_NOMINAL = 0.005
 
 
-def assess(stream: Stream, name: str, limits: LimitSet, inputs: Inputs, notes: Sequence[str] = ()) -> Report:
+def assess(
+    stream: CircuitRecords, name: str, limits: LimitSet, inputs: Inputs, notes: Sequence[str] = ()
+) -> Report:
     series = Series(stream, inputs, limits.short_variation)
     line_voltage = _line_voltage(series, limits)
     tables = _tables(limits, series, line_voltage)
@@ -48,7 +50,7 @@ def assess(stream: Stream, name: str, limits: LimitSet, inputs: Inputs, notes: S
         nominal_voltage=inputs.voltage,
         line_voltage=line_voltage,
         nominal_frequency=series.frequency,
-        limits=Limits(name, limits.title, limits.source, limits.caveats, _class(deciding)),
+        limits=AppliedLimits(name, limits.title, limits.source, limits.caveats, _class(deciding)),
         counts=_counts(stream, series, spanned),
         notes=(*_flag_notes(series, limits), *_notes(tables, series, spanned), *notes),
         checks=tuple(checks),
@@ -76,7 +78,7 @@ def _verdict(checks: Sequence[Check]) -> Verdict:
     return "fail" if "fail" in verdicts else "pass" if verdicts == {"pass"} else "insufficient_data"
 
 
-def _counts(stream: Stream, series: Series, spanned: int) -> Counts:
+def _counts(stream: CircuitRecords, series: Series, spanned: int) -> IntervalCounts:
     left_out = Counter(
         "duplicate" if row.repeat else "flagged" if row.complete else "incomplete"
         for row, used in zip(series.rows, series.used, strict=True)
@@ -85,7 +87,7 @@ def _counts(stream: Stream, series: Series, spanned: int) -> Counts:
     left_out += Counter(duplicate=stream.copies)
     missing = spanned - len({start // INTERVAL for start in stream.starts})
     used, lasting = int(series.used.sum()), int(series.lasting.sum())
-    return Counts(used, series.inputs.min_values, dict(left_out), missing, lasting)
+    return IntervalCounts(used, series.inputs.min_values, dict(left_out), missing, lasting)
 
 
 def _undecided(checks: Sequence[Check]) -> Iterator[str]:
@@ -115,7 +117,7 @@ def _line_voltage(series: Series, limits: LimitSet) -> float:
     return next((bound for bound in bounds if abs(volts / bound - 1) <= _SAME_CLASS), float(f"{volts:.4g}"))
 
 
-def _tables(limits: LimitSet, series: Series, line_voltage: float) -> list[Table]:
+def _tables(limits: LimitSet, series: Series, line_voltage: float) -> list[LimitTable]:
     inputs = series.inputs
     tables = [
         table
@@ -134,7 +136,7 @@ def _tables(limits: LimitSet, series: Series, line_voltage: float) -> list[Table
     return [table for table in tables if table.isc_il is None or table in chosen]
 
 
-def _class(tables: Sequence[Table]) -> str:
+def _class(tables: Sequence[LimitTable]) -> str:
     """The line voltages for which all these tables hold."""
     bounds = [bound for table in tables for bound in table.line_voltage.bounds().items()]
     lower = [(volts, word == "above", word) for word, volts in bounds if word in ("above", "at least")]
@@ -143,7 +145,7 @@ def _class(tables: Sequence[Table]) -> str:
     return " and ".join(f"{word} {volts / 1000:g} kV" for volts, _, word in ends) or "any voltage"
 
 
-def _notes(tables: Sequence[Table], series: Series, spanned: int) -> Iterator[str]:
+def _notes(tables: Sequence[LimitTable], series: Series, spanned: int) -> Iterator[str]:
     inputs = series.inputs
     yield (
         "Percentiles are by nearest rank: "

@@ -11,16 +11,24 @@ import numpy as np
 from dsp import compliance
 from dsp.arrays import Mask, Real
 from service.reports.excursions import STEP, Frequencies
-from service.reports.judging import SET_ASIDE, SHARE, Rule, hidden, judge, known, outside
-from service.reports.limit_sets import Band, Range, Table, Timed, VoltageBands
-from service.reports.model import Check, Direction, Signal
+from service.reports.judging import (
+    SET_ASIDE,
+    SHARE,
+    Criterion,
+    count_known,
+    doubt_from_flagged,
+    judge,
+    outside,
+)
+from service.reports.limit_sets import LimitTable, ShareBand, TimedFrequencyLimit, ValueRange, VoltageBands
+from service.reports.model import Check, Direction, SignalKind
 from service.reports.quantities import LOAD_SHARE, QUANTITIES, Series
 
 _BAND_TITLES = {"drp": "Precarious voltage DRP", "drc": "Critical voltage DRC"}
 _ENDS: tuple[tuple[int, Direction, str], ...] = ((-1, "min", "lowest"), (1, "max", "highest"))
 
 
-def checks_of(table: Table, series: Series) -> Iterator[Check]:
+def checks_of(table: LimitTable, series: Series) -> Iterator[Check]:
     for check in _checks(table, series):
         yield replace(check, informative=table.informative)
 
@@ -30,14 +38,14 @@ def unknown_bands(series: Series) -> Iterator[Check]:
     lacks = f"the limit set has no voltage bands for {series.inputs.voltage:g} V"
     for name, title in _BAND_TITLES.items():
         for phase in series.phases("voltage"):
-            yield judge(Rule(name, title, None, lacks=lacks), phase, math.nan, 0, series)
+            yield judge(Criterion(name, title, None, lacks=lacks), phase, math.nan, 0, series)
 
 
-def row_unknown(table: Table, series: Series) -> bool:
+def row_unknown(table: LimitTable, series: Series) -> bool:
     return table.isc_il is not None and series.inputs.isc_il is None and not series.inputs.generator
 
 
-def order_limits(table: Table) -> Iterator[tuple[Signal, dict[int, float]]]:
+def order_limits(table: LimitTable) -> Iterator[tuple[SignalKind, dict[int, float]]]:
     if table.voltage_orders:
         yield "voltage", table.by_order(table.voltage_orders)
     if table.current_orders:
@@ -54,7 +62,7 @@ def percentile_name(percent: float) -> str:
     return f"{percent:g}{'th' if 10 < percent < 14 else last} percentile"
 
 
-def _checks(table: Table, series: Series) -> Iterator[Check]:
+def _checks(table: LimitTable, series: Series) -> Iterator[Check]:
     if table.voltage_bands:
         yield from _voltage_bands(table.voltage_bands, series)
     for name, band in table.within.items():
@@ -75,11 +83,11 @@ def _checks(table: Table, series: Series) -> Iterator[Check]:
         yield _power_factor(table.min["pf"], table.percentile, series)
 
 
-def _maxima(table: Table, series: Series, percent: float, factor: float, suffix: str) -> Iterator[Check]:
-    def rule(name: str, title: str, limit: float, reference: str | None) -> Rule:
+def _maxima(table: LimitTable, series: Series, percent: float, factor: float, suffix: str) -> Iterator[Check]:
+    def rule(name: str, title: str, limit: float, reference: str | None) -> Criterion:
         lacks = [f"--{reference}-current"] if reference and series.current(reference) is None else []
         lacks += ["--isc-il or --generator"] if row_unknown(table, series) else []
-        return Rule(
+        return Criterion(
             name + suffix,
             title,
             None if row_unknown(table, series) else float(f"{limit * factor:.12g}"),
@@ -87,12 +95,12 @@ def _maxima(table: Table, series: Series, percent: float, factor: float, suffix:
             lacks=f"needs {', and '.join(lacks)}" if lacks else None,
         )
 
-    def rank(rule: Rule, phase: str, values: Real, every: Real) -> Check:
+    def rank(rule: Criterion, phase: str, values: Real, every: Real) -> Check:
         limit = rule.limit or math.inf
-        doubt = hidden(
+        doubt = doubt_from_flagged(
             outside(every, high=limit) | outside(values, high=limit), values, 100 - percent, series
         )
-        return judge(rule, phase, compliance.percentile(values, percent), known(values), series, doubt)
+        return judge(rule, phase, compliance.percentile(values, percent), count_known(values), series, doubt)
 
     for name, limit in table.max.items():
         if name == "v_unbalance" and len(series.phases("voltage")) < 3:
@@ -114,25 +122,29 @@ def _maxima(table: Table, series: Series, percent: float, factor: float, suffix:
                 )
 
 
-def _within(name: str, band: Band, series: Series) -> Iterator[Check]:
+def _within(name: str, band: ShareBand, series: Series) -> Iterator[Check]:
     title, unit, signal, _ = QUANTITIES[name]
     low, high = band_ends(band.range, band.per_unit, name, series)
     title += " outside its band" if math.isnan(low) else f" outside {low:g} to {high:g} {unit}"
     statistic = "share of 10 s values" if name == "frequency_10s" else SHARE
-    rule = Rule(name, title, round(100 - band.share, 9), statistic)
+    rule = Criterion(name, title, round(100 - band.share, 9), statistic)
     for phase in series.phases(signal):
         values = series.values(name, phase)
         beyond = outside(values, low, high) | outside(series.with_flagged(name, phase), low, high)
-        doubt = hidden(beyond, values, 100 - band.share, series)
-        yield judge(rule, phase, compliance.share_outside(values, low, high), known(values), series, doubt)
+        doubt = doubt_from_flagged(beyond, values, 100 - band.share, series)
+        yield judge(
+            rule, phase, compliance.share_outside(values, low, high), count_known(values), series, doubt
+        )
 
 
-def _extreme_rules(name: str, band: Range, of: str, series: Series) -> Iterator[tuple[int, Rule]]:
+def _extreme_rules(name: str, band: ValueRange, of: str, series: Series) -> Iterator[tuple[int, Criterion]]:
     title, unit, _, _ = QUANTITIES[name]
     low, high = band_ends(band.range, band.per_unit, name, series)
     for (sign, direction, word), end in zip(_ENDS, (low, high), strict=True):
         limit = None if math.isnan(end) else float(f"{end:.12g}")
-        rule = Rule(f"{name}_{word}", f"{word.capitalize()} {title.lower()}", limit, f"{word} {of}", unit)
+        rule = Criterion(
+            f"{name}_{word}", f"{word.capitalize()} {title.lower()}", limit, f"{word} {of}", unit
+        )
         yield sign, replace(rule, direction=direction, always=True, scale=(high - low) / 2)
 
 
@@ -140,34 +152,36 @@ def _furthest(sign: int, values: Real) -> float:
     return sign * compliance.percentile(sign * values, 100)
 
 
-def _broken(sign: int, values: Real, rule: Rule) -> bool:
+def _breaks_limit(sign: int, values: Real, rule: Criterion) -> bool:
     return rule.limit is not None and compliance.exceeds(sign * _furthest(sign, values), sign * rule.limit)
 
 
-def _voltage_extremes(band: Range, series: Series) -> Iterator[Check]:
+def _voltage_extremes(band: ValueRange, series: Series) -> Iterator[Check]:
     for sign, rule in _extreme_rules("v", band, "10-minute value", series):
         for phase in series.phases("voltage"):
             volts = series.values("v", phase)
-            doubt = SET_ASIDE if _broken(sign, series.with_flagged("v", phase), rule) else None
-            yield judge(rule, phase, _furthest(sign, volts), known(volts), series, doubt)
+            doubt = SET_ASIDE if _breaks_limit(sign, series.with_flagged("v", phase), rule) else None
+            yield judge(rule, phase, _furthest(sign, volts), count_known(volts), series, doubt)
 
 
-def _frequency_extremes(name: str, band: Range, frequencies: Frequencies, series: Series) -> Iterator[Check]:
+def _frequency_extremes(
+    name: str, band: ValueRange, frequencies: Frequencies, series: Series
+) -> Iterator[Check]:
     windows = name == "frequency"
     for sign, rule in _extreme_rules(name, band, "window" if windows else "10 s value", series):
         values, doubt = frequencies.extremes(sign, windows), _lock_lost(frequencies)
-        if _broken(sign, frequencies.extremes(sign, windows, doubtful=True), rule):
+        if _breaks_limit(sign, frequencies.extremes(sign, windows, doubtful=True), rule):
             doubt = "the frequency left its limits in an interval with an interruption"
-        count = known(values) if windows else frequencies.count
+        count = count_known(values) if windows else frequencies.count
         yield judge(rule, "", _furthest(sign, values), count, series, doubt)
 
 
-def _frequency_time(timed: Timed, frequencies: Frequencies, series: Series) -> Check:
+def _frequency_time(timed: TimedFrequencyLimit, frequencies: Frequencies, series: Series) -> Check:
     sign, word, given = (1, "above", timed.above) if timed.above else (-1, "below", timed.below or 0)
     level = band_ends((given, given), timed.per_unit, "frequency", series)[0]
     title = f"Frequency {word} {'its band' if math.isnan(level) else f'{level:g} Hz'}"
     name = f"frequency_{word}_{given if math.isnan(level) else level:g}"
-    rule = Rule(name, title, timed.seconds, "longest time", "s", always=True)
+    rule = Criterion(name, title, timed.seconds, "longest time", "s", always=True)
     doubt = _lock_lost(frequencies)
     if compliance.exceeds(frequencies.longest_possible(sign, level), timed.seconds):
         doubt = "10 s values cannot tell whether an excursion of the frequency ended in time"
@@ -196,25 +210,27 @@ def _voltage_bands(bands: VoltageBands, series: Series) -> Iterator[Check]:
             volts = series.values("v", phase)
             share = compliance.drp_drc(volts, adequate, critical)[place]
             beyond = classes(volts)[place] | classes(series.with_flagged("v", phase))[place]
-            doubt = hidden(beyond, volts, limit, series)
-            yield judge(Rule(name, _BAND_TITLES[name], limit), phase, share, known(volts), series, doubt)
+            doubt = doubt_from_flagged(beyond, volts, limit, series)
+            yield judge(
+                Criterion(name, _BAND_TITLES[name], limit), phase, share, count_known(volts), series, doubt
+            )
 
 
 def _power_factor(limit: float, percent: float, series: Series) -> Check:
     factors, every = series.values("pf", ""), series.with_flagged("pf", "")
-    # An idle night is data too: the week is covered, though those values are not judged.
-    covered = known(series.judged(series.load))
-    lacks = "no value is above the minimum load" if covered and not known(factors) else None
-    rule = Rule("pf", "Power factor", limit, percentile_name(100 - percent), "", "min", lacks=lacks)
+    # Intervals below the minimum load are not judged, but count towards the week's coverage.
+    covered = count_known(series.judged(series.load))
+    lacks = "no value is above the minimum load" if covered and not count_known(factors) else None
+    rule = Criterion("pf", "Power factor", limit, percentile_name(100 - percent), "", "min", lacks=lacks)
     poor = outside(every, low=limit)
-    doubt = hidden(poor & (series.load > series.min_load), factors, 100 - percent, series)
+    doubt = doubt_from_flagged(poor & (series.load > series.min_load), factors, 100 - percent, series)
     if doubt is None and series.inputs.min_load is None:
         # More reactive power in one interval raises the default minimum load, and must not excuse the others.
         active = np.abs(series.column("p"))
         least = LOAD_SHARE * compliance.percentile(series.judged(active), 100)
         most = LOAD_SHARE * compliance.percentile(series.load, 100)
         loaded = np.where(active > most, factors, np.nan)
-        if hidden(poor & (series.load > least), loaded, 100 - percent, series):
+        if doubt_from_flagged(poor & (series.load > least), loaded, 100 - percent, series):
             doubt = "the verdict depends on the minimum load, so give --min-load"
     check = judge(rule, "", -compliance.percentile(-factors, percent), covered, series, doubt)
-    return replace(check, count=known(factors))
+    return replace(check, count=count_known(factors))

@@ -50,7 +50,7 @@ class Frequencies:
     def extremes(self, sign: int, windows: bool, doubtful: bool = False) -> Real:
         """Each interval's highest (`sign` 1) or lowest (-1) frequency.
 
-        Motors that run down keep a dying bus alive, so windows beside an interruption are `doubtful`.
+        Windows beside an interruption are `doubtful`: coasting motors feed the bus at a falling frequency.
         """
         chosen = np.where(windows & (doubtful | ~self._cut), self._windows[sign], np.nan)
         extremes: Real = sign * np.fmax(sign * chosen, sign * self._tens[sign])

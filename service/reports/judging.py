@@ -18,7 +18,7 @@ _ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
-class Rule:
+class Criterion:
     name: str
     title: str
     limit: float | None
@@ -35,7 +35,7 @@ class Rule:
 
 
 def judge(
-    rule: Rule, phase: str, value: float, count: int, series: Series, doubt: str | None = None
+    rule: Criterion, phase: str, value: float, count: int, series: Series, doubt: str | None = None
 ) -> Check:
     """`doubt` says why a value within the limit does not show compliance."""
     sign = 1 if rule.direction == "max" else -1
@@ -70,8 +70,8 @@ def judge(
     )
 
 
-def hidden(beyond: Mask, values: Real, allowed: float, series: Series) -> str | None:
-    """A doubt, if over `allowed` percent are `beyond` once flagged values count against but never for.
+def doubt_from_flagged(beyond: Mask, values: Real, allowed: float, series: Series) -> str | None:
+    """A doubt, if over `allowed` percent are `beyond` when flagged values count only where they are bad.
 
     Otherwise one more dip in a bad stretch would take that stretch out, and turn a failure into a pass.
     """
@@ -87,7 +87,7 @@ def outside(values: Real, low: float = -math.inf, high: float = math.inf) -> Mas
     return (values < low - _ROUNDING * abs(low)) | (values > high + _ROUNDING * abs(high))
 
 
-def known(values: Real) -> int:
+def count_known(values: Real) -> int:
     """In whole intervals, where an interval has a row of values."""
     return int(np.count_nonzero(~np.isnan(values))) // math.prod(values.shape[1:])
 

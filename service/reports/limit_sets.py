@@ -43,20 +43,20 @@ def _ascending(ends: tuple[float, float]) -> tuple[float, float]:
     return ends
 
 
-Positive = Annotated[float, Strict(), Field(gt=0, lt=1e12)]
+PositiveLimit = Annotated[float, Strict(), Field(gt=0, lt=1e12)]
 Percent = Annotated[float, Strict(), Field(gt=0, le=100)]
-Ends = Annotated[tuple[Positive, Positive], AfterValidator(_ascending)]
+RangeEnds = Annotated[tuple[PositiveLimit, PositiveLimit], AfterValidator(_ascending)]
 Maximum = Literal[
     "thd_v", "dtt", "dtt_even", "dtt_odd", "dtt_triplen", "v_unbalance", "pst", "plt",
     "tdd", "trd", "thd_i_rated", "i_dc",
 ]  # fmt: skip
 
 
-class Falling(Section):
+class FallingLimit(Section):
     """A limit of scale · order / h + offset at order h. A plain number is an offset alone."""
 
     scale: Annotated[float, Strict(), Field(ge=0, lt=1e12)] = 0
-    order: Positive = 1
+    order: PositiveLimit = 1
     offset: Annotated[float, Strict(), Field(lt=1e12)] = 0
 
     def at(self, order: int) -> float:
@@ -69,7 +69,7 @@ def _as_falling(limit: object) -> object:
     return limit if isinstance(limit, dict) else {"offset": limit}
 
 
-def _above_zero(orders: dict[str, Falling]) -> dict[str, Falling]:
+def _above_zero(orders: dict[str, FallingLimit]) -> dict[str, FallingLimit]:
     for key, limit in orders.items():
         if limit.at(max(orders_in(key))) <= 0:
             raise ValueError(f'"{key}" should be above 0')
@@ -77,16 +77,18 @@ def _above_zero(orders: dict[str, Falling]) -> dict[str, Falling]:
 
 
 Orders = Annotated[
-    dict[Annotated[str, AfterValidator(_names_orders)], Annotated[Falling, BeforeValidator(_as_falling)]],
+    dict[
+        Annotated[str, AfterValidator(_names_orders)], Annotated[FallingLimit, BeforeValidator(_as_falling)]
+    ],
     AfterValidator(_above_zero),
 ]
 
 
-class Span(Section):
-    above: Positive | None = None
-    at_least: Positive | None = None
-    up_to: Positive | None = None
-    below: Positive | None = None
+class Bounds(Section):
+    above: PositiveLimit | None = None
+    at_least: PositiveLimit | None = None
+    up_to: PositiveLimit | None = None
+    below: PositiveLimit | None = None
 
     def holds(self, value: float) -> bool:
         return (self.above or -math.inf) < value < (self.below or math.inf) and (
@@ -97,24 +99,24 @@ class Span(Section):
         return {word.replace("_", " "): bound for word, bound in self if bound is not None}
 
 
-class Range(Section):
-    range: Ends
+class ValueRange(Section):
+    range: RangeEnds
     per_unit: bool = False
 
 
-class Band(Range):
+class ShareBand(ValueRange):
     """`share` percent of the values must lie in `range`."""
 
     share: Percent = 95
 
 
-class Timed(Section):
+class TimedFrequencyLimit(Section):
     """The frequency may stay `above` or `below` a level for so many seconds at a time."""
 
-    above: Positive | None = None
-    below: Positive | None = None
+    above: PositiveLimit | None = None
+    below: PositiveLimit | None = None
     per_unit: bool = False
-    seconds: Positive
+    seconds: PositiveLimit
 
     @model_validator(mode="after")
     def _one_level(self) -> Self:
@@ -124,8 +126,8 @@ class Timed(Section):
 
 
 class VoltageBands(Section):
-    adequate: Ends
-    critical: Ends
+    adequate: RangeEnds
+    critical: RangeEnds
     per_unit: bool = False
     drp: Percent = 3
     drc: Percent = 0.5
@@ -137,30 +139,30 @@ class VoltageBands(Section):
         return self
 
 
-class Peaks(Section):
+class PeakPercentile(Section):
     """A second, higher percentile, which may reach `factor` times the table's limits."""
 
     percentile: Percent
-    factor: Positive
+    factor: PositiveLimit
 
 
-class Table(Section):
-    line_voltage: Span = Span()
-    nominal_voltage: Positive | None = None
-    isc_il: Span | None = None
+class LimitTable(Section):
+    line_voltage: Bounds = Bounds()
+    nominal_voltage: PositiveLimit | None = None
+    isc_il: Bounds | None = None
     informative: bool = False
     percentile: Percent = 95
-    peaks: Peaks | None = None
-    max: dict[Maximum, Positive] = Field(default_factory=dict)
-    min: dict[Literal["pf"], Positive] = Field(default_factory=dict)
-    within: dict[Literal["v", "frequency", "frequency_10s"], Band] = Field(default_factory=dict)
-    always: dict[Literal["v", "frequency", "frequency_10s"], Range] = Field(default_factory=dict)
-    frequency_time: tuple[Timed, ...] = ()
+    peaks: PeakPercentile | None = None
+    max: dict[Maximum, PositiveLimit] = Field(default_factory=dict)
+    min: dict[Literal["pf"], PositiveLimit] = Field(default_factory=dict)
+    within: dict[Literal["v", "frequency", "frequency_10s"], ShareBand] = Field(default_factory=dict)
+    always: dict[Literal["v", "frequency", "frequency_10s"], ValueRange] = Field(default_factory=dict)
+    frequency_time: tuple[TimedFrequencyLimit, ...] = ()
     voltage_bands: VoltageBands | None = None
     voltage_orders: Orders = Field(default_factory=dict)
     current_orders: Orders = Field(default_factory=dict)
     reference: Literal["demand", "rated"] = "demand"
-    even_factor: Positive = 1
+    even_factor: PositiveLimit = 1
 
     @model_validator(mode="after")
     def _limits_something(self) -> Self:
@@ -193,9 +195,9 @@ class LimitSet(Section):
     caveats: tuple[str, ...] = ()
     not_assessed: tuple[str, ...] = ()
     """The standard's clauses that no table covers."""
-    short_variation: Positive = 60
+    short_variation: PositiveLimit = 60
     """The seconds that a dip or a swell may last, and still keep its intervals out of the assessment."""
-    table: list[Table] = Field(min_length=1)
+    table: list[LimitTable] = Field(min_length=1)
 
 
 def built_in() -> list[str]:

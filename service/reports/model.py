@@ -11,8 +11,8 @@ from typing import Literal
 
 Verdict = Literal["pass", "fail", "insufficient_data"]
 Direction = Literal["max", "min"]
-Signal = Literal["voltage", "current"]
-Values = tuple[float | None, ...]
+SignalKind = Literal["voltage", "current"]
+NullableValues = tuple[float | None, ...]
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,7 @@ class Check:
 
 
 @dataclass(frozen=True)
-class Limits:
+class AppliedLimits:
     name: str
     title: str
     source: str
@@ -54,7 +54,7 @@ class Limits:
 
 
 @dataclass(frozen=True)
-class Counts:
+class IntervalCounts:
     used: int
     required: int
     """The fewest values on which a check can be decided."""
@@ -73,23 +73,23 @@ class Trend:
     name: str
     title: str
     unit: str
-    phases: dict[str, Values]
+    phases: dict[str, NullableValues]
     """The key is empty for a value of the whole circuit."""
     limits: tuple[float, ...] = ()
     """Levels to draw across it."""
 
 
 @dataclass(frozen=True)
-class Spectrum:
+class PercentileSpectrum:
     """A percentile of each order, in percent of `reference`. All values are parallel to `orders`."""
 
-    signal: Signal
+    signal: SignalKind
     reference: str
     """`the fundamental`, `the demand current` or `the rated current`."""
     statistic: str
     orders: tuple[int, ...]
-    phases: dict[str, Values]
-    limits: Values
+    phases: dict[str, NullableValues]
+    limits: NullableValues
     informative: bool = False
 
 
@@ -97,7 +97,7 @@ class Spectrum:
 class Angle:
     """One harmonic's phasors, summed over the intervals used."""
 
-    signal: Signal
+    signal: SignalKind
     phase: str
     order: int
     magnitude: float
@@ -109,7 +109,7 @@ class Angle:
 
 
 @dataclass(frozen=True)
-class Event:
+class ReportedEvent:
     kind: str
     """`dip`, `swell`, `interruption` or `rvc`."""
     start: float
@@ -135,16 +135,16 @@ class Report:
     line_voltage: float
     """Line to line: it picks the voltage class."""
     nominal_frequency: float | None
-    limits: Limits
-    counts: Counts
+    limits: AppliedLimits
+    counts: IntervalCounts
     notes: tuple[str, ...]
     """Sentences that a reader needs: the method, the inputs given, and whatever was assumed or skipped."""
     checks: tuple[Check, ...]
     times: tuple[float, ...] = ()
     """The start of each 10-minute interval that has a record, ascending. There may be holes."""
     trends: tuple[Trend, ...] = ()
-    spectra: tuple[Spectrum, ...] = ()
+    spectra: tuple[PercentileSpectrum, ...] = ()
     angles: tuple[Angle, ...] = ()
-    events: tuple[Event, ...] = ()
+    events: tuple[ReportedEvent, ...] = ()
     not_assessed: tuple[str, ...] = ()
     """The standard's clauses that have no check, and then the checks that could not be decided."""

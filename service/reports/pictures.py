@@ -10,17 +10,17 @@ import numpy as np
 from dsp import compliance
 from service.reports.checks import band_ends, order_limits, percentile_name, row_unknown
 from service.reports.judging import finite
-from service.reports.limit_sets import HIGHEST_ORDER, Table
-from service.reports.model import Angle, Event, Signal, Spectrum, Trend
+from service.reports.limit_sets import HIGHEST_ORDER, LimitTable
+from service.reports.model import Angle, PercentileSpectrum, ReportedEvent, SignalKind, Trend
 from service.reports.quantities import QUANTITIES, Series
-from service.reports.sources import Stream
+from service.reports.sources import CircuitRecords
 
-_SIGNALS: dict[Signal, str] = {"voltage": "v", "current": "i"}
+_SIGNALS: dict[SignalKind, str] = {"voltage": "v", "current": "i"}
 _STRONGEST = 6
 """How many orders of each signal get their angles."""
 
 
-def trends(tables: Sequence[Table], series: Series, times: Sequence[int]) -> Iterator[Trend]:
+def trends(tables: Sequence[LimitTable], series: Series, times: Sequence[int]) -> Iterator[Trend]:
     levels: dict[str, list[float]] = {"v": []}
     for table in tables:
         if bands := table.voltage_bands:
@@ -44,7 +44,7 @@ def trends(tables: Sequence[Table], series: Series, times: Sequence[int]) -> Ite
             yield Trend(name, title, unit, phases, tuple(sorted(set(filter(math.isfinite, limits)))))
 
 
-def spectra(tables: Sequence[Table], series: Series) -> Iterator[Spectrum]:
+def spectra(tables: Sequence[LimitTable], series: Series) -> Iterator[PercentileSpectrum]:
     orders = tuple(range(2, HIGHEST_ORDER + 1))
     for table in tables:
         for signal, limits in order_limits(table):
@@ -53,7 +53,7 @@ def spectra(tables: Sequence[Table], series: Series) -> Iterator[Spectrum]:
                 columns = series.judged(series.harmonics(signal, phase, table.reference)).T[2:]
                 phases[phase] = tuple(finite(compliance.percentile(one, table.percentile)) for one in columns)
             if any(value is not None for values in phases.values() for value in values):
-                yield Spectrum(
+                yield PercentileSpectrum(
                     signal,
                     "the fundamental" if signal == "voltage" else f"the {table.reference} current",
                     percentile_name(table.percentile),
@@ -81,13 +81,13 @@ def angles(series: Series) -> Iterator[Angle]:
                     yield Angle(signal, phase, int(order), float(np.nanmean(sizes)), angle, prevalence)
 
 
-def events(stream: Stream, nominal: float) -> Iterator[Event]:
+def events(stream: CircuitRecords, nominal: float) -> Iterator[ReportedEvent]:
     for event in sorted(stream.events.values(), key=lambda event: event["start"]):
         if event["start"] < stream.since:
             continue
         duration, extreme = finite(event["duration"]), event["extreme"]
         percent = finite(100 * extreme / nominal)
-        yield Event(
+        yield ReportedEvent(
             event["kind"],
             event["start"],
             duration,

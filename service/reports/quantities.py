@@ -14,8 +14,8 @@ from dsp.arrays import Mask, Real
 from dsp.catalog import RECORDS
 from dsp.circuit import PHASES, Wiring
 from service.reports.limit_sets import HIGHEST_ORDER
-from service.reports.model import Signal
-from service.reports.sources import INTERVAL, Stream
+from service.reports.model import SignalKind
+from service.reports.sources import INTERVAL, CircuitRecords
 from service.reports.variations import Variations, Voltages
 
 WEEK = 1008
@@ -42,7 +42,7 @@ class Inputs:
 class Quantity(NamedTuple):
     title: str
     unit: str = "%"
-    signal: Signal | None = "voltage"
+    signal: SignalKind | None = "voltage"
     """Whose phases it has; None for a value of the whole circuit."""
     reference: str | None = None
     """The current that it is a share of."""
@@ -72,7 +72,7 @@ QUANTITIES = {
 class Series:
     """Each array has a row for each interval, flagged or not, and NaN for what is not known."""
 
-    def __init__(self, stream: Stream, inputs: Inputs, short_variation: float) -> None:
+    def __init__(self, stream: CircuitRecords, inputs: Inputs, short_variation: float) -> None:
         self.inputs = inputs
         self.rows = rows = stream.intervals()
         self.starts = np.array([row.start for row in rows], np.intp)
@@ -99,8 +99,8 @@ class Series:
             for place, row in enumerate(rows)
         ]
         self._sound = whole & np.array(excused, bool)
-        # Those under a lasting event speak for compliance only as far as a check needs them, so that
-        # making a short dip long cannot thin out the bad values.
+        # Intervals under a long dip or swell count as good values only up to the minimum that a check
+        # needs. Otherwise a longer dip would add good values, and lower the share of bad ones.
         spare = self._sound & ~clean
         self.trusted = clean | (spare & (np.cumsum(spare) <= inputs.min_values - clean.sum()))
 
@@ -114,13 +114,13 @@ class Series:
         self.min_load = LOAD_SHARE * highest if inputs.min_load is None else inputs.min_load
 
     def judged(self, values: Real, name: str = "") -> Real:
-        """With NaN where an interval is left out. Under a lasting event, no other flag hides the voltage."""
+        """With NaN where an interval is left out. A long dip's or swell's voltage is always kept."""
         return _only(self.used if name == "v" else self._sound, values)
 
     def has(self, name: str) -> bool:
         return name in self._fields
 
-    def phases(self, signal: Signal | None) -> tuple[str, ...]:
+    def phases(self, signal: SignalKind | None) -> tuple[str, ...]:
         if signal is None:
             return ("",)
         between_lines = signal == "voltage" and self.wiring == "3p3w"
@@ -140,7 +140,7 @@ class Series:
                 out[: len(values)] = values
         return self._lists[name]
 
-    def harmonics(self, signal: Signal, phase: str, reference: str | None = None) -> Real:
+    def harmonics(self, signal: SignalKind, phase: str, reference: str | None = None) -> Real:
         """A column for each order: voltages in percent of the fundamental, currents of `reference`."""
         if signal == "current":
             return compliance.percent_of(
@@ -161,7 +161,7 @@ class Series:
         if name == "v":
             values = self._variations.undisturbed[self.phases("voltage").index(phase)] * self.inputs.voltage
         elif name == "plt":
-            # One dip would spoil two hours, so a flagged Pst counts at most as the highest sound one in them.
+            # One dip would dominate a Plt, so a flagged Pst is capped at the highest unflagged one in it.
             blocks = np.unique(self.starts // (12 * INTERVAL), return_inverse=True)[1]
             highest = np.full(len(blocks), np.nan)
             np.fmax.at(highest, blocks, self.values("pst", phase))
@@ -210,7 +210,7 @@ def _apparent_wiring(rows: list[dict[str, float | Real]]) -> Wiring:
         fields = [f"{name}_{phase}" for name in names]
         return any(not np.isnan(row.get(field, math.nan)).all() for field in fields for row in rows)
 
-    # Every wiring has line voltages, but only three wires have these of them.
+    # Every wiring has line voltages, but only 3p3w records have these fields for them.
     by_wiring = ("subgroup_v", "dtt", "pst")
     any_kind = (*by_wiring, "v", "thds_v", "thd_v", "i", "subgroup_i")
     if measured("ab", *by_wiring) or (measured("ab", "v") and not measured("a", "v")):

@@ -20,11 +20,11 @@ import numpy as np
 from drivers.recordings.decoding import detect_encoding
 from dsp.arrays import Real
 from dsp.catalog import EVENT_KINDS
+from service.core.records import Record
 from service.errors import InputError
 from service.export.selection import Selection
 from service.journal.reader import Reader
 
-Record = dict[str, Any]
 Progress = Callable[[int], None]
 
 INTERVAL = 600
@@ -40,7 +40,7 @@ _LAST_TIME = 2.5e11
 
 
 @dataclass
-class Interval:
+class IntervalRecord:
     start: int
     end: float
     seq: int | None
@@ -50,7 +50,7 @@ class Interval:
     repeat: bool = False
     """Whether another complete record stands for its time, as after the clock stepped back."""
 
-    def same_as(self, other: Interval) -> bool:
+    def same_as(self, other: IntervalRecord) -> bool:
         return (
             (self.end, self.flags, self.complete) == (other.end, other.flags, other.complete)
             and self.values.keys() == other.values.keys()
@@ -61,12 +61,12 @@ class Interval:
 
 
 @dataclass
-class Stream:
+class CircuitRecords:
     """What one circuit of one meter recorded. Only the fields that a report can use are kept."""
 
     meter: str | None = None
     circuit: str | None = None
-    starts: dict[int, list[Interval]] = field(default_factory=dict)
+    starts: dict[int, list[IntervalRecord]] = field(default_factory=dict)
     """The 10-minute records, flagged or not, by the second at which they start."""
     copies: int = 0
     events: dict[str, Record] = field(default_factory=dict)
@@ -88,7 +88,7 @@ class Stream:
         # Across a step of the clock, a stored record may end before it starts.
         if complete or not isinstance(end, int | float) or not start <= end <= start + INTERVAL:
             end = start + INTERVAL
-        new = Interval(
+        new = IntervalRecord(
             start, end, seq if isinstance(seq, int) else None, frozenset(map(str, flags)), complete, values
         )
         others = self.starts.setdefault(start, [])
@@ -100,7 +100,7 @@ class Stream:
         for place, one in enumerate(whole):
             one.repeat = place > 0
 
-    def intervals(self) -> list[Interval]:
+    def intervals(self) -> list[IntervalRecord]:
         """In the order of their measuring, which only `seq` tells where the clock stepped."""
         rows = [row for start in sorted(self.starts) for row in self.starts[start]]
         if any("clock" in row.flags for row in rows) and len({row.seq for row in rows} - {None}) == len(rows):
@@ -129,7 +129,7 @@ class Collector:
         self._meter, self._circuit = _name(meter), _name(circuit)
         self._since = -math.inf if since is None else since
         self._until = math.inf if until is None else until
-        self._streams: dict[tuple[str | None, str | None], Stream] = defaultdict(Stream)
+        self._streams: dict[tuple[str | None, str | None], CircuitRecords] = defaultdict(CircuitRecords)
         self._with_intervals: set[tuple[str | None, str | None]] = set()
         self.held: list[float] = []
         """When the first and the last of the wanted circuit's records start, whatever the range."""
@@ -166,7 +166,7 @@ class Collector:
             if kind == "interval":
                 self.held = list(selection.stored_times() or ())
 
-    def stream(self) -> Stream:
+    def stream(self) -> CircuitRecords:
         """The one circuit that was asked for, or the only one there is."""
         keys = self._with_intervals
         for what, place, wanted in (("meter", 0, self._meter), ("circuit", 1, self._circuit)):

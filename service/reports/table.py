@@ -20,7 +20,7 @@ _STATISTICS = {"share": "share", "lowest": "min", "highest": "max", "longest": "
 _CLOSEST = 3
 """How many orders are listed, of those that did not fail, for each signal and statistic."""
 
-Row = list[Check]
+PhaseChecks = list[Check]
 """One check on each phase."""
 
 
@@ -83,9 +83,9 @@ def _heading(report: Report) -> Iterable[str]:
         yield f"Events   {', '.join(f'{count} {kind}' for kind, count in sorted(kinds.items()))}"
 
 
-def _rows(checks: Sequence[Check]) -> tuple[list[Row], int]:
+def _rows(checks: Sequence[Check]) -> tuple[list[PhaseChecks], int]:
     """The rows to show, worst verdict first, and how many others there are."""
-    grouped: dict[object, Row] = {}
+    grouped: dict[object, PhaseChecks] = {}
     for check in checks:
         grouped.setdefault((check.name, check.statistic, check.limit), []).append(check)
     listed: Counter[object] = Counter()
@@ -104,11 +104,11 @@ def _badness(check: Check) -> tuple[int, float]:
     return list(_WORDS).index(check.verdict), math.inf if check.margin is None else check.margin
 
 
-def _worst(row: Row) -> Check:
+def _worst(row: PhaseChecks) -> Check:
     return min(row, key=_badness)
 
 
-def _table(title: str, rows: Sequence[Row]) -> Table:
+def _table(title: str, rows: Sequence[PhaseChecks]) -> Table:
     table = Table(title=title or None, title_justify="left", box=box.HORIZONTALS, show_edge=False)
     table.pad_edge, table.collapse_padding = False, True
     table.add_column("", no_wrap=True)

@@ -13,7 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from dsp.arrays import Mask, Real
-from service.reports.sources import Interval, Record
+from service.core.records import Record
+from service.reports.sources import IntervalRecord
 
 SHORT_INTERRUPTION = 180.0
 _BEGINS = {"dip": 0.9, "swell": 1.1, "interruption": 0.05}
@@ -41,7 +42,7 @@ class _Kind(NamedTuple):
 class Variations:
     def __init__(
         self,
-        rows: Sequence[Interval],
+        rows: Sequence[IntervalRecord],
         events: Sequence[Record],
         volts: Voltages,
         nominal: float,
@@ -85,7 +86,7 @@ class Variations:
         usual = self._usual(kind, other)
         passed = sign * (extreme - _BEGINS[kind]) > 0
         share = np.where(passed, (mean**2 - usual**2) / (extreme**2 - usual**2), 0)
-        # An event goes on between its two thresholds.
+        # By hysteresis, an event lasts while the voltage is between its start and end thresholds.
         nearest = np.where(np.isnan(other) & (known == 0), mean, other)
         share = np.where(sign * (nearest - _ENDS[kind]) > 0, 1, np.nan_to_num(share))
         share = share.min(axis=0) if kind == "interruption" else share.max(axis=0)
@@ -98,7 +99,7 @@ class Variations:
         return _Kind(lasting, np.where(flagged & ~lasting, np.where(known > 0, known, short), 0), extreme)
 
     def _usual(self, kind: str, other: Real) -> Real:
-        """The level outside the event: the nearest to it that the unflagged neighbours came."""
+        """The level outside the event: of the unflagged neighbours' levels, the closest to the event's."""
         mean, lowest, highest = self._volts
         further, nearer = (np.fmax, np.fmin) if kind == "swell" else (np.fmin, np.fmax)
         clean = np.array([not row.flags for row in self._rows], bool)

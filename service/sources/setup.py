@@ -11,7 +11,7 @@ from dsp import Engine, Mode
 from service.config import Config
 from service.drivers import DRIVERS
 from service.errors import InputError
-from service.metering.plan import Energy, Plan
+from service.metering.plan import EnergyTotals, Plan
 
 
 @dataclass(frozen=True, slots=True)
@@ -19,7 +19,7 @@ class Setup:
     source: Source
     """Not yet opened."""
     plan: Plan
-    energy: Energy | None = None
+    energy: EnergyTotals | None = None
 
     def engine(self, info: StreamInfo, start: float, mode: Mode = "MO01") -> Engine:
         return self.plan.engine(info, start, mode, self.energy)

@@ -13,14 +13,14 @@ from dsp.options import AngleMethod
 from service.plots import figure
 from service.recordings.analysis import Analysis
 from service.studies.inputs import no_window
-from service.studies.orders import NOTABLE, STEADY, prevalence_class
+from service.studies.orders import NOTABLE, STEADY_PREVALENCE, prevalence_class
 
 METHODS: tuple[AngleMethod, ...] = get_args(AngleMethod)
-Row = dict[str, Any]
+AngleRow = dict[str, Any]
 
 
 @dataclass(frozen=True, slots=True)
-class Stretch:
+class AngleComparison:
     """One circuit over the whole recording, or over two hours of a longer one."""
 
     circuit: str
@@ -28,40 +28,42 @@ class Stretch:
     end: float
     windows: int
     flags: Sequence[str]
-    rows: list[Row]
+    rows: list[AngleRow]
 
 
-def compare(analysis: Analysis, orders: Sequence[int], on_progress: Callable[[int], None]) -> list[Stretch]:
+def compare(
+    analysis: Analysis, orders: Sequence[int], on_progress: Callable[[int], None]
+) -> list[AngleComparison]:
     """Reads the file once. Progress is in samples."""
     engines = {method: _engine(analysis, method) for method in METHODS}
     found: dict[AngleMethod, list[Result]] = {method: [] for method in METHODS}
     for block in analysis.blocks(on_progress):
         for method, engine in engines.items():
-            found[method] += filter(_is_longest, engine.feed(block.samples, block.index))
+            found[method] += filter(_is_two_hour_interval, engine.feed(block.samples, block.index))
     for method, engine in engines.items():
-        found[method] += filter(_is_longest, engine.finish())
+        found[method] += filter(_is_two_hour_interval, engine.finish())
     if not found[METHODS[0]]:
         raise no_window(analysis.plan.nominal_frequency)
     origin, stretches = analysis.recording.start, []
     for results in zip(*found.values(), strict=True):
         first, rows = results[0], list(_rows(dict(zip(METHODS, results, strict=True)), orders))
         times = origin + first.start, origin + first.end
-        stretches.append(Stretch(first.circuit, *times, first["windows"], first.flags, rows))
+        stretches.append(AngleComparison(first.circuit, *times, first["windows"], first.flags, rows))
     return stretches
 
 
 def _engine(analysis: Analysis, method: AngleMethod) -> Engine:
     quality = analysis.plan.quality
     quality = replace(quality, harmonics=replace(quality.harmonics, angle_method=method), rules=())
-    # On a clock that starts at zero, no tick of UTC cuts the recording in two.
+    # Time starts at zero, so that no two-hour boundary of UTC splits the recording.
     return replace(analysis.plan, quality=quality).engine(analysis.info, 0.0)
 
 
-def _is_longest(result: Result) -> bool:
+def _is_two_hour_interval(result: Result) -> bool:
     return result.type == "interval" and result["span"] == "2h"
 
 
-def _rows(results: Mapping[AngleMethod, Result], orders: Sequence[int]) -> Iterator[Row]:
+def _rows(results: Mapping[AngleMethod, Result], orders: Sequence[int]) -> Iterator[AngleRow]:
     values = results["phasor_sum"].values
     signals = [name for name in SIGNALS if f"angle_{name}" in values]
     for signal in signals:
@@ -82,19 +84,19 @@ def _rows(results: Mapping[AngleMethod, Result], orders: Sequence[int]) -> Itera
             }
 
 
-def is_notable(row: Row) -> bool:
+def is_notable(row: AngleRow) -> bool:
     return bool((row["percent"] or 0) >= 100 * NOTABLE)
 
 
-def notable(stretch: Stretch) -> Stretch:
+def notable(stretch: AngleComparison) -> AngleComparison:
     """With only the orders that reach `NOTABLE` on some signal."""
     orders = {row["order"] for row in stretch.rows if is_notable(row)}
     return replace(stretch, rows=[row for row in stretch.rows if row["order"] in orders])
 
 
-def draw(path: Path, title: str, stretches: Sequence[Stretch]) -> None:
+def draw(path: Path, title: str, stretches: Sequence[AngleComparison]) -> None:
     """For each signal, the angles by order, and beside them the prevalence."""
-    panels: dict[tuple[int, str], list[Row]] = {}
+    panels: dict[tuple[int, str], list[AngleRow]] = {}
     for number, stretch in enumerate(stretches):
         for row in stretch.rows:
             panels.setdefault((number, f"{stretch.circuit}: {row['signal']}"), []).append(row)
@@ -114,13 +116,13 @@ def draw(path: Path, title: str, stretches: Sequence[Stretch]) -> None:
             left.set(ylabel=f"{label}, °", ylim=(-200, 200), yticks=range(-180, 181, 90))
             left.grid(axis="y")
             right.bar(places, [row["prevalence"] or 0 for row in rows], color="#888888")
-            right.axhline(STEADY, color="black", linestyle="--", linewidth=0.8)
+            right.axhline(STEADY_PREVALENCE, color="black", linestyle="--", linewidth=0.8)
             right.set(ylabel="Prevalence", ylim=(0, 1.05))
         for axes in grid[-1]:
             step = len(orders) // 20 + 1
             axes.set_xticks(range(0, len(orders), step), map(str, orders[::step]))
             axes.set_xlabel("Order")
-        meaning = f"Shaded: prevalence below {STEADY:.2f}, where the angle means nothing"
+        meaning = f"Shaded: prevalence below {STEADY_PREVALENCE:.2f}, where the angle means nothing"
         page.legend(
             handles=grid[0, 0].lines, loc="outside lower center", ncols=3, frameon=False, title=meaning
         )

@@ -35,7 +35,7 @@ _WINDOW_SECONDS = 0.2
 
 
 @dataclass(frozen=True, slots=True)
-class Load:
+class SegmentCurrents:
     """Currents, and what a reader should know of them. Typed ones have no time."""
 
     currents: Currents
@@ -48,7 +48,7 @@ class Load:
 
 
 @dataclass
-class _Gathered:
+class _RecordsByWiring:
     """Records, kept apart by the conductors that they have a current for."""
 
     averages: dict[str, Average] = field(default_factory=lambda: defaultdict(Average))
@@ -65,7 +65,7 @@ class _Gathered:
             self.averages[present].add(_currents(record), seconds)
             self.start, self.end = min(self.start, record["start"]), max(self.end, record["end"])
 
-    def load(self) -> Load | None:
+    def load(self) -> SegmentCurrents | None:
         if not self.averages:
             return None
         # A lost channel makes a record look like one of a smaller wiring.
@@ -74,7 +74,7 @@ class _Gathered:
         lacking = self.count - average.count
         notes = (f"{lacking} of {self.count} records lack a current of {wiring}, and are left out.",)
         flags = tuple(sorted(self.flags))
-        return Load(
+        return SegmentCurrents(
             average.currents(), wiring, average.seconds, self.start, self.end, flags, notes if lacking else ()
         )
 
@@ -115,14 +115,16 @@ def _chosen(circuit: str | None, known: Collection[str]) -> str:
     return circuit
 
 
-def from_recording(analysis: Analysis, circuit: str | None, on_progress: Callable[[int], None]) -> Load:
+def from_recording(
+    analysis: Analysis, circuit: str | None, on_progress: Callable[[int], None]
+) -> SegmentCurrents:
     circuits = {each.name: each for each in analysis.plan.circuits}
     name = _chosen(circuit, circuits)
     if not any(role[0] == "i" for role in circuits[name].channels):
         raise InputError(
             "the recording has no currents, so it shows no losses; if it has some, name their channels"
         )
-    intervals, summary = _Gathered(), _Gathered()
+    intervals, summary = _RecordsByWiring(), _RecordsByWiring()
     for result in results_of(analysis, on_progress):
         if result.circuit == name and (result.type == "summary" or result.values.get("span") == "10min"):
             record = {"start": result.start, "end": result.end, "flags": result.flags, **result.values}
@@ -151,13 +153,16 @@ def from_journal(
     since: float | None,
     until: float | None,
     on_progress: Callable[[int], None],
-) -> Load:
+) -> SegmentCurrents:
     reader = Reader(config.meter.data_dir)
     stored = {name for name, _ in reader.streams()}
     name = _chosen(circuit, sorted(stored | set(config.circuits) if circuit or not stored else stored))
     times: list[float] = []
     for kind in ("interval", "power"):
-        selection, gathered = Selection(reader, kind, [name], since, until, config.circuits), _Gathered()
+        selection, gathered = (
+            Selection(reader, kind, [name], since, until, config.circuits),
+            _RecordsByWiring(),
+        )
         if (span := selection.stored_times()) is None:
             continue
         times += span

@@ -39,8 +39,10 @@ def _order(key: str) -> str:
     return key
 
 
-Conductor = Annotated[str, BeforeValidator(_conductor)]
-Phasors = dict[Annotated[str, AfterValidator(_order)], list[Annotated[complex, BeforeValidator(_phasor)]]]
+ConductorName = Annotated[str, BeforeValidator(_conductor)]
+TypedPhasors = dict[
+    Annotated[str, AfterValidator(_order)], list[Annotated[complex, BeforeValidator(_phasor)]]
+]
 
 
 class Line(Section):
@@ -48,8 +50,8 @@ class Line(Section):
 
     resistance: float | None = Field(default=None, gt=0, le=_LARGEST)
     neutral_resistance: float | None = Field(default=None, ge=0, le=_LARGEST)
-    conductor: Conductor | None = None
-    neutral_conductor: Conductor | None = None
+    conductor: ConductorName | None = None
+    neutral_conductor: ConductorName | None = None
     length: float | None = Field(default=None, gt=0, le=_LARGEST)
 
     @model_validator(mode="after")
@@ -79,7 +81,7 @@ class Segment(Line):
     sample_rate: float | None = Field(default=None, gt=0)
     circuit: str | None = Field(default=None, min_length=1)
     wiring: Wiring | None = None
-    phasors: Phasors | None = None
+    phasors: TypedPhasors | None = None
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -113,7 +115,7 @@ class Segment(Line):
         return self.wiring or by_count.get(max(map(len, (self.phasors or {}).values())), "3p4w")
 
 
-class Feeder(Section):
+class FeederFile(Section):
     format: int
     segments: dict[str, Segment]
 
@@ -134,8 +136,8 @@ class Feeder(Section):
         return segments
 
 
-def load_feeder(path: Path) -> Feeder:
+def load_feeder(path: Path) -> FeederFile:
     document = read_toml(path, "feeder")
     if "format" not in document:
         raise InputError(f"{path}: format is missing; a feeder's file starts with format = {FORMAT}")
-    return checked(Feeder, document, path)
+    return checked(FeederFile, document, path)

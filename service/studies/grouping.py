@@ -31,7 +31,7 @@ _TERMINALS = (("a", "b", "c"), ("ab", "bc", "ca"), ("",))
 
 
 @dataclass(frozen=True, slots=True)
-class Study:
+class GroupingStudy:
     values: dict[str, Any]
     """What `--json` prints."""
     comparison: Comparison
@@ -74,7 +74,7 @@ def find_signal(channels: Sequence[Channel], name: str | None) -> int:
 
 def study_recording(
     recording: Recording, name: str | None, frequency: int | None, on_progress: Callable[[int], None]
-) -> Study:
+) -> GroupingStudy:
     """`frequency` is the nominal one, if the user gave it. Progress is in samples."""
     rate, channels = recording.info.rate, recording.info.channels
     if not LOWEST_RATE <= rate <= HIGHEST_RATE:
@@ -127,7 +127,7 @@ def study_recording(
         "flags": list(flag_names(flags | (GAP if left_out else 0))),
         **comparison.values(measured),
     }
-    return Study(values, comparison, first)
+    return GroupingStudy(values, comparison, first)
 
 
 def _frames(

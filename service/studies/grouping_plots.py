@@ -9,14 +9,14 @@ import numpy as np
 from dsp.studies.reconstruction import METHODS
 from dsp.studies.sensitivity import Sweep
 from service.plots import COLOURS, figure
-from service.studies.grouping import Study
+from service.studies.grouping import GroupingStudy
 
 GROUPINGS = {"subgroup": "IEC subgroups", "group": "IEC groups", "chang": "Chang"}
 QUANTITIES = {"thd": "THD, points", "tid": "TID, points", "rms": "RMS, %"}
 _CYCLES_SHOWN = 6
 
 
-def plot_study(study: Study, path: Path) -> None:
+def plot_study(study: GroupingStudy, path: Path) -> None:
     """The lines with their bands, and the first cycles as each method rebuilds them."""
     values, comparison = study.values, study.comparison
     fundamental, unit = values["frequency"], f", {values['unit']}" if values["unit"] else ""

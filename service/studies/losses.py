@@ -14,15 +14,13 @@ from dsp.conductors import ROUNDING
 from dsp.power.integrals import ORDERS
 from dsp.result import nullable, without_nan
 from dsp.studies.losses import HOURS_IN_YEAR, NEUTRAL, Currents, Losses, known_sum
-from service.studies.currents import Load
+from service.studies.currents import SegmentCurrents
 from service.studies.feeder import Line
 
 SEQUENCE_NAMES = ("zero", "positive", "negative")
-STEADY = 0.8
-"""The prevalence below which an angle means nothing."""
 
 
-def study(segments: Mapping[str, tuple[Line, Load]], price: float | None) -> dict[str, Any]:
+def study(segments: Mapping[str, tuple[Line, SegmentCurrents]], price: float | None) -> dict[str, Any]:
     """`price` is of a MWh. A feeder's totals have the same keys as each of its segments."""
     parts = {name: Losses.of(load.currents, *line.ohms()) for name, (line, load) in segments.items()}
     losses, loads = reduce(add, parts.values()), [load for _, load in segments.values()]
@@ -35,7 +33,7 @@ def study(segments: Mapping[str, tuple[Line, Load]], price: float | None) -> dic
     }
 
 
-def _segment(name: str, line: Line, load: Load, losses: Losses) -> dict[str, Any]:
+def _segment(name: str, line: Line, load: SegmentCurrents, losses: Losses) -> dict[str, Any]:
     phase, neutral = line.ohms()
     notes = list(load.notes)
     if "unsynced" in load.flags:

@@ -7,7 +7,7 @@ from collections.abc import Collection
 from dsp.power.integrals import ORDERS
 from service.errors import InputError
 
-STEADY = 0.80
+STEADY_PREVALENCE = 0.80
 """The prevalence below which an angle means nothing."""
 NOTABLE = 0.005
 """Of the fundamental: a table shows smaller orders only when they are asked for."""
@@ -18,7 +18,7 @@ FEW_WINDOWS = 5
 def prevalence_class(prevalence: float | None) -> str | None:
     if prevalence is None:
         return None
-    classes = (("high", 0.95), ("medium", 0.89), ("low", STEADY))
+    classes = (("high", 0.95), ("medium", 0.89), ("low", STEADY_PREVALENCE))
     return next((name for name, least in classes if prevalence >= least), "none")
 
 

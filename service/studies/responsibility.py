@@ -14,19 +14,19 @@ from dsp.power.integrals import ORDERS
 from dsp.studies.responsibility import Split, classical, modified, norton_sources
 from service.core.records import Record
 from service.errors import InputError
-from service.studies.orders import FEW_WINDOWS, NOTABLE, STEADY
+from service.studies.orders import FEW_WINDOWS, NOTABLE, STEADY_PREVALENCE
 from service.studies.phasors import degrees_of
 
 PHASES = "abc"
 PARTIES = ("supplier", "consumer")
-LITTLE = 0.05
+SMALL_FILTER_SHARE = 0.05
 """A filter current below this share of the larger line current may be only the sensors' mismatch."""
 # A current this far below the other moves no share by more than a point, whatever its angle.
 _NEGLIGIBLE = 0.01
 # Circuits with their own voltage channels may start their windows a cycle or two apart.
 _SAME_TIME = 0.05
 _SAME_BUS_DEGREES, _SAME_BUS_RATIO = 5.0, 0.05
-_STAMPS_DEGREES = 0.01  # Unix times as floats resolve about half of this.
+_STAMPS_DEGREES = 0.01  # about twice the angle that a Unix time as a float resolves
 _SHAPE = (len(PHASES), ORDERS + 1)
 
 
@@ -54,7 +54,7 @@ def split_fields(split: Split | None) -> dict[str, Any]:
 
 
 @dataclass(frozen=True, slots=True)
-class Finding:
+class OrderResponsibility:
     """One order on one phase."""
 
     order: int
@@ -70,8 +70,8 @@ class Finding:
 
 
 @dataclass(slots=True)
-class Study:
-    findings: list[Finding]
+class ResponsibilityStudy:
+    findings: list[OrderResponsibility]
     notes: list[str] = field(default_factory=list)
     common_voltage: bool = True
 
@@ -91,7 +91,7 @@ class _Signal:
         self.sizes: Real = np.nan_to_num(sizes)
         self.phasors: Complex = np.nan_to_num(sizes * np.exp(1j * np.radians(angles)))
         prevalence = read("prevalence")
-        self.steady: Mask = (prevalence >= STEADY) & ~np.isnan(angles)
+        self.steady: Mask = (prevalence >= STEADY_PREVALENCE) & ~np.isnan(angles)
         self.absent: Mask = np.isnan(prevalence)
 
 
@@ -123,7 +123,7 @@ class _Means:
         self.records += 1
         self._most_windows = max(self._most_windows, windows)
 
-    def findings(self, orders: Iterable[int]) -> Iterator[Finding]:
+    def findings(self, orders: Iterable[int]) -> Iterator[OrderResponsibility]:
         for order in orders:
             for row in np.flatnonzero(self._known[:, 1]).tolist():
                 at = (row, order)
@@ -133,7 +133,7 @@ class _Means:
                 turns = np.exp(1j * np.angle(self._totals[:, row, order]))[:, None]
                 parts = (self._parts[:, :, row, order] * turns / (self._used[at] or 1)).tolist()
                 splits = [Split(*each) for each in parts] if status == "ok" else []
-                yield Finding(order, PHASES[row], status, steady, notable, splits)
+                yield OrderResponsibility(order, PHASES[row], status, steady, notable, splits)
 
     def notes(self) -> list[str]:
         if self._most_windows >= FEW_WINDOWS:
@@ -141,7 +141,7 @@ class _Means:
         return [f"No record has {FEW_WINDOWS} windows or more, so even noise may pass for a steady angle."]
 
 
-def by_impedances(records: Iterable[Record], zs: complex, zc: complex, order: int) -> Study:
+def by_impedances(records: Iterable[Record], zs: complex, zc: complex, order: int) -> ResponsibilityStudy:
     """The classical method on one circuit. The impedances are those at `order`."""
     means = _Means(2)
     for record in records:
@@ -149,12 +149,12 @@ def by_impedances(records: Iterable[Record], zs: complex, zc: complex, order: in
         parts = np.array(classical(*norton_sources(voltage.phasors, current.phasors, zs, zc), zs, zc))
         usable = (voltage.steady | voltage.absent) & (current.steady | current.absent)
         means.add(record["windows"], parts, (voltage, current), usable, current.sizes)
-    return Study(list(means.findings([order])), means.notes())
+    return ResponsibilityStudy(list(means.findings([order])), means.notes())
 
 
 def by_filter(
     records: Iterable[Record], upstream: str, downstream: str, orders: Iterable[int], cycles: int
-) -> Study:
+) -> ResponsibilityStudy:
     """The modified method, on a circuit on each side of the filter. A window holds `cycles`."""
     means, pairs = _Means(1), _Pairs(records, upstream, downstream)
     volts, amperes = np.zeros((2, *_SHAPE))
@@ -200,18 +200,20 @@ def by_filter(
             "Active power flows opposite ways in the two circuits, so one's sensors seem reversed, "
             "and the shares are then wrong. Both must measure from the supplier to the consumer."
         )
-    return Study([_judged(each, volts, amperes) for each in means.findings(orders)], notes, common)
+    return ResponsibilityStudy(
+        [_judged(each, volts, amperes) for each in means.findings(orders)], notes, common
+    )
 
 
-def takes_little(split: Split) -> bool:
-    return abs(split.total) < LITTLE * max(abs(split.supplier), abs(split.consumer))
+def filter_current_is_small(split: Split) -> bool:
+    return abs(split.total) < SMALL_FILTER_SHARE * max(abs(split.supplier), abs(split.consumer))
 
 
-def _judged(finding: Finding, volts: Real, amperes: Real) -> Finding:
+def _judged(finding: OrderResponsibility, volts: Real, amperes: Real) -> OrderResponsibility:
     at = (PHASES.index(finding.phase), finding.order)
     if not finding.splits:
         return finding
-    if takes_little(finding.splits[0]) or not amperes[at]:
+    if filter_current_is_small(finding.splits[0]) or not amperes[at]:
         return replace(finding, status="no_filter_current", splits=[])
     return replace(finding, filter_impedance=float(volts[at] / amperes[at]))
 

@@ -1,8 +1,11 @@
 import re
+from typing import get_args
 
 import pytest
 
+from dsp.circuit import ROLES
 from service.config import load_config
+from service.config.models import Role
 from service.errors import InputError
 
 EXAMPLE = """
@@ -174,3 +177,7 @@ def test_a_legacy_code_page_is_harmless_in_a_comment(tmp_path):
     path = tmp_path / "meter.toml"
     path.write_bytes('# Medição\r\n[meter]\r\nid = "m1"  # São João\r\n'.encode("cp1252"))
     assert load_config(path, {}).meter.id == "m1"
+
+
+def test_the_roles_are_the_engines():
+    assert set(get_args(Role)) == {role for roles in ROLES.values() for role in roles}

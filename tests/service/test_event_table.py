@@ -3,11 +3,11 @@ from rich.console import Console
 from dsp import Circuit, Result
 from dsp.catalog import EVENT_KINDS, EventKind
 from dsp.events.record import Event
-from service.cli.event_table import Findings
+from service.cli.event_table import EventSummary
 
 
 def shown(results):
-    findings, console = Findings(Circuit(nominal_voltage=200)), Console(markup=False, width=80)
+    findings, console = EventSummary(Circuit(nominal_voltage=200)), Console(markup=False, width=80)
     for result in results:
         findings.add(result)
     with console.capture() as text:

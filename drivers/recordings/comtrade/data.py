@@ -19,11 +19,13 @@ from drivers.source import Samples, SourceError
 NUMBER, STAMP, FIRST_ANALOG = 0, 1, 2
 _CHUNK_BYTES = 1 << 19
 
-Raw = NDArray[Any]
+UnscaledValues = NDArray[Any]
 """Unscaled values, shaped (channels, rows): of the file's type, or floats with NaN if any is missing."""
 
 
-def read_rows(header: Header, part: DataPart, note: Callable[[str], None]) -> Iterator[tuple[Samples, Raw]]:
+def read_rows(
+    header: Header, part: DataPart, note: Callable[[str], None]
+) -> Iterator[tuple[Samples, UnscaledValues]]:
     """Chunks of sample numbers and time stamps, each with the raw values of every analog channel."""
     if header.data_type == "ASCII":
         for values in _ascii(header, part, list(range(FIRST_ANALOG + len(header.analogs))), note):
@@ -124,7 +126,7 @@ def _binary(header: Header, part: DataPart) -> Iterator[NDArray[np.void]]:
             yield rows
 
 
-def _pick(analog: Raw, channels: list[int]) -> Raw:
+def _pick(analog: UnscaledValues, channels: list[int]) -> UnscaledValues:
     """Column by column, which is several times faster than indexing with the list."""
     picked = np.empty((len(channels), len(analog)), analog.dtype)
     for out, channel in zip(picked, channels, strict=True):
@@ -132,8 +134,8 @@ def _pick(analog: Raw, channels: list[int]) -> Raw:
     return picked
 
 
-def _mark_missing(raw: Raw) -> Raw:
-    """The marks are the type's extremes, so most pieces are cleared by their own and stay as they are."""
+def _mark_missing(raw: UnscaledValues) -> UnscaledValues:
+    """A missing value is an extreme of the type, so a piece's minimum and maximum show if it has one."""
     with np.errstate(invalid="ignore"):  # a signalling NaN
         if raw.dtype.kind == "i":
             mark = np.iinfo(raw.dtype).min

@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from drivers.recordings.comtrade.data import Raw
+from drivers.recordings.comtrade.data import UnscaledValues
 from drivers.recordings.comtrade.header import Analog
 
 
-class Limits:
+class FullScaleFinder:
     """Watches the raw values go by. A declared limit that they cross, or only touch, is not a full scale."""
 
     def __init__(self, analogs: list[Analog]) -> None:
@@ -20,7 +20,7 @@ class Limits:
         self._highest = np.full(len(analogs), -np.inf)
         self._flattened = np.zeros(len(analogs), bool)
 
-    def watch(self, raw: Raw) -> None:
+    def watch(self, raw: UnscaledValues) -> None:
         lowest, highest = raw.min(axis=1), raw.max(axis=1)
         if np.isnan(lowest).any():
             lowest, highest = np.fmin.reduce(raw, axis=1), np.fmax.reduce(raw, axis=1)
@@ -28,7 +28,7 @@ class Limits:
         for number in np.flatnonzero(((lowest <= self._low) | (highest >= self._high)) & ~self._flattened):
             analog, values = self._analogs[number], raw[number].astype(float)
             for limit in analog.raw_low, analog.raw_high:
-                # A crest that rests on one value for three samples came there slowly; a clipped one did not.
+                # A true crest is flat for three samples only if it is approached slowly. Clipping is abrupt.
                 at = values == limit
                 before = values[:-4][at[2:-2] & at[3:-1] & at[4:]]
                 steep = np.abs(before - limit) > 0.002 * (analog.raw_high - analog.raw_low)

@@ -7,15 +7,15 @@ from collections.abc import Iterable
 import numpy as np
 
 from drivers.recordings.comtrade.header import Header
-from drivers.recordings.timeline import NEARBY, Run, Timeline
+from drivers.recordings.timeline import NEARBY, RowGrid, Run
 from drivers.source import Samples
 
 _SLOWEST = 480.0  # hertz: eight samples a cycle
 _MOST_STRETCH = 100  # how many samples interpolation may make of one
 
 
-def timeline_from_rates(header: Header, chunks: Iterable[Samples]) -> Timeline:
-    """`chunks` hold sample numbers and time stamps. The rates tell the time; those two only tell the gaps."""
+def timeline_from_rates(header: Header, chunks: Iterable[Samples]) -> RowGrid:
+    """`chunks` hold sample numbers and time stamps. They locate gaps; the declared rates give the time."""
     rates = np.array([rate for rate, _ in header.rates])
     ends = np.array([end for _, end in header.rates[:-1]], float)
     # A stretch has one rate and no gap: its first row, that row's time, its rate, and whether a gap leads.
@@ -48,7 +48,7 @@ def timeline_from_rates(header: Header, chunks: Iterable[Samples]) -> Timeline:
 
 
 def contradicting_rate(header: Header, stamps: Samples) -> float | None:
-    """The rate of the first stamps, if they keep a steady beat that is not the one declared rate."""
+    """The rate of the first stamps, if it is steady and differs from the one declared rate."""
     steps = np.diff(stamps[:1000])
     if len({rate for rate, _ in header.rates}) > 1 or len(steps) < 8:
         return None
@@ -78,7 +78,7 @@ def _extra_time(stamps: Samples, tick: float, rate: Samples, skipped: Samples) -
     return np.where(stamped, excess, np.where(np.abs(excess) < 0.5 * step, 0, by_number))
 
 
-def _join(stretches: list[tuple[int, float, float, bool]], rows: int) -> Timeline:
+def _join(stretches: list[tuple[int, float, float, bool]], rows: int) -> RowGrid:
     firsts, times, rates, gaps = (np.array(column) for column in zip(*stretches, strict=True))
     counts = np.diff(firsts, append=rows)
     top = rates.max()
@@ -108,4 +108,4 @@ def _join(stretches: list[tuple[int, float, float, bool]], rows: int) -> Timelin
     if (usable & ~main).any():
         slowest = rates[usable].min()
         notes.append(f"Stretches sampled at {slowest:g} Hz hold nothing above {slowest / 2:g} Hz.")
-    return Timeline(rate, runs, start, tuple(notes))
+    return RowGrid(rate, runs, start, tuple(notes))

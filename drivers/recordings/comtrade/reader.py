@@ -12,11 +12,11 @@ import numpy as np
 
 from drivers.recordings.comtrade.data import NUMBER, STAMP, read_rows, read_values
 from drivers.recordings.comtrade.files import locate
-from drivers.recordings.comtrade.limits import Limits
+from drivers.recordings.comtrade.limits import FullScaleFinder
 from drivers.recordings.comtrade.rates import contradicting_rate, timeline_from_rates
 from drivers.recordings.recording import Recording, distinct_names
 from drivers.recordings.stamps import StampError, timeline_from_stamps
-from drivers.recordings.timeline import Timeline
+from drivers.recordings.timeline import RowGrid
 from drivers.source import Block, Channel, Samples, SourceError, StreamInfo
 
 
@@ -27,7 +27,7 @@ class ComtradeRecording(Recording):
         super().__init__(path)
         self._header, self._part = locate(path)
         self.notes += self._header.notes
-        self._limits = Limits(self._header.analogs)
+        self._limits = FullScaleFinder(self._header.analogs)
         self._timeline = self._find_timeline(rate)
         self.notes += self._timeline.describe()
         self.info = StreamInfo(self._timeline.rate, tuple(self._channels()))
@@ -44,7 +44,7 @@ class ComtradeRecording(Recording):
         for number, (name, analog) in enumerate(zip(names, analogs, strict=True)):
             yield Channel(name, analog.unit, analog.phase, *self._limits.full_scale(number), analog.skew)
 
-    def _find_timeline(self, rate: float | None) -> Timeline:
+    def _find_timeline(self, rate: float | None) -> RowGrid:
         header = self._header
         if rate is not None:
             declared = sorted({declared for declared, _ in header.rates})
@@ -65,7 +65,7 @@ class ComtradeRecording(Recording):
             ) from None
 
     def _checked(self, chunks: Iterator[Samples]) -> Iterator[Samples]:
-        """The same chunks, unless their stamps belie the declared rate."""
+        """The same chunks, unless their stamps contradict the declared rate."""
         first = next(chunks)
         if stamped := contradicting_rate(self._header, first[STAMP]):
             declared = self._header.rates[0][0]

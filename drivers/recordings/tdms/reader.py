@@ -12,10 +12,10 @@ import numpy as np
 
 from drivers.recordings.recording import Recording, distinct_names
 from drivers.recordings.stamps import StampError, timeline_from_stamps
-from drivers.recordings.tdms.segments import Raw, segments
-from drivers.recordings.tdms.tracks import EPOCH, Track, survey
+from drivers.recordings.tdms.segments import ValuesByScaler, segments
+from drivers.recordings.tdms.tracks import EPOCH, TdmsChannel, survey
 from drivers.recordings.text.layout import TIME_NAME
-from drivers.recordings.timeline import Run, Timeline
+from drivers.recordings.timeline import RowGrid, Run
 from drivers.recordings.units import base_unit, unit_in_name
 from drivers.source import Block, Channel, Samples, SourceError, StreamInfo
 
@@ -76,8 +76,8 @@ class TdmsRecording(Recording):
             cause = str(error)[:200] if type(error) is ValueError else "its metadata are damaged"
             raise SourceError(f"{self.path}: this TDMS file cannot be read: {cause}.") from error
 
-    def _align(self, signals: list[Track], lead: Track, is_cut: bool) -> dict[Track, float]:
-        """The channels on the lead's time base, and by how many samples each starts later."""
+    def _align(self, signals: list[TdmsChannel], lead: TdmsChannel, is_cut: bool) -> dict[TdmsChannel, float]:
+        """The channels on the time base of `lead`, and by how many samples each starts later."""
         shifts = {}
         for track in signals:
             if not track.rate or not lead.rate:
@@ -106,11 +106,11 @@ class TdmsRecording(Recording):
         more = f" and {len(listed) - 12} more" if len(listed) > 12 else ""
         return f"Channels left out: {', '.join(listed[:12])}{more}." if listed else ""
 
-    def _channel(self, track: Track) -> Channel:
+    def _channel(self, track: TdmsChannel) -> Channel:
         shift = self._shifts[track]
         return Channel(self._names[track], _unit(track)[0], skew=(shift - round(shift)) / self._timeline.rate)
 
-    def _find_timeline(self, tracks: list[Track], lead: Track, rate: float | None) -> Timeline:
+    def _find_timeline(self, tracks: list[TdmsChannel], lead: TdmsChannel, rate: float | None) -> RowGrid:
         clocks = [t for t in tracks if _is_time(t) and t.length >= self._rows and not t.fault]
         clocks = [t for t in clocks if t.group == lead.group and abs(t.planned - lead.planned) <= t.chunk]
         declared = None if lead.rate == 1 else lead.rate  # 1 s is LabVIEW's increment when none was set
@@ -139,9 +139,9 @@ class TdmsRecording(Recording):
             raise SourceError(
                 f"{self.path}: no wf_increment or time channel gives the sample rate. Give it with --rate."
             )
-        return Timeline(rate, [Run.on_grid(0, self._rows - 1, 0)], sum(lead.start))
+        return RowGrid(rate, [Run.on_grid(0, self._rows - 1, 0)], sum(lead.start))
 
-    def _stamps(self, clock: Track) -> Iterator[Samples]:
+    def _stamps(self, clock: TdmsChannel) -> Iterator[Samples]:
         left, origin = self._rows, None
         unit, factor = _unit(clock)
         for (raw,) in self._raw([clock]):
@@ -163,10 +163,10 @@ class TdmsRecording(Recording):
             if (left := left - len(stamps)) <= 0:
                 return
 
-    def _raw(self, tracks: list[Track]) -> Iterator[list[Raw]]:
+    def _raw(self, tracks: list[TdmsChannel]) -> Iterator[list[ValuesByScaler]]:
         """Channels that are always written together. Small segments are joined, to be scaled in bulk."""
         paths = [track.path for track in tracks]
-        held: list[list[Raw]] = []
+        held: list[list[ValuesByScaler]] = []
         count = 0
         with self._open() as file:
             for segment in segments(file, self.note, lambda: None):
@@ -179,7 +179,7 @@ class TdmsRecording(Recording):
             if held:
                 yield _join(held)
 
-    def _scaled(self, tracks: list[Track], shift: int) -> Iterator[Samples]:
+    def _scaled(self, tracks: list[TdmsChannel], shift: int) -> Iterator[Samples]:
         """Values from the recording's first row on, and NaN for ever where there are none."""
         for done in range(0, shift, _BATCH):
             yield np.full((len(tracks), min(_BATCH, shift - done)), np.nan)
@@ -193,7 +193,7 @@ class TdmsRecording(Recording):
         while True:
             yield np.full((len(tracks), _BATCH), np.nan)
 
-    def _chunks(self, tracks: list[Track]) -> Iterator[Samples]:
+    def _chunks(self, tracks: list[TdmsChannel]) -> Iterator[Samples]:
         # Channels that are written apart each get a pass of their own, so that none waits in memory.
         together = defaultdict(list)
         for row, track in enumerate(tracks):
@@ -213,25 +213,25 @@ class TdmsRecording(Recording):
             left -= count
 
 
-def _join(pieces: list[list[Raw]]) -> list[Raw]:
+def _join(pieces: list[list[ValuesByScaler]]) -> list[ValuesByScaler]:
     return [
         {scaler: np.concatenate([raw[scaler] for raw in own]) for scaler in own[0]}
         for own in zip(*pieces, strict=True)
     ]
 
 
-def _unit(track: Track) -> tuple[str, float]:
+def _unit(track: TdmsChannel) -> tuple[str, float]:
     return base_unit(track.unit) if track.unit else unit_in_name(track.name)
 
 
-def _is_time(track: Track) -> bool:
+def _is_time(track: TdmsChannel) -> bool:
     unit = _unit(track)[0]
     # A lone S or T may be a phase.
     is_named = bool(TIME_NAME.match(track.name)) and track.name not in ("s", "S", "T") and not unit
     return track.is_moment or unit == "s" or is_named
 
 
-def _lead(signals: list[Track], rate: float | None) -> Track:
+def _lead(signals: list[TdmsChannel], rate: float | None) -> TdmsChannel:
     """The longest channel at the rate asked for, else at the rate that holds the most samples."""
     signals = [t for t in signals if rate and t.rate and abs(t.rate / rate - 1) < 1e-6] or signals
     samples: Counter[float | None] = Counter()

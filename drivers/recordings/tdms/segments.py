@@ -29,12 +29,12 @@ _LEAD_IN = 28
 _METADATA, _INTERLEAVED, _BIG_ENDIAN = 1 << 1, 1 << 5, 1 << 6
 _READ_BYTES = 1 << 19
 
-Raw = dict[int | None, NDArray[Any]]
+ValuesByScaler = dict[int | None, NDArray[Any]]
 """A channel's unscaled values: under None or, from DAQmx, under each scaler's number."""
 
 
 @dataclass(frozen=True, slots=True)
-class Field:
+class ChannelPlace:
     """Where a channel's values lie in each chunk."""
 
     scaler: int | None
@@ -44,21 +44,21 @@ class Field:
 
 
 @dataclass(frozen=True, slots=True)
-class Layout:
+class ChunkLayout:
     size: int
     """Bytes in a chunk."""
     counts: dict[str, int]
     """Values in a chunk, by channel."""
-    fields: dict[str, list[Field]]
+    fields: dict[str, list[ChannelPlace]]
     """Only of the channels that hold real numbers or times."""
     is_interleaved: bool
 
 
 @dataclass(frozen=True, slots=True)
-class Segment:
+class DataSegment:
     start: int
     size: int
-    layout: Layout
+    layout: ChunkLayout
     properties: dict[str, list[tuple[str, Any]]]
     is_cut: bool
 
@@ -74,7 +74,7 @@ class Segment:
         tail = min((rest - f.offset - f.dtype.itemsize) // f.stride + 1 for f in layout.fields[channel])
         return chunks * each + min(max(tail, 0), each)
 
-    def read(self, file: BinaryIO, channels: Sequence[str]) -> Iterator[list[Raw]]:
+    def read(self, file: BinaryIO, channels: Sequence[str]) -> Iterator[list[ValuesByScaler]]:
         """Channels that have the same counts here, in pieces of bounded size."""
         total, size = self.count(channels[0]), self.layout.size
         if not total:
@@ -99,11 +99,13 @@ class Segment:
             done += count
 
 
-def segments(file: BinaryIO, note: Callable[[str], None], on_cut: Callable[[], None]) -> Iterator[Segment]:
+def segments(
+    file: BinaryIO, note: Callable[[str], None], on_cut: Callable[[], None]
+) -> Iterator[DataSegment]:
     """Damage raises whatever npTDMS meets first, most often a ValueError."""
     end, position = file.seek(0, 2), 0
     known: dict[str, Any] = {}
-    previous, described, layout = None, None, Layout(0, {}, {}, False)
+    previous, described, layout = None, None, ChunkLayout(0, {}, {}, False)
     while position < end:
         file.seek(position)
         lead = file.read(_LEAD_IN)
@@ -140,14 +142,14 @@ def segments(file: BinaryIO, note: Callable[[str], None], on_cut: Callable[[], N
             raise ValueError(f"the segment at byte {position} holds data of no channel")
         if layout.size and (stop - start) % layout.size and not (is_cut or layout.is_interleaved):
             raise ValueError(f"the data of the segment at byte {position} do not fit its channels")
-        yield Segment(start, stop - start, layout, properties or {}, is_cut)
+        yield DataSegment(start, stop - start, layout, properties or {}, is_cut)
         position = stop
 
 
-def _layout(objects: list[Any], order: str, is_interleaved: bool) -> Layout:
+def _layout(objects: list[Any], order: str, is_interleaved: bool) -> ChunkLayout:
     objects = [each for each in objects if each.number_values]
     counts = {each.path: int(each.number_values) for each in objects}
-    fields: dict[str, list[Field]] = {}
+    fields: dict[str, list[ChannelPlace]] = {}
     if objects and isinstance(objects[0], DaqmxSegmentObject):
         buffers = get_buffer_dimensions(objects)
         starts = [0]
@@ -162,9 +164,11 @@ def _layout(objects: list[Any], order: str, is_interleaved: bool) -> Layout:
                 if scaler.raw_byte_offset + dtype.itemsize > buffers[buffer][1]:
                     raise ValueError(f"the values of {each.path} lie outside their rows")
                 number = scaler.scale_id if each.data_type is types.DaqMxRawData else None
-                field = Field(number, dtype, starts[buffer] + scaler.raw_byte_offset, buffers[buffer][1])
+                field = ChannelPlace(
+                    number, dtype, starts[buffer] + scaler.raw_byte_offset, buffers[buffer][1]
+                )
                 fields.setdefault(each.path, []).append(field)
-        return Layout(starts[-1], counts, fields, len(buffers) == 1)
+        return ChunkLayout(starts[-1], counts, fields, len(buffers) == 1)
     is_interleaved = is_interleaved and len(objects) > 1
     if is_interleaved and len(set(counts.values())) > 1:
         raise ValueError("its interleaved channels differ in length")
@@ -172,9 +176,9 @@ def _layout(objects: list[Any], order: str, is_interleaved: bool) -> Layout:
     offset = 0
     for each in objects:
         if (dtype := _dtype(each.data_type, order)) is not None:
-            fields[each.path] = [Field(None, dtype, offset, row or dtype.itemsize)]
+            fields[each.path] = [ChannelPlace(None, dtype, offset, row or dtype.itemsize)]
         offset += each.data_type.size if is_interleaved else each.data_size
-    return Layout(
+    return ChunkLayout(
         sum(each.data_size for each in objects), counts, fields, is_interleaved or len(objects) == 1
     )
 
@@ -188,7 +192,7 @@ def _dtype(kind: Any, order: str) -> np.dtype[Any] | None:
     return np.dtype(order + str(np.dtype(kind.nptype).str[1:]))
 
 
-def _values(file: BinaryIO, field: Field, at: int, count: int) -> NDArray[Any]:
+def _values(file: BinaryIO, field: ChannelPlace, at: int, count: int) -> NDArray[Any]:
     data = _bytes(file, at + field.offset, (count - 1) * field.stride + field.dtype.itemsize)
     return np.ndarray(count, field.dtype, data, strides=field.stride).copy()
 

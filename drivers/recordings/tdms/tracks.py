@@ -14,7 +14,7 @@ from nptdms.scaling import get_scaling
 
 from drivers.recordings.progress import report_position
 from drivers.recordings.recording import MAX_CHANNELS
-from drivers.recordings.tdms.segments import Raw, segments
+from drivers.recordings.tdms.segments import ValuesByScaler, segments
 from drivers.source import Samples
 
 EPOCH = -2_082_844_800  # 1904, in Unix seconds
@@ -23,7 +23,7 @@ _WANTED = ("wf_", "NI_Scal", "NI_Number_Of_Scales", "NI_UnitDescription", "unit_
 
 
 @dataclass(eq=False)
-class Track:
+class TdmsChannel:
     path: str
     group: str = ""
     name: str = ""
@@ -68,7 +68,7 @@ class Track:
             return 0, seconds + rest
         return (seconds + EPOCH if 0 < seconds < 1e10 else 0), rest
 
-    def scale(self, raw: Raw) -> Samples:
+    def scale(self, raw: ValuesByScaler) -> Samples:
         with np.errstate(all="ignore"):
             values = {scaler: data.astype(float) for scaler, data in raw.items()}
             if self.scaling:
@@ -78,17 +78,17 @@ class Track:
         return np.where(np.isfinite(scaled), scaled, np.nan)
 
 
-def survey(file: BinaryIO, note: Callable[[str], None]) -> tuple[list[Track], bool]:
+def survey(file: BinaryIO, note: Callable[[str], None]) -> tuple[list[TdmsChannel], bool]:
     """The channels that hold values, and whether the file is cut off."""
-    tracks: dict[str, Track] = {}
+    tracks: dict[str, TdmsChannel] = {}
     cuts: list[bool] = []
     for segment in segments(file, note, lambda: cuts.append(True)):
         for path, properties in segment.properties.items():
-            _update(tracks.setdefault(path, Track(path)), properties, note)
+            _update(tracks.setdefault(path, TdmsChannel(path)), properties, note)
         report_position(file)
         layout = segment.layout
         for path, each in layout.counts.items() if segment.size else ():
-            track = tracks.get(path) or tracks.setdefault(path, Track(path))
+            track = tracks.get(path) or tracks.setdefault(path, TdmsChannel(path))
             count = segment.count(path)
             track.length += count
             track.planned += -(-segment.size // layout.size) * each if segment.is_cut else count
@@ -103,12 +103,12 @@ def survey(file: BinaryIO, note: Callable[[str], None]) -> tuple[list[Track], bo
     for track in channels:
         path = ObjectPath.from_string(track.path)
         track.group, track.name = path.group or "", (path.channel or "").strip() or "unnamed"
-        _find_scaling(track, [tracks.get(above, Track("")) for above in (path.group_path(), "/")])
+        _find_scaling(track, [tracks.get(above, TdmsChannel("")) for above in (path.group_path(), "/")])
     return channels, bool(cuts)
 
 
-def _update(track: Track, properties: list[tuple[str, Any]], note: Callable[[str], None]) -> None:
-    new = Track("", properties={name: value for name, value in properties if name.startswith(_WANTED)})
+def _update(track: TdmsChannel, properties: list[tuple[str, Any]], note: Callable[[str], None]) -> None:
+    new = TdmsChannel("", properties={name: value for name, value in properties if name.startswith(_WANTED)})
     if track.length and track.rate:
         if new.rate and abs(new.properties["wf_increment"] / track.properties["wf_increment"] - 1) > 1e-6:
             track.fault = "its rate changes"
@@ -122,7 +122,7 @@ def _update(track: Track, properties: list[tuple[str, Any]], note: Callable[[str
     track.properties.update(new.properties)
 
 
-def _find_scaling(track: Track, parents: list[Track]) -> None:
+def _find_scaling(track: TdmsChannel, parents: list[TdmsChannel]) -> None:
     levels = [each.properties for each in (track, *parents)]
     is_scaled = False
     for properties in levels:

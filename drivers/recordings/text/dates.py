@@ -83,7 +83,7 @@ class Calendar:
         whole = DAY * np.array(list(map(days.get, dates))) - np.array(list(map(offsets.get, zones)))
         whole = whole + 3600 * hour + 60 * np.array(minutes, float)
         times: Samples = whole + np.array(" ".join(seconds).replace(",", ".").split(), float)
-        if not self._first:  # a clock with no date turns over
+        if not self._first:  # a time of day with no date wraps at midnight
             turn = DAY if hours[0] else 3600
             turns = self._turns + turn * np.cumsum(np.diff(times, prepend=self._last) < -0.9 * turn)
             self._last, self._turns = times[-1], turns[-1]

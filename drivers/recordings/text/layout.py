@@ -12,7 +12,7 @@ from pathlib import Path
 from drivers.recordings.recording import MAX_CHANNELS, distinct_names
 from drivers.recordings.text.dates import DATE, MOMENT
 from drivers.recordings.text.numbers import MISSING, decimal_mark, is_number
-from drivers.recordings.text.scopes import Sweep, take_sweep
+from drivers.recordings.text.scopes import ScopeTimebase, take_timebase
 from drivers.recordings.text.table import is_row, split
 from drivers.recordings.units import base_unit, unit_in_name
 from drivers.source import SourceError
@@ -26,7 +26,7 @@ _NEARLY_A_NUMBER = re.compile(r"\W{0,2}\d[\d.,]*([eE][-+]?\d+)? ?\D{0,4}")
 _SIGNAL_NAME = re.compile(r"(?i)[vui]_?l?[abcn123]{1,2}(?![^\W_])|volt|tens[aãi]|curr|corr[ei]")
 
 
-class Kind(Enum):
+class ColumnKind(Enum):
     EMPTY = auto()
     NUMBER = auto()
     MOMENT = auto()
@@ -37,7 +37,7 @@ class Kind(Enum):
 @dataclass(frozen=True, slots=True)
 class Column:
     position: int
-    kind: Kind
+    kind: ColumnKind
     name: str
     unit: str
     factor: float
@@ -46,17 +46,17 @@ class Column:
 
 
 @dataclass(frozen=True, slots=True)
-class Layout:
+class TextLayout:
     delimiter: str | None
     decimal: str
     skip: int
     """Lines before the first row."""
     width: int
     columns: list[Column]
-    sweep: Sweep | None
+    sweep: ScopeTimebase | None
 
 
-def find_layout(path: Path, lines: list[str]) -> Layout:
+def find_layout(path: Path, lines: list[str]) -> TextLayout:
     filled = [line for line in lines if is_row(line)]
     if not filled:
         raise SourceError(f"{path}: the file is empty.")
@@ -69,7 +69,7 @@ def find_layout(path: Path, lines: list[str]) -> Layout:
             f"{path}: {cells} columns; at most {MAX_CHANNELS} can be read, one for each channel."
         )
     sample = [split(line, delimiter) for line in later[:: len(later) * cells // _SAMPLED_CELLS + 1]]
-    sample = [row for row in sample if any(_kind(cell) is Kind.NUMBER for cell in row)]
+    sample = [row for row in sample if any(_kind(cell) is ColumnKind.NUMBER for cell in row)]
     if not sample:
         cause = (
             "a header but no rows of numbers"
@@ -95,27 +95,33 @@ def find_layout(path: Path, lines: list[str]) -> Layout:
             f"{path}: the mark in {example} may be for decimals or thousands. Save the numbers with "
             "a decimal point and no thousands marks."
         )
-    sweep, header = take_sweep(lines[:skip])
+    sweep, header = take_timebase(lines[:skip])
     names, units = _header(path, header, delimiter, kinds)
     numeric = [
         any(map(_NEARLY_A_NUMBER.fullmatch, (c[:40] for c in cells))) for cells in zip(*sample, strict=True)
     ]
-    return Layout(delimiter, decimal, skip, width, _columns(names, units, kinds, numeric), sweep)
+    return TextLayout(delimiter, decimal, skip, width, _columns(names, units, kinds, numeric), sweep)
 
 
-def _kind(cell: str) -> Kind:
+def _kind(cell: str) -> ColumnKind:
     if cell.lower() in MISSING:
-        return Kind.EMPTY
+        return ColumnKind.EMPTY
     if is_number(cell):
-        return Kind.NUMBER
-    return Kind.MOMENT if MOMENT.match(cell) else Kind.DATE if DATE.fullmatch(cell) else Kind.TEXT
+        return ColumnKind.NUMBER
+    return (
+        ColumnKind.MOMENT
+        if MOMENT.match(cell)
+        else ColumnKind.DATE
+        if DATE.fullmatch(cell)
+        else ColumnKind.TEXT
+    )
 
 
-def _column_kind(cells: tuple[str, ...]) -> Kind:
-    counts = Counter(kind for kind in map(_kind, cells) if kind is not Kind.EMPTY)
-    if counts[Kind.NUMBER] > counts.total() / 5:
-        return Kind.NUMBER  # so that its other cells are reported, and the column does not just vanish
-    return counts.most_common(1)[0][0] if counts else Kind.EMPTY
+def _column_kind(cells: tuple[str, ...]) -> ColumnKind:
+    counts = Counter(kind for kind in map(_kind, cells) if kind is not ColumnKind.EMPTY)
+    if counts[ColumnKind.NUMBER] > counts.total() / 5:
+        return ColumnKind.NUMBER  # so that its other cells are reported, and the column does not just vanish
+    return counts.most_common(1)[0][0] if counts else ColumnKind.EMPTY
 
 
 def _delimiter(lines: list[str]) -> str | None:
@@ -125,14 +131,16 @@ def _delimiter(lines: list[str]) -> str | None:
             return "," if padded else delimiter
     spaced = [split(line, None) for line in lines]
     whole = [
-        row for row in spaced if len(row) > 1 and not any("," in c and _kind(c) is Kind.TEXT for c in row)
+        row
+        for row in spaced
+        if len(row) > 1 and not any("," in c and _kind(c) is ColumnKind.TEXT for c in row)
     ]
     return None if len(whole) > len(lines) / 2 else ","
 
 
-def _is_data(cells: list[str], kinds: list[Kind]) -> bool:
+def _is_data(cells: list[str], kinds: list[ColumnKind]) -> bool:
     """Whether a line is a row of samples, perhaps a damaged one, and not a title or a header."""
-    wanted = [n for n, kind in enumerate(kinds) if kind not in (Kind.EMPTY, Kind.TEXT)]
+    wanted = [n for n, kind in enumerate(kinds) if kind not in (ColumnKind.EMPTY, ColumnKind.TEXT)]
     found = [_kind(cells[n]) for n in wanted if n < len(cells)]
     if not found:
         return False
@@ -140,27 +148,27 @@ def _is_data(cells: list[str], kinds: list[Kind]) -> bool:
     if fits[0]:
         return len(cells) == len(kinds) or sum(fits) > max(1, len(wanted) / 2)
     # A first value that is missing or spoilt, unless the line labels settings or numbers the columns.
-    is_spoilt = found[0] is Kind.EMPTY or re.search(r"\d[.,:]\d", cells[wanted[0]]) is not None
+    is_spoilt = found[0] is ColumnKind.EMPTY or re.search(r"\d[.,:]\d", cells[wanted[0]]) is not None
     counts = any(cells[1:] == [str(n + first) for n in range(len(cells) - 1)] for first in (0, 1))
     return is_spoilt and len(fits) > 1 and all(fits[1:]) and not counts
 
 
-def _header_cells(line: str, delimiter: str | None, kinds: list[Kind]) -> list[str]:
+def _header_cells(line: str, delimiter: str | None, kinds: list[ColumnKind]) -> list[str]:
     line = unicodedata.normalize("NFC", line).lstrip("#% ").replace("\xa0", " ").replace("\u200b", "")
     cells = split(line, delimiter)
     if delimiter is None and len(cells) != len(kinds):
         wide = re.split(r"\s{2,}|\t", line.strip())
         cells = wide if len(wide) == len(kinds) else re.split(r"\s+(?![\s(\[])", line.strip())
-        if len(cells) == len(kinds) - 1 and kinds[:2] == [Kind.DATE, Kind.MOMENT]:
+        if len(cells) == len(kinds) - 1 and kinds[:2] == [ColumnKind.DATE, ColumnKind.MOMENT]:
             cells.insert(0, "")
     return cells
 
 
 def _header(
-    path: Path, lines: list[str], delimiter: str | None, kinds: list[Kind]
+    path: Path, lines: list[str], delimiter: str | None, kinds: list[ColumnKind]
 ) -> tuple[list[str], list[str]]:
     """The row of names and the row of units, either of which may be empty."""
-    used = [n for n, kind in enumerate(kinds) if kind is not Kind.EMPTY]
+    used = [n for n, kind in enumerate(kinds) if kind is not ColumnKind.EMPTY]
     candidates: list[list[str]] = []
     units: list[str] = []
     for line in reversed(lines):
@@ -191,22 +199,24 @@ def _names_signals(cells: list[str]) -> bool:
     return any(cell in ("Ua", "UA", "ua") for cell in cells)
 
 
-def _columns(names: list[str], units: list[str], kinds: list[Kind], numeric: list[bool]) -> list[Column]:
+def _columns(
+    names: list[str], units: list[str], kinds: list[ColumnKind], numeric: list[bool]
+) -> list[Column]:
     columns = []
     unique = distinct_names([name or f"column{n + 1}" for n, name in enumerate(names + [""] * len(kinds))])
     for position, kind in enumerate(kinds):
         name = names[position] if position < len(names) else ""
-        if kind is Kind.EMPTY and not name:
+        if kind is ColumnKind.EMPTY and not name:
             continue
         unit, factor = unit_in_name(name)
         if not unit and position < len(units):
             unit, factor = base_unit(units[position].strip("-"))
-        kind = Kind.NUMBER if kind is Kind.EMPTY else kind
+        kind = ColumnKind.NUMBER if kind is ColumnKind.EMPTY else kind
         # Leaving such a column out would change the wiring, or lose the currents.
-        is_spoilt = kind is Kind.TEXT and bool(
+        is_spoilt = kind is ColumnKind.TEXT and bool(
             numeric[position] or unit in ("V", "A") or _SIGNAL_NAME.match(name)
         )
         columns.append(
-            Column(position, kind, unique[position], unit, factor, kind is Kind.NUMBER or is_spoilt)
+            Column(position, kind, unique[position], unit, factor, kind is ColumnKind.NUMBER or is_spoilt)
         )
     return columns

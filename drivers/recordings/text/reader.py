@@ -14,9 +14,9 @@ from drivers.recordings.recording import Recording
 from drivers.recordings.stamps import StampError, timeline_from_stamps
 from drivers.recordings.text.axis import as_stored, is_counter, is_time, unit_from_signal
 from drivers.recordings.text.dates import DAY, Calendar
-from drivers.recordings.text.layout import TIME_NAME, Column, Kind, find_layout
+from drivers.recordings.text.layout import TIME_NAME, Column, ColumnKind, find_layout
 from drivers.recordings.text.table import MAX_LINE, Chunk, Table
-from drivers.recordings.timeline import Run, Timeline
+from drivers.recordings.timeline import RowGrid, Run
 from drivers.recordings.units import base_unit
 from drivers.source import Block, Channel, Samples, SourceError, StreamInfo
 
@@ -38,7 +38,7 @@ class TextRecording(Recording):
         super().__init__(path)
         encoding, lines = _head(path)
         layout = find_layout(path, lines)
-        texts = [c for c in layout.columns if c.kind is Kind.TEXT and not c.is_signal]
+        texts = [c for c in layout.columns if c.kind is ColumnKind.TEXT and not c.is_signal]
         needed = max(column.position for column in layout.columns if column not in texts) + 1
         self._table = Table(
             path,
@@ -84,24 +84,24 @@ class TextRecording(Recording):
 
     def _time_columns(self, first: Chunk, columns: list[Column], rate: float | None) -> list[Column]:
         """The column of numbers that holds the time, or that of the clock after that of the date."""
-        numbers = [column for column in columns if column.kind is Kind.NUMBER]
+        numbers = [column for column in columns if column.kind is ColumnKind.NUMBER]
         named = [c for c in columns if c.is_signal and c.unit not in ("V", "A") and TIME_NAME.match(c.name)]
         named += [column for column in numbers if column.unit == "s"]
-        clocks = [column for column in columns if column.kind is Kind.MOMENT][:1]
+        clocks = [column for column in columns if column.kind is ColumnKind.MOMENT][:1]
         # A column named S or T may be a phase, so it has to behave like time, or be plainly named.
         for column in named:
             steps = np.diff(first.numbers([column.position])[0])
             if np.mean(np.append(steps, 0) < 0) < 0.1 and (not clocks or steps.all()):
                 return [column]
         if clocks:
-            return [column for column in columns if column.kind is Kind.DATE][:1] + clocks
+            return [column for column in columns if column.kind is ColumnKind.DATE][:1] + clocks
         for column in numbers[:2]:
             if not column.unit and is_time(first.numbers([column.position])[0], rate):
                 self.note(f"The column {column.name!r} is taken as the time.")
                 return [column]
         return []
 
-    def _find_timeline(self, time: list[Column], rate: float | None) -> Timeline:
+    def _find_timeline(self, time: list[Column], rate: float | None) -> RowGrid:
         if time:
             try:
                 return self._fit(time, rate)
@@ -120,11 +120,11 @@ class TextRecording(Recording):
         if time:
             self._origin = 0.0
         rows = sum(len(chunk.rows) for chunk in self._table.chunks())
-        return Timeline(rate, [Run.on_grid(0, rows - 1, 0)])
+        return RowGrid(rate, [Run.on_grid(0, rows - 1, 0)])
 
-    def _fit(self, time: list[Column], rate: float | None) -> Timeline:
+    def _fit(self, time: list[Column], rate: float | None) -> RowGrid:
         column = time[-1]
-        if column.kind is Kind.MOMENT:
+        if column.kind is ColumnKind.MOMENT:
             calendar = Calendar(time[0].name)
             timeline = timeline_from_stamps(self._moments(calendar, [c.position for c in time]), rate)
             self._origin = calendar.origin
@@ -155,7 +155,7 @@ class TextRecording(Recording):
             return DAY
         if unix := next((f for f in (1, 1e-3, 1e-6, 1e-9) if 5e8 < values[0] * f < 5e9), None):
             return unix
-        signals = (first.numbers([c.position])[0] for c in self._columns[:8] if c.kind is Kind.NUMBER)
+        signals = (first.numbers([c.position])[0] for c in self._columns[:8] if c.kind is ColumnKind.NUMBER)
         unit = unit_from_signal(values, signals, _SLOWEST)
         if unit != "s":
             self.note(f"The column {column.name!r} is read in {unit}, which puts the signal at 50 or 60 Hz.")
@@ -175,7 +175,7 @@ def _counter(first: Chunk, columns: list[Column]) -> Column | None:
     """A first column that numbers the samples, and so shows which are missing."""
     column = columns[0]
     is_named = column.name == "column1" or _COUNTER_NAME.match(column.name)
-    if column.kind is Kind.NUMBER and is_named and len(columns) > 1:
+    if column.kind is ColumnKind.NUMBER and is_named and len(columns) > 1:
         return column if is_counter(first.numbers([column.position])[0]) else None
     return None
 

@@ -12,12 +12,12 @@ _INLINE = re.compile(rf"(?i), ?t0 ?= ?{_NUMBER} ?s?, ?tInc ?= ?{_NUMBER} ?s?,*\s
 
 
 @dataclass(frozen=True, slots=True)
-class Sweep:
+class ScopeTimebase:
     start: float
     rate: float
 
 
-def take_sweep(header: list[str]) -> tuple[Sweep | None, list[str]]:
+def take_timebase(header: list[str]) -> tuple[ScopeTimebase | None, list[str]]:
     """The time axis that a header states, and the header without it."""
     found, rest = None, header
     if header and (found := _INLINE.search(header[-1])):
@@ -27,4 +27,4 @@ def take_sweep(header: list[str]) -> tuple[Sweep | None, list[str]]:
         rest = [*header[:-2], _TITLES.sub("", header[-2]), units]
     if not found or not 1e-10 <= float(found[2]) <= 1e6 or abs(float(found[1])) > 1e10:
         return None, header
-    return Sweep(float(found[1]), float(f"{1 / float(found[2]):.12g}")), rest
+    return ScopeTimebase(float(found[1]), float(f"{1 / float(found[2]):.12g}")), rest

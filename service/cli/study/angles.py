@@ -15,14 +15,14 @@ from service.cli.recording import (
     RateOption,
     VoltageOption,
     WiringOption,
-    reading,
+    recording_options,
 )
 from service.cli.study.output import OrderOption, PlotOption, cell, show, show_json, table
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
 
-    from service.studies.angles import Stretch
+    from service.studies.angles import AngleComparison
 
 _HEADINGS = (
     "Signal",
@@ -51,11 +51,11 @@ def angles(
 ) -> None:
     """Harmonic angles by three methods, with their prevalence."""
     from service.studies.angles import compare, draw, notable
-    from service.studies.orders import NOTABLE, STEADY, chosen_orders
+    from service.studies.orders import NOTABLE, STEADY_PREVALENCE, chosen_orders
 
     plots.check_target(plot)
     orders = chosen_orders(order, 1)
-    analysis = reading(config_file, channel, wiring, rate, frequency, voltage).open(file)
+    analysis = recording_options(config_file, channel, wiring, rate, frequency, voltage).open(file)
     with progress(analysis.recording.length) as advance_to:
         stretches = compare(analysis, orders, advance_to)
 
@@ -65,7 +65,7 @@ def angles(
     else:
         legend = [
             "Angles are referred to phase A's fundamental voltage.",
-            f"Class none is a prevalence below {STEADY:.2f}: the angle means nothing.",
+            f"Class none is a prevalence below {STEADY_PREVALENCE:.2f}: the angle means nothing.",
         ]
         if not order:
             legend.append(
@@ -81,7 +81,7 @@ def angles(
         )
 
 
-def _parts(stretch: "Stretch", chosen: bool) -> Iterator["RenderableType"]:
+def _parts(stretch: "AngleComparison", chosen: bool) -> Iterator["RenderableType"]:
     from service.cli.summary_table import moment
     from service.studies.angles import METHODS, is_notable
     from service.studies.orders import FEW_WINDOWS

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from service.cli.options import JsonOption, check_frequency, option
-from service.cli.recording import FrequencyOption, RateOption, state_findings
+from service.cli.recording import FrequencyOption, RateOption, log_findings
 from service.cli.study.output import PlotOption, cell, show, show_json, table
 from service.errors import InputError
 
@@ -65,7 +65,7 @@ def _recording(
     from service.studies.grouping import study_recording
     from service.studies.grouping_plots import plot_study
 
-    state_findings()
+    log_findings()
     with opening() as advance_to:
         recording = open_recording(file, rate, advance_to)
     with progress(recording.length) as advance_to:

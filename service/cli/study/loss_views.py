@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from service import plots
 from service.cli.study.output import cell, table
-from service.studies.losses import SEQUENCE_NAMES, STEADY
+from service.studies.losses import SEQUENCE_NAMES
+from service.studies.orders import STEADY_PREVALENCE
 
 if TYPE_CHECKING:
     from rich.console import RenderableType
@@ -98,7 +99,11 @@ def _sequences(segment: Document) -> RenderableType:
         yield f"Order {row['order']}"
         for name in SEQUENCE_NAMES:
             yield from (cell(row[name], form), cell(row[f"{name}_angle"], ".1f"))
-        yield "unsteady angles" if row["prevalence"] is not None and row["prevalence"] < STEADY else ""
+        yield (
+            "unsteady angles"
+            if row["prevalence"] is not None and row["prevalence"] < STEADY_PREVALENCE
+            else ""
+        )
 
     headings = ("Sequences, A", "Zero", "deg", "Positive", "deg", "Negative", "deg", "")
     return table(headings, (list(line(row)) for row in rows))

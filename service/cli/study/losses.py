@@ -15,20 +15,20 @@ from service.cli.recording import (
     ChannelOption,
     FrequencyOption,
     RateOption,
-    Reading,
+    RecordingOptions,
     VoltageOption,
     WiringOption,
-    reading,
+    recording_options,
 )
 from service.cli.study.output import PlotOption, show, show_json
 from service.cli.times import FromOption, ToOption, parse_range
 from service.errors import InputError
 
 if TYPE_CHECKING:
-    from service.studies.currents import Load
+    from service.studies.currents import SegmentCurrents
     from service.studies.feeder import Line, Segment
 
-Range = tuple[float | None, float | None]
+TimeRange = tuple[float | None, float | None]
 
 
 def losses(
@@ -79,7 +79,10 @@ def losses(
     if price is not None and not 0 <= price < math.inf:
         raise InputError(f"--price should be a number from 0 up, not {price:g}")
     plots.check_target(plot)
-    how, times = reading(config_file, channel, wiring, rate, frequency, voltage), parse_range(start, end)
+    how, times = (
+        recording_options(config_file, channel, wiring, rate, frequency, voltage),
+        parse_range(start, end),
+    )
     options: dict[str, Any] = {
         "resistance": resistance,
         "neutral_resistance": neutral_resistance,
@@ -125,14 +128,16 @@ def _line(options: Mapping[str, Any]) -> "Line":
     raise InputError(re.sub(r"`(\w+)`", lambda found: _flag(found[1]), reason))
 
 
-def _check_sources(how: Reading, times: Range, *, recording: bool, journal: bool) -> None:
+def _check_sources(how: RecordingOptions, times: TimeRange, *, recording: bool, journal: bool) -> None:
     if how.given and not recording:
         raise InputError(f"{', '.join(how.given)}: only for a recording, and none is read")
     if times != (None, None) and not journal:
         raise InputError("--from and --to are for the journal, which is not read; a recording is taken whole")
 
 
-def _measured(file: Path | None, circuit: str | None, how: Reading, times: Range) -> "Load":
+def _measured(
+    file: Path | None, circuit: str | None, how: RecordingOptions, times: TimeRange
+) -> "SegmentCurrents":
     from service.studies.currents import from_journal, from_recording
     from service.studies.inputs import STEPS
 
@@ -142,7 +147,9 @@ def _measured(file: Path | None, circuit: str | None, how: Reading, times: Range
         return from_recording(how.open(file), circuit, advance_to)
 
 
-def _feeder(file: Path, how: Reading, times: Range) -> dict[str, tuple["Line", "Load"]]:
+def _feeder(
+    file: Path, how: RecordingOptions, times: TimeRange
+) -> dict[str, tuple["Line", "SegmentCurrents"]]:
     from drivers.source import SourceError
     from service.studies.feeder import load_feeder
 
@@ -153,7 +160,7 @@ def _feeder(file: Path, how: Reading, times: Range) -> dict[str, tuple["Line", "
         recording=any(each.recording for each in segments.values()),
         journal=any(each.circuit and not each.recording for each in segments.values()),
     )
-    loaded: dict[str, tuple[Line, Load]] = {}
+    loaded: dict[str, tuple[Line, SegmentCurrents]] = {}
     for name, segment in segments.items():
         try:
             loaded[name] = (segment, _load(segment, how, times))
@@ -162,14 +169,14 @@ def _feeder(file: Path, how: Reading, times: Range) -> dict[str, tuple["Line", "
     return loaded
 
 
-def _load(segment: "Segment", how: Reading, times: Range) -> "Load":
+def _load(segment: "Segment", how: RecordingOptions, times: TimeRange) -> "SegmentCurrents":
     from dsp.studies.losses import Currents
     from service.config import CircuitConfig
-    from service.studies.currents import Load
+    from service.studies.currents import SegmentCurrents
 
     if segment.phasors is not None:
         wiring, phasors = segment.typed_wiring(), {int(order): row for order, row in segment.phasors.items()}
-        return Load(Currents.from_phasors(wiring, phasors), wiring)
+        return SegmentCurrents(Currents.from_phasors(wiring, phasors), wiring)
     if segment.recording is not None:
         # The configuration's circuits may describe other files, so only the one that is named applies.
         name, known = segment.circuit or segment.recording.name, how.config.circuits

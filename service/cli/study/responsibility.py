@@ -11,7 +11,7 @@ from service.cli.recording import (
     RateOption,
     VoltageOption,
     WiringOption,
-    reading,
+    recording_options,
 )
 from service.cli.study.output import OrderOption, PlotOption
 from service.cli.study.source import FlaggedOption, SourceArgument, harmonics
@@ -85,7 +85,7 @@ def responsibility(
         show_typed(splits, as_json, plot)
         return
 
-    how = reading(config_file, channel, wiring, rate, frequency, voltage)
+    how = recording_options(config_file, channel, wiring, rate, frequency, voltage)
     if sides:
         if circuit is not None:
             raise InputError("--circuit is for the classical method; --upstream and --downstream name both")

@@ -12,16 +12,16 @@ from rich.table import Table
 from dsp.studies.responsibility import Split
 from service.cli.study.output import cell, show, show_json, table
 from service.studies.inputs import Harmonics
-from service.studies.orders import NOTABLE, STEADY
+from service.studies.orders import NOTABLE, STEADY_PREVALENCE
 from service.studies.phasors import degrees_of
 from service.studies.responsibility import (
-    LITTLE,
     PARTIES,
-    Finding,
-    Study,
+    SMALL_FILTER_SHARE,
+    OrderResponsibility,
+    ResponsibilityStudy,
+    filter_current_is_small,
     reducers,
     split_fields,
-    takes_little,
 )
 from service.studies.responsibility_plot import MOST_PANELS, draw
 
@@ -35,10 +35,13 @@ _CONDITIONS = {
     "Current is positive from the supplier to the consumer.",
 }
 _STATUSES = {
-    "unsteady": ("unsteady", f"the angles' prevalence was below {STEADY:.2f} for most of the time"),
+    "unsteady": (
+        "unsteady",
+        f"the angles' prevalence was below {STEADY_PREVALENCE:.2f} for most of the time",
+    ),
     "no_filter_current": (
         "not filtered",
-        f"the two currents differ by under {100 * LITTLE:g} %, so no filter takes this order",
+        f"the two currents differ by under {100 * SMALL_FILTER_SHARE:g} %, so no filter takes this order",
     ),
     "absent": ("absent", "the order is not there, or lies above half the sample rate"),
 }
@@ -48,7 +51,7 @@ def show_typed(splits: Sequence[Split], as_json: bool, plot: Path | None) -> Non
     method = "modified" if len(splits) == 1 else "classical"
     panels = list(zip(_QUANTITIES[method], splits, strict=True))
     notes = [note for quantity, split in panels for note in _remarks(quantity.lower(), split)]
-    if method == "modified" and splits[0].total and takes_little(splits[0]):
+    if method == "modified" and splits[0].total and filter_current_is_small(splits[0]):
         notes.append(f"The shares are doubtful: {_STATUSES['no_filter_current'][1]}.")
     if as_json:
         show_json(
@@ -63,7 +66,12 @@ def show_typed(splits: Sequence[Split], as_json: bool, plot: Path | None) -> Non
 
 
 def show_measured(
-    method: str, study: Study, records: Harmonics, chosen: bool, as_json: bool, plot: Path | None
+    method: str,
+    study: ResponsibilityStudy,
+    records: Harmonics,
+    chosen: bool,
+    as_json: bool,
+    plot: Path | None,
 ) -> None:
     """Unless the orders were `chosen`, the table and the plot leave the small ones out."""
     shown = [each for each in study.findings if chosen or each.notable]
@@ -121,7 +129,7 @@ def _typed_rows(split: Split) -> Iterator[Sequence[str]]:
     yield "Total", cell(abs(split.total), ".5g"), cell(degrees_of(split.total), ".1f")
 
 
-def _table(method: str, number: int, findings: Sequence[Finding]) -> Table:
+def _table(method: str, number: int, findings: Sequence[OrderResponsibility]) -> Table:
     quantity = _QUANTITIES[method][number]
     unit = "V" if quantity == "Voltage" else "A"
     largest = max((abs(each.splits[number].total) for each in findings if each.splits), default=0) or 1
@@ -141,7 +149,9 @@ def _table(method: str, number: int, findings: Sequence[Finding]) -> Table:
     return table(("Order", *(heading for heading, _, _ in columns), ""), rows, left=(len(columns) + 1,))
 
 
-def _draw_largest(path: Path, method: str, findings: Sequence[Finding], notes: Sequence[str]) -> None:
+def _draw_largest(
+    path: Path, method: str, findings: Sequence[OrderResponsibility], notes: Sequence[str]
+) -> None:
     sizes: dict[int, float] = {}
     for each in filter(lambda each: each.splits, findings):
         sizes[each.order] = max(sizes.get(each.order, 0), abs(each.splits[0].total))

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from service.cli.progress import progress
-from service.cli.recording import Reading
+from service.cli.recording import RecordingOptions
 from service.cli.times import parse_range
 from service.errors import InputError
 
@@ -27,7 +27,7 @@ FlaggedOption = Annotated[bool, typer.Option("--keep-flagged", help="Use flagged
 @contextmanager
 def harmonics(
     file: Path | None,
-    how: Reading,
+    how: RecordingOptions,
     start: str | None,
     end: str | None,
     circuits: Collection[str] = (),

@@ -12,7 +12,7 @@ from service.reports.html.charts import content
 from service.reports.html.charts.svg import figure
 from service.reports.html.margins import order_grids
 from service.reports.html.markup import table, tag
-from service.reports.model import Angle, Event, Report
+from service.reports.model import Angle, Report, ReportedEvent
 
 _MOST_EVENTS = 100
 _SYMBOL_AND_UNIT = {"voltage": ("V", "V"), "current": ("I", "A")}
@@ -97,15 +97,15 @@ def events(report: Report) -> Iterator[Element]:
     yield table(["Start (UTC)", "Kind", "Phases", *numbers], rows, "events")
 
 
-def _kind(event: Event) -> str:
+def _kind(event: ReportedEvent) -> str:
     return words.EVENT_KINDS.get(event.kind, event.kind)
 
 
-def _departure(event: Event) -> float:
+def _departure(event: ReportedEvent) -> float:
     return 0 if event.percent is None else abs(event.percent - 100)
 
 
-def _event_row(event: Event) -> Element:
+def _event_row(event: ReportedEvent) -> Element:
     texts = (words.moment(event.start, "milliseconds"), _kind(event), ", ".join(event.phases).upper())
     duration = ("at least " if event.truncated else "") + words.duration(event.duration)
     numbers = (duration, words.fixed(event.extreme, 1), words.fixed(event.percent, 1))

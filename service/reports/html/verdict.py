@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 from service.reports.html import words
 from service.reports.html.margins import worst_first
 from service.reports.html.markup import tag
-from service.reports.model import Check, Counts, Report
+from service.reports.model import Check, IntervalCounts, Report
 
 _MOST_NAMED = 5
 _NOT_SHOWN = "so this report does not show compliance."
@@ -93,13 +93,13 @@ def _supply(report: Report) -> str:
     return " · ".join(parts)
 
 
-def _used(counts: Counts) -> str:
+def _used(counts: IntervalCounts) -> str:
     lasting = f", {counts.lasting:,} of them in a lasting dip or swell" if counts.lasting else ""
     used = words.counted(counts.used, "complete 10-minute value")
     return f"{used}{lasting}; a check needs {counts.required:,}"
 
 
-def _left_out(counts: Counts) -> str:
+def _left_out(counts: IntervalCounts) -> str:
     parts = [f"{count:,} {reason}" for reason, count in counts.left_out.items()]
     if counts.missing:
         parts.append(f"{words.counted(counts.missing, 'interval')} with no record")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from drivers.daqmx.inputs import Input, Kind
+from drivers.daqmx.inputs import Input, InputKind
 from drivers.source import Source, SourceError
 from service.config import Config
 from service.config.daqmx import DaqmxConfig, DaqmxInputConfig
@@ -46,7 +46,7 @@ def inputs(source: DaqmxConfig, plan: Plan) -> list[Input]:
     return found
 
 
-def _quantity(plan: Plan, row: int) -> Kind:
+def _quantity(plan: Plan, row: int) -> InputKind:
     roles = {role for circuit in plan.circuits for role, used in circuit.channels.items() if used == row}
     currents = {role for role in roles if role.startswith("i")}
     if currents and currents != roles:

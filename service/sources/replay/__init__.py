@@ -10,11 +10,11 @@ from service.config import Config
 from service.config.replay import ReplayConfig
 from service.metering.plan import Plan
 from service.recordings.plan import plan_recording
-from service.recordings.roles import Remedy
+from service.recordings.roles import SettingHints
 
 log = logging.getLogger(__name__)
 
-_IN_CONFIGURATION = Remedy(
+_IN_CONFIGURATION = SettingHints(
     channel="channels.{role} = {name}",
     no_currents="list all of the circuit's roles in its `channels`",
     frequency="meter.nominal_frequency",

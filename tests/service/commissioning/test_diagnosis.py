@@ -11,7 +11,7 @@ import pytest
 
 import dsp
 from service.commissioning.diagnosis import diagnose, diagnose_clock
-from service.commissioning.evidence import Evidence, Input
+from service.commissioning.evidence import Evidence, RoleInput
 
 RATE = 2400
 ROOT3 = math.sqrt(3)
@@ -74,7 +74,7 @@ def findings(
     engine = dsp.Engine([circuit], RATE, calibration={0: dsp.Calibration(low=-limit, high=limit)})
     engine.feed(samples.clip(-limit, limit))
     engine.finish()
-    inputs = {role: Input(role.upper()) for role in phasors} | (inputs or {})
+    inputs = {role: RoleInput(role.upper()) for role in phasors} | (inputs or {})
     return diagnose(Evidence(circuit, engine.summaries()[0], inputs, 60))
 
 
@@ -191,7 +191,7 @@ def test_reversed_rotation_of_line_voltages_with_no_currents():
 
 
 def test_a_remedy_keeps_the_gain_and_quotes_the_channel():
-    (found,) = problems("3p4w", miswired(plant("3p4w"), "ib=-ib"), inputs={"ib": Input("Mod2/ai1", 40)})
+    (found,) = problems("3p4w", miswired(plant("3p4w"), "ib=-ib"), inputs={"ib": RoleInput("Mod2/ai1", 40)})
     assert 'calibration."Mod2/ai1".gain = -40' in found.remedy.splitlines()[0]
 
 
@@ -247,7 +247,7 @@ def test_frequency():
 
 
 def test_clipping():
-    (found,) = problems("1p2w", plant("1p2w"), limit=170, inputs={"va": Input("VA", clipped=True)})
+    (found,) = problems("1p2w", plant("1p2w"), limit=170, inputs={"va": RoleInput("VA", clipped=True)})
     assert found.text == 'The signal is clipped on va ("VA").'
 
 
@@ -268,7 +268,7 @@ def test_what_is_no_mistake_gets_only_a_note(layout):
 
 
 def test_small_goes_by_the_range_of_the_input():
-    wide = {f"i{x}": Input(x, 200, peak=2800) for x in "abc"}
+    wide = {f"i{x}": RoleInput(x, 200, peak=2800) for x in "abc"}
     assert kinds(findings("3p4w", plant("3p4w", 120, 10), inputs=wide)) == ["small_currents"]
 
 

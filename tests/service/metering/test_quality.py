@@ -10,7 +10,7 @@ from service.config import load_config
 from service.config.alarms import AlarmConfig
 from service.config.quality import EventsConfig, HarmonicsConfig
 from service.errors import InputError
-from service.metering.quality import Quality
+from service.metering.quality import QualitySettings
 from service.sources.setup import prepare
 from tests.support.command import ROOT, environment
 
@@ -45,7 +45,7 @@ def test_every_option_of_the_engine_has_a_key(table, options):
 def test_the_tables_reach_the_plan(configured, driver):
     text = "[events]\nhysteresis = 0\n[harmonics]\nsmoothing = true\n[alarms.hot]\nfield = 'i_a'\nabove = 5"
     variables = {"PQMETER_FLICKER__LAMP": "230", "PQMETER_ALARMS__HOT__ABOVE": "0"}
-    assert configured(starter_configuration(driver) + text, variables).plan.quality == Quality(
+    assert configured(starter_configuration(driver) + text, variables).plan.quality == QualitySettings(
         Thresholds(hysteresis=0),
         HarmonicOptions(smoothing=True),
         230,

@@ -3,9 +3,9 @@ import pytest
 from drivers.source import Channel
 from service.errors import InputError
 from service.metering.channels import channel_named
-from service.recordings.roles import ALL_ROLES, Remedy, find_roles
+from service.recordings.roles import ALL_ROLES, SettingHints, find_roles
 
-REMEDY = Remedy("--channel {role}={name}", "or leave them out", "", "")
+REMEDY = SettingHints("--channel {role}={name}", "or leave them out", "", "")
 SIX = "va vb vc ia ib ic"
 TWO_SETS = "1-Va_gen,2-Vb_gen,3-Vc_gen,4-Va_grid,5-Vb_grid,6-Vc_grid,7-Ia_x,8-Ib_x,9-Ic_x,Ia_y,Ib_y,Ic_y"
 

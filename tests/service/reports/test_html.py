@@ -12,7 +12,16 @@ from service.errors import Failure
 from service.reports.html import render_html, save_plots, words
 from service.reports.html.charts.axes import duration_axis, time_axis, value_axis
 from service.reports.html.charts.content import spectrum_charts, trend_charts
-from service.reports.model import Angle, Check, Counts, Event, Limits, Report, Spectrum, Trend
+from service.reports.model import (
+    Angle,
+    AppliedLimits,
+    Check,
+    IntervalCounts,
+    PercentileSpectrum,
+    Report,
+    ReportedEvent,
+    Trend,
+)
 from tests.support.browser import Tab, chromium
 from tests.support.week import report_of, week
 
@@ -41,8 +50,8 @@ EMPTY = Report(
     nominal_voltage=127,
     line_voltage=220,
     nominal_frequency=None,
-    limits=Limits("own", "Our limits", "The contract", ("Not the standard's text.",), "up to 1 kV"),
-    counts=Counts(0, 1008, {}, 0),
+    limits=AppliedLimits("own", "Our limits", "The contract", ("Not the standard's text.",), "up to 1 kV"),
+    counts=IntervalCounts(0, 1008, {}, 0),
     notes=(),
     checks=(),
 )
@@ -53,7 +62,7 @@ FAILING = replace(
     circuit="main",
     start=MONDAY,
     end=MONDAY + 7 * 86_400,
-    counts=Counts(1008, 1008, {"flagged": 3, "incomplete": 1}, 2),
+    counts=IntervalCounts(1008, 1008, {"flagged": 3, "incomplete": 1}, 2),
     checks=(
         check("Unbalance", None, 0.5, 2),
         *(check("THD", phase, value, 8) for phase, value in zip("abc", (4, 8.0004, 6), strict=True)),
@@ -62,23 +71,25 @@ FAILING = replace(
     ),
     times=times(4),
     trends=(Trend("thd_v", "THD", "%", {"a": (0, 4, None, 8)}, (8,)),),
-    spectra=(Spectrum("voltage", "the fundamental", "95th", (2, 3, 4), {"a": (2, 6, None)}, (2, 5, 1)),),
+    spectra=(
+        PercentileSpectrum("voltage", "the fundamental", "95th", (2, 3, 4), {"a": (2, 6, None)}, (2, 5, 1)),
+    ),
     angles=(Angle("voltage", "a", 3, 5, -40, 0.89), Angle("voltage", "a", 5, 1, 77, 0.79)),
     events=(
-        Event("dip", MONDAY + 0.25, 0.1, 63.5, 50, ("a", "c")),
-        Event("swell", MONDAY + 60, 10, 152.4, 120, ("b",)),
-        Event("rvc", MONDAY + 90, None, None, None, ("a",)),
+        ReportedEvent("dip", MONDAY + 0.25, 0.1, 63.5, 50, ("a", "c")),
+        ReportedEvent("swell", MONDAY + 60, 10, 152.4, 120, ("b",)),
+        ReportedEvent("rvc", MONDAY + 90, None, None, None, ("a",)),
     ),
 )
 HOSTILE = replace(
     FAILING,
     meter=MARKUP,
     circuit=MARKUP + "\ud800\x00\u202e",
-    limits=Limits(MARKUP, MARKUP, MARKUP, (MARKUP,), MARKUP),
+    limits=AppliedLimits(MARKUP, MARKUP, MARKUP, (MARKUP,), MARKUP),
     notes=(MARKUP,),
     checks=(replace(check(MARKUP, MARKUP, 2, 1, order=3, reason=MARKUP), unit=MARKUP, statistic=MARKUP),),
     trends=(Trend(MARKUP, MARKUP, MARKUP, {"a": (1, 2, 3, 4)}, (5,)),),
-    events=(Event(MARKUP, MONDAY, 1, 1, 1, (MARKUP,)),),
+    events=(ReportedEvent(MARKUP, MONDAY, 1, 1, 1, (MARKUP,)),),
 )
 
 
@@ -189,7 +200,7 @@ def test_a_long_report_stays_small_and_keeps_its_peak_and_its_deepest_event():
     count = 13 * 1008
     values = [50 + math.sin(index) for index in range(count)]
     values[7777] = 100
-    dips = [Event("dip", MONDAY + second, 0.1, 101.6, 80, ("a",)) for second in range(3000)]
+    dips = [ReportedEvent("dip", MONDAY + second, 0.1, 101.6, 80, ("a",)) for second in range(3000)]
     dips[2000] = replace(dips[2000], extreme=12.7, percent=10)
     trend = Trend("v", "Voltage", "V", {"a": tuple(values)}, (100,))
     page = render_html(replace(EMPTY, times=times(count), trends=(trend,), events=tuple(dips)))

@@ -11,17 +11,17 @@ from service.reports.html.charts.shapes import (
     FAILED_STYLE,
     PHASE_STYLES,
     SYSTEM_STYLE,
+    XY,
     Axis,
     Bars,
     Chart,
+    Curve,
     Dots,
     Layer,
     Limit,
-    Line,
-    Point,
     Style,
 )
-from service.reports.model import Angle, Report, Signal, Spectrum, Trend, Values
+from service.reports.model import Angle, NullableValues, PercentileSpectrum, Report, SignalKind, Trend
 
 _INTERVAL = 600
 _DASHES = (6, 3)
@@ -36,20 +36,20 @@ def spectrum_charts(report: Report) -> list[Chart]:
     return [_spectrum(spectrum) for spectrum in report.spectra if _has_values(spectrum.phases)]
 
 
-def angles_by_signal(report: Report) -> dict[Signal, list[Angle]]:
+def angles_by_signal(report: Report) -> dict[SignalKind, list[Angle]]:
     """Each signal's angles, by order."""
-    by_signal: dict[Signal, list[Angle]] = {}
+    by_signal: dict[SignalKind, list[Angle]] = {}
     for angle in sorted(report.angles, key=lambda angle: (angle.signal != "voltage", angle.order)):
         by_signal.setdefault(angle.signal, []).append(angle)
     return by_signal
 
 
-def angle_chart(signal: Signal, angles: Sequence[Angle]) -> Chart:
+def angle_chart(signal: SignalKind, angles: Sequence[Angle]) -> Chart:
     orders = sorted({angle.order for angle in angles})
     layers: list[Layer] = []
     for phase, offset in _side_by_side(list(dict.fromkeys(angle.phase for angle in angles)), 0.12):
-        steady: list[Point] = []
-        wandering: list[Point] = []
+        steady: list[XY] = []
+        wandering: list[XY] = []
         for angle in angles:
             if angle.phase == phase:
                 group = steady if words.prevalence_grade(angle.prevalence) else wandering
@@ -65,7 +65,7 @@ def angle_chart(signal: Signal, angles: Sequence[Angle]) -> Chart:
 
 
 def event_charts(report: Report) -> list[Chart]:
-    by_kind: dict[str, list[Point]] = {}
+    by_kind: dict[str, list[XY]] = {}
     for event in report.events:
         if event.duration is not None and event.duration > 0 and event.percent is not None:
             by_kind.setdefault(event.kind, []).append((event.duration, event.percent))
@@ -104,7 +104,7 @@ def _prefixed(trend: Trend) -> Trend:
 def _trend(trend: Trend, times: Sequence[float]) -> Chart:
     x = time_axis(times[0], times[-1] + _INTERVAL)
     layers: list[Layer] = [
-        Line(phase.upper(), _style(phase), runs)
+        Curve(phase.upper(), _style(phase), runs)
         for phase, values in trend.phases.items()
         if (runs := _runs(times, values))
     ]
@@ -116,9 +116,9 @@ def _trend(trend: Trend, times: Sequence[float]) -> Chart:
     return Chart(words.with_unit(trend.title, trend.unit), x, y, layers)
 
 
-def _runs(times: Sequence[float], values: Values) -> list[list[Point]]:
+def _runs(times: Sequence[float], values: NullableValues) -> list[list[XY]]:
     """A run ends where a value was left out or an interval has no record."""
-    runs: list[list[Point]] = []
+    runs: list[list[XY]] = []
     for start, value in zip(times, values, strict=True):
         if value is not None:
             middle = start + _INTERVAL / 2
@@ -128,7 +128,7 @@ def _runs(times: Sequence[float], values: Values) -> list[list[Point]]:
     return runs
 
 
-def _spectrum(spectrum: Spectrum) -> Chart:
+def _spectrum(spectrum: PercentileSpectrum) -> Chart:
     limits = dict(_pairs(spectrum.orders, spectrum.limits))
     y = value_axis(
         f"% of {spectrum.reference}", [0, *(1.06 * top for top in _known(spectrum.phases)), *limits.values()]
@@ -155,7 +155,7 @@ def _spectrum(spectrum: Spectrum) -> Chart:
     return Chart(title, x, y, layers, note if len(spectrum.phases) > 1 else "", tall=True)
 
 
-def _pairs(orders: Sequence[int], values: Values) -> list[tuple[int, float]]:
+def _pairs(orders: Sequence[int], values: NullableValues) -> list[tuple[int, float]]:
     return [(order, value) for order, value in zip(orders, values, strict=True) if value is not None]
 
 
@@ -168,9 +168,9 @@ def _style(phase: str) -> Style:
     return PHASE_STYLES[words.phase_place(phase)] if phase else SYSTEM_STYLE
 
 
-def _known(phases: dict[str, Values]) -> list[float]:
+def _known(phases: dict[str, NullableValues]) -> list[float]:
     return [value for values in phases.values() for value in values if value is not None]
 
 
-def _has_values(phases: dict[str, Values]) -> bool:
+def _has_values(phases: dict[str, NullableValues]) -> bool:
     return bool(_known(phases))

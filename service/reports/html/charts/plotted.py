@@ -6,7 +6,7 @@ import math
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from service.reports.html.charts.shapes import LIMIT_COLOUR, Bars, Chart, Dots, Layer, Limit, Line, Point
+from service.reports.html.charts.shapes import LIMIT_COLOUR, XY, Bars, Chart, Curve, Dots, Layer, Limit
 from service.reports.html.markup import printable
 
 if TYPE_CHECKING:
@@ -36,7 +36,7 @@ def draw(chart: Chart, axes: Axes) -> None:
 def _layer(layer: Layer, turn: int, axes: Axes) -> None:
     label = printable(layer.label)
     match layer:
-        case Line():
+        case Curve():
             colour, marker = layer.style.colour, _MARKERS[layer.style.marker]
             points = [point for run in layer.runs for point in (*run, _GAP)]
             alone = [run[0] for run in layer.runs if len(run) == 1]
@@ -62,5 +62,5 @@ def _layer(layer: Layer, turn: int, axes: Axes) -> None:
             axes.plot(*_columns(points), color=LIMIT_COLOUR, lw=1.1, dashes=layer.dashes, label=label)
 
 
-def _columns(points: Sequence[Point]) -> tuple[list[float], list[float]]:
+def _columns(points: Sequence[XY]) -> tuple[list[float], list[float]]:
     return [across for across, _ in points], [up for _, up in points]

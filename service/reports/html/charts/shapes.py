@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
-Point = tuple[float, float]
+XY = tuple[float, float]
 Marker = Literal["circle", "square", "triangle", "diamond", "cross"]
 
 
@@ -35,14 +35,14 @@ class Axis:
 
 
 @dataclass(frozen=True)
-class Line:
+class Curve:
     """Runs of points, with a gap between one run and the next."""
 
     label: str
     style: Style
-    runs: Sequence[Sequence[Point]]
+    runs: Sequence[Sequence[XY]]
 
-    def marked(self, turn: int) -> list[Point]:
+    def marked(self, turn: int) -> list[XY]:
         """The points with a marker: a few, at other places for each `turn`."""
         if not self.label:
             return []
@@ -55,7 +55,7 @@ class Line:
 class Bars:
     label: str
     style: Style
-    points: Sequence[Point]
+    points: Sequence[XY]
     width: float
 
 
@@ -63,7 +63,7 @@ class Bars:
 class Dots:
     label: str
     style: Style
-    points: Sequence[Point]
+    points: Sequence[XY]
     hollow: bool = False
 
 
@@ -76,7 +76,7 @@ class Limit:
     dashes: tuple[int, ...] = ()
 
 
-Layer = Line | Bars | Dots | Limit
+Layer = Curve | Bars | Dots | Limit
 
 
 @dataclass(frozen=True)

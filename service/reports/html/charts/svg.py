@@ -11,14 +11,14 @@ from xml.etree.ElementTree import Element
 from service.reports.html.charts.shapes import (
     GRID_COLOUR,
     LIMIT_COLOUR,
+    XY,
     Axis,
     Bars,
     Chart,
+    Curve,
     Dots,
     Layer,
     Limit,
-    Line,
-    Point,
     Style,
 )
 from service.reports.html.markup import tag
@@ -50,7 +50,7 @@ class _Scale:
 def figure(chart: Chart) -> Element:
     height = 225 if chart.tall else 160
     x, y = _Scale(chart.x, _LEFT, _RIGHT), _Scale(chart.y, height - _UNDER, _TOP)
-    lines = [layer for layer in chart.layers if isinstance(layer, Line)]
+    lines = [layer for layer in chart.layers if isinstance(layer, Curve)]
     drawing = tag(
         "svg.chart",
         _frame(x, y),
@@ -79,13 +79,13 @@ def _frame(x: _Scale, y: _Scale) -> Iterator[Element]:
     yield tag("text", y.axis.label, transform=f"translate(11 {(y.first + y.last) / 2}) rotate(-90)")
 
 
-def _placed(points: Iterable[Point], x: _Scale, y: _Scale) -> list[Point]:
+def _placed(points: Iterable[XY], x: _Scale, y: _Scale) -> list[XY]:
     return [(x(across), y(up)) for across, up in points]
 
 
 def _layer(layer: Layer, x: _Scale, y: _Scale) -> Iterator[Element]:
     match layer:
-        case Line():
+        case Curve():
             yield _line([_placed(run, x, y) for run in layer.runs], layer.style)
         case Dots():
             yield _markers(_placed(layer.points, x, y), layer.style, layer.hollow)
@@ -100,7 +100,7 @@ def _layer(layer: Layer, x: _Scale, y: _Scale) -> Iterator[Element]:
 
 def _key(layer: Layer) -> Element:
     match layer:
-        case Line():
+        case Curve():
             parts = [_line([[(1, 5), (21, 5)]], layer.style), _markers([(11, 5)], layer.style)]
         case Dots():
             parts = [_markers([(15, 5)], layer.style, layer.hollow)]
@@ -111,20 +111,20 @@ def _key(layer: Layer) -> Element:
     return tag("svg", parts, viewBox="0 0 22 10", aria_hidden="true")
 
 
-def _line(runs: Sequence[Sequence[Point]], style: Style) -> Element:
+def _line(runs: Sequence[Sequence[XY]], style: Style) -> Element:
     # `h0` makes a dot of a value that stands alone between two gaps.
     strokes = ("M" + " ".join(f"{across:g} {up:g}" for across, up in _thinned(run)) + "h0" for run in runs)
     return tag("path.line", d="".join(strokes), stroke=style.colour)
 
 
-def _thinned(run: Sequence[Point]) -> Iterator[Point]:
-    """The lowest and highest point of each pixel: a year then weighs as much as a week, and loses no peak."""
+def _thinned(run: Sequence[XY]) -> Iterator[XY]:
+    """The lowest and highest point of each pixel: a year is then no larger than a week, with every peak."""
     for _, pixel in groupby(run, lambda point: int(point[0])):
         points = sorted(pixel, key=lambda point: point[1])
         yield from sorted({points[0], points[-1]})
 
 
-def _markers(points: Iterable[Point], style: Style, hollow: bool = False) -> Element:
+def _markers(points: Iterable[XY], style: Style, hollow: bool = False) -> Element:
     shapes = "".join(f"M{across:g} {up:g}{_MARKERS[style.marker]}" for across, up in dict.fromkeys(points))
     if hollow:
         return tag("path.dots", d=shapes, fill="none", stroke=style.colour)
