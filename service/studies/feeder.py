@@ -8,11 +8,11 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
-from dsp.circuit import PHASES
+from dsp.circuit import PHASES, Wiring
 from dsp.power.integrals import ORDERS
 from service.config.base import ConfigPath, Section
 from service.config.loading import checked, read_toml
-from service.config.models import Role, Wiring
+from service.config.models import Role
 from service.errors import InputError
 from service.studies.conductors import conductor_named, resistance_of
 from service.studies.phasors import as_phasor
