@@ -5,39 +5,57 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from dsp.arrays import Index, Real
+from dsp.aggregator import CircuitAggregator
+from dsp.arrays import Index, Mask, Real
 from dsp.circuit import Circuit
 from dsp.conductors import SIGNALS
-from dsp.events.record import Event, Supply
-from dsp.events.watch import Watch
-from dsp.flicker.aftermath import Aftermath
+from dsp.events.monitor import VoltageEventMonitor
+from dsp.events.record import Event, Voltages
 from dsp.harmonics.window import Window, read_windows
-from dsp.harmonics.windowing import Opening, Windowing
-from dsp.intervals.frequency import TenSeconds
-from dsp.intervals.interval import SLOT
+from dsp.harmonics.windowing import WindowBatch, Windowing, WindowStart
+from dsp.intervals.calendar import OpenIntervals
 from dsp.kernels import EDGE
 from dsp.options import Options
-from dsp.point import Point
 from dsp.power.curve import FundamentalCurve
 from dsp.power.cycles import Cycles
-from dsp.power.integrals import integrate
-from dsp.power.moments import CYCLE_COLUMNS
-from dsp.power.observation import Observation, tally
+from dsp.power.integrals import Integrals, integrate
+from dsp.power.period import PeriodSums, tally
 from dsp.power.schedule import Schedule
 from dsp.result import CLIPPED, CLOCK, EVENTS, GAP, UNSYNCED, Mode, Result
 from dsp.spans import Span, Spans
-from dsp.stream.intake import Intake
-from dsp.stream.probe import Probe
+from dsp.stream.estimator import PhasorEstimator
+from dsp.stream.input_stage import InputStage
 from dsp.stream.timeline import Timeline
-from dsp.stream.tracker import Tracker
+from dsp.stream.tracker import CycleTracker
 
 Steps = Iterator[Iterable[Result]]
 """Work that stops after each stage, with the results of that stage."""
 
 _NO_WINDOWS: tuple[list[Window], Real] = [], np.zeros((0, len(SIGNALS)))
+
+
+@dataclass(frozen=True, slots=True)
+class _MeasuredSpan:
+    """The cycles of one span, as measured for all circuits."""
+
+    span: Span
+    edges: Real
+    lengths: Real
+    synced: Mask
+    integrals: Integrals
+    flags: NDArray[np.uint8]
+    """By channel."""
+    pinst: float
+
+    @property
+    def disturbances(self) -> int:
+        """The flags of voltage events and phase jumps, which every channel has."""
+        return int(self.flags.item(0) & (EVENTS | UNSYNCED))
 
 
 class Bus:
@@ -50,44 +68,48 @@ class Bus:
         mode: Mode,
         energy: Mapping[str, Mapping[str, float | None]],
     ) -> None:
-        """`channels` are the rows of the blocks that the tape holds, in its order."""
+        """`channels` are the rows of the blocks that the buffer holds, in its order."""
         used = sorted({row for circuit in circuits for row in circuit.channels.values()})
         self._rows = np.array([channels.index(row) for row in used])
         self._timeline, self._options = timeline, options
-        self.points = [Point(each, used, options, energy.get(each.name, {})) for each in circuits]
+        self.aggregators = [
+            CircuitAggregator(each, used, options, energy.get(each.name, {})) for each in circuits
+        ]
         self.schedule = Schedule(circuits[0].base_period, mode)
-        conductors = self.points[0].conductors
-        supply = Supply(conductors.labels, circuits[0].nominal_voltage, timeline)
-        self._watch = Watch(*self._voltages(conductors.watched), supply, options)
-        self._phases = self._voltages(slice(len(circuits[0].phases)))
-        self.voltages = self._phases[0].tolist(), supply.nominal
-        """Their rows on the tape, and their nominal value."""
+        conductors = self.aggregators[0].conductors
+        labels = conductors.labels[: len(circuits[0].phases)]
+        voltages = Voltages(labels, circuits[0].nominal_voltage, timeline)
+        self._monitor = VoltageEventMonitor(*self._mixing(conductors.watched), voltages, options)
+        self._phases = self._mixing(slice(len(circuits[0].phases)))
+        self.phase_rows = self._phases[0].tolist(), voltages.nominal
+        """The rows of the phase voltages in the buffer, and their nominal value."""
         self._is_voltage = conductors.uses[:, conductors.watched].any(axis=1)
-        self._frequencies = TenSeconds()
-        # The slots that have not been closed, oldest first, with the last position in each.
-        self._slots: dict[int, float] = {}
+        self._intervals = OpenIntervals(self._monitor.flicker)
         self._next_flags = 0
-        self._aftermath = Aftermath()
-        self._slot_flags: dict[int, int] = {}
 
-    def open(self, intake: Intake) -> None:
+    def open(self, inputs: InputStage) -> None:
         """Start on an unbroken stretch of samples."""
         rate, frequency = self._timeline.rate, self._options.nominal_frequency
-        probe = Probe(*self._phases, frequency / rate)
-        tracker = Tracker(intake.tape, probe, rate, frequency, self.points[0].circuit.voltage_floor)
-        self._intake = intake
-        self._spans = Spans(tracker, intake.tape, self._rows, self.schedule, self._timeline)
-        self._windowing = Windowing(intake.tape, self._rows, self._options.window_cycles, self._timeline)
+        estimator = PhasorEstimator(*self._phases, frequency / rate)
+        tracker = CycleTracker(
+            inputs.buffer, estimator, rate, frequency, self.aggregators[0].circuit.voltage_floor
+        )
+        self._inputs = inputs
+        self._spans = Spans(tracker, inputs.buffer, self._rows, self.schedule, self._timeline)
+        self._windowing = Windowing(inputs.buffer, self._rows, self._options.window_cycles, self._timeline)
         self._curve = FundamentalCurve()
-        self._watch.restart(intake.tape.start)
+        self._monitor.restart(inputs.buffer.start)
 
     @property
     def oldest_needed(self) -> int:
-        oldest, edge = min(self._spans.oldest_needed, self._watch.oldest_needed), self._windowing.oldest_edge
+        oldest, edge = (
+            min(self._spans.oldest_needed, self._monitor.oldest_needed),
+            self._windowing.oldest_edge,
+        )
         return oldest if edge is None else min(oldest, math.floor(edge) - EDGE)
 
     def due(self) -> int:
-        """How far the tape must reach for `advance` to have work."""
+        """How far the buffer must reach for `advance` to have work."""
         return self._spans.due()
 
     def advance(self, *, last: bool = False, early: bool = False) -> Steps:
@@ -95,99 +117,109 @@ class Bus:
         for span in self._spans.advance(last=last, early=early):
             yield from self._measure(span)
         if last:
-            yield self._tell(self._watch.close())
+            yield self._event_results(self._monitor.close())
 
     def cut(self, flags: int) -> Iterator[Result]:
         """End periods and windows with the cycles measured. They and the next ones get `flags`."""
-        for point in self.points:
-            yield from point.close_period(self.schedule.mode, flags)
-            yield from point.close_harmonics(flags)
+        for aggregator in self.aggregators:
+            yield from aggregator.close_period(self.schedule.mode, flags)
+            yield from aggregator.close_harmonics(flags)
         self._spans.restart()
         self._windowing = Windowing(
-            self._intake.tape, self._rows, self._options.window_cycles, self._timeline
+            self._inputs.buffer, self._rows, self._options.window_cycles, self._timeline
         )
         self._next_flags |= flags
 
-    def close_slots(self, keep: Sequence[int | None] = ()) -> Iterator[Result]:
-        """End the intervals of all slots but those to `keep`, the last of which is the one that goes on."""
-        for slot in [slot for slot in self._slots if slot not in keep]:
-            flicker = self._watch.flicker.take(self._slots.pop(slot))
-            frequencies = self._frequencies.take(slot * SLOT, (slot + 1) * SLOT)
-            following = next(iter(self._slots), keep[-1] if keep else None)
-            flags = self._slot_flags.pop(slot)
-            for point in self.points:
-                yield from point.close_slot(slot, following, flags, frequencies, *flicker)
-        if not keep:
-            self._frequencies = TenSeconds()
+    def close_intervals(self, keep: Sequence[int | None] = ()) -> Iterator[Result]:
+        """End all intervals but those to `keep`, the last of which is the one that goes on."""
+        for end in self._intervals.close(keep):
+            for aggregator in self.aggregators:
+                yield from aggregator.close_interval(end)
 
-    def _voltages(self, signals: slice) -> tuple[Index, Real | None]:
+    def _mixing(self, signals: slice) -> tuple[Index, Real | None]:
         """The rows that some signals need, and the matrix that forms the signals; None if none is needed."""
-        weights = self.points[0].conductors.matrix[:, signals].T
+        weights = self.aggregators[0].conductors.matrix[:, signals].T
         columns = list(dict.fromkeys(np.nonzero(weights)[1].tolist()))
         # Leaving out an identity also keeps one channel's NaN from the others.
         plain = np.array_equal(weights[:, columns], np.eye(len(weights)))
         return self._rows[columns], None if plain else weights[:, columns]
 
-    def _tell(self, events: Iterable[Event]) -> list[Result]:
-        return [event.result(point.circuit.name) for event in events for point in self.points]
+    def _event_results(self, events: Iterable[Event]) -> list[Result]:
+        return [event.result(aggregator.circuit.name) for event in events for aggregator in self.aggregators]
 
     def _measure(self, span: Span) -> Steps:
-        yield self.close_slots((self._windowing.oldest_slot, span.slot))
-        tape, rate = self._intake.tape, self._timeline.rate
+        yield self.close_intervals((self._windowing.oldest_interval, span.interval_index))
         edges, synced = np.array(span.cycles.positions), np.array(span.cycles.synced[1:])
-        lengths = edges[1:] - edges[:-1]
-        integrals = integrate(tape, self._rows, edges)
+        integrals = integrate(self._inputs.buffer, self._rows, edges)
         yield ()
+        flags = self._input_flags(edges, synced, integrals)
+        events, pinst = self._find_events(span, edges, flags)
+        yield self._event_results(events)
+        merged, lengths = np.bitwise_or.reduce(flags), edges[1:] - edges[:-1]
+        cycles = _MeasuredSpan(span, edges, lengths, synced, integrals, merged, pinst)
+        self._add_to_interval(cycles)
+        sums = self._sums_by_cycle(cycles)
+        start = WindowStart(span.start, span.interval_index, True, span.mode)
+        batch = self._windowing.add(span.cycles.positions, flags, np.hstack(sums), start)
+        yield ()
+        read = self._read_windows(batch)
+        yield ()
+        yield self._add_to_periods(cycles, sums, [thds for _, thds in read])
+        for aggregator, (windows, _) in zip(self.aggregators, read, strict=True):
+            yield [result for window in windows for result in aggregator.add_window(window)]
+        yield self.close_intervals((self._windowing.oldest_interval, self._spans.interval_index))
 
-        flags = self._intake.flags(self._rows, edges)
+    def _input_flags(self, edges: Real, synced: Mask, integrals: Integrals) -> NDArray[np.uint8]:
+        """By cycle and channel, what is wrong with the samples themselves."""
+        flags = self._inputs.flags(self._rows, edges)
         flags[~synced] |= UNSYNCED
         flags[0] |= self._next_flags
+        self._next_flags = 0
         if integrals.gaps is not None:
             flags[integrals.gaps] |= GAP
-        doubts = np.bitwise_or.reduce(flags[:, self._is_voltage], axis=1) & (GAP | CLIPPED | CLOCK)
-        events, pinst = self._watch.follow(tape, edges, np.array(span.cycles.lengths[1:]), flags, doubts)
-        yield self._tell(events)
+        return flags
 
+    def _find_events(self, span: Span, edges: Real, flags: NDArray[np.uint8]) -> tuple[list[Event], float]:
+        inherited = np.bitwise_or.reduce(flags[:, self._is_voltage], axis=1) & (GAP | CLIPPED | CLOCK)
+        grid = np.array(span.cycles.lengths[1:])
+        return self._monitor.follow(self._inputs.buffer, edges, grid, flags, inherited)
+
+    def _add_to_interval(self, cycles: _MeasuredSpan) -> None:
+        span, edges, rate = cycles.span, cycles.edges, self._timeline.rate
         times = span.end + (edges - edges[-1]) * self._timeline.interval
-        self._frequencies.add(times, lengths / rate, synced)
-        opening = Opening(span.start, span.slot, True, span.mode)
-        merged = np.bitwise_or.reduce(flags)
-        phasors = self._curve.split(integrals, disturbed=bool(merged.item(0) & (EVENTS | UNSYNCED)))
-        by_cycle = [point.moments.by_cycle(integrals.products, phasors, lengths) for point in self.points]
-        batch = self._windowing.add(span.cycles.positions, flags, np.hstack(by_cycle), opening)
-        self._slots[span.slot], self._next_flags = span.cycles.positions[-1], 0
-        yield ()
+        self._intervals.add_cycles(times, cycles.lengths / rate, cycles.synced)
+        seconds = (edges.item(-1) - edges.item(0)) / rate
+        self._intervals.add_span(
+            span.interval_index, edges.item(-1), seconds, cycles.disturbances, cycles.pinst
+        )
 
-        read = [
-            read_windows(
-                batch,
-                batch.sums[:, n * CYCLE_COLUMNS :][:, :CYCLE_COLUMNS],
-                point.circuit,
-                point.conductors,
-                point.moments,
-                self._options,
-            )
-            if batch
-            else _NO_WINDOWS
-            for n, point in enumerate(self.points)
+    def _sums_by_cycle(self, cycles: _MeasuredSpan) -> list[Real]:
+        """For each circuit, the sums from which its powers follow."""
+        phasors = self._curve.split(cycles.integrals, disturbed=bool(cycles.disturbances))
+        products = cycles.integrals.products
+        return [each.moments.by_cycle(products, phasors, cycles.lengths) for each in self.aggregators]
+
+    def _read_windows(self, batch: WindowBatch | None) -> list[tuple[list[Window], Real]]:
+        """For each circuit, its windows and the THDS of its signals in them."""
+        if batch is None:
+            return [_NO_WINDOWS] * len(self.aggregators)
+        shares = batch.sums.reshape(len(batch.sums), len(self.aggregators), -1)
+        return [
+            read_windows(batch, shares[:, n], each.circuit, each.conductors, each.moments, self._options)
+            for n, each in enumerate(self.aggregators)
         ]
-        yield ()
 
-        cycles = Cycles(len(lengths), int(synced.sum()), float(lengths @ synced) / rate)
-        ringing = self._aftermath.follow(merged.item(0) & EVENTS, pinst, (edges[-1] - edges[0]) / rate)
-        self._slot_flags[span.slot] = self._slot_flags.get(span.slot, 0) | ringing
-        for point, sums, (_, thds) in zip(self.points, by_cycle, read, strict=True):
-            bits = int(np.bitwise_or.reduce(merged[point.conductors.columns]))
-            point.energy.add(integrals, lengths, rate)
-            weighted = point.weigh(integrals, sums, lengths)
-            point.observe(
-                Observation(span.start, span.end, bits, cycles, weighted, tally(thds), pinst), span.slot
-            )
+    def _add_to_periods(self, cycles: _MeasuredSpan, sums: list[Real], thds: list[Real]) -> Iterator[Result]:
+        span, lengths, rate = cycles.span, cycles.lengths, self._timeline.rate
+        count = Cycles(len(lengths), int(cycles.synced.sum()), float(lengths @ cycles.synced) / rate)
+        for aggregator, own_sums, own_thds in zip(self.aggregators, sums, thds, strict=True):
+            flags = int(np.bitwise_or.reduce(cycles.flags[aggregator.conductors.columns]))
+            aggregator.energy.add(cycles.integrals, lengths, rate)
+            means = aggregator.means(cycles.integrals, own_sums, lengths)
+            period = PeriodSums(span.start, span.end, flags, count, means, tally(own_thds), cycles.pinst)
+            aggregator.add_span(period, span.interval_index)
             if span.closes:
-                yield point.close_period(span.mode)
-        for point, (windows, _) in zip(self.points, read, strict=True):
-            yield [result for window in windows for result in point.add_window(window)]
-        yield self.close_slots((self._windowing.oldest_slot, self._spans.slot))
+                yield from aggregator.close_period(span.mode)
 
 
 def in_turns(work: Iterable[Steps]) -> list[Result]:

@@ -13,12 +13,12 @@ from dsp.arrays import Real
 from dsp.bus import Bus, in_turns
 from dsp.circuit import Circuit
 from dsp.events.gaps import Gaps
-from dsp.events.lookout import EVERY, Lookout
+from dsp.events.rms_change import CHECK_EVERY, RmsChangeTrigger
 from dsp.events.rules import Alarms, Rule
 from dsp.options import HarmonicOptions, Lamp, Options, Thresholds, check_choice
 from dsp.result import CLOCK, GAP, Mode, Result
 from dsp.stream.calibration import Calibration
-from dsp.stream.intake import Intake
+from dsp.stream.input_stage import InputStage
 from dsp.stream.timeline import Timeline
 
 LOWEST_RATE, HIGHEST_RATE = 400.0, 2e6
@@ -82,8 +82,8 @@ class Engine:
         ]
         self._gaps = Gaps(self._timeline)
         self._alarms, self._mode = Alarms(rules, names), mode
-        self._intake: Intake | None = None
-        self._next = self._due = self._glance = 0
+        self._inputs: InputStage | None = None
+        self._next = self._due = self._next_check = 0
 
     def feed(self, samples: ArrayLike, index: int | None = None) -> list[Result]:
         """Take a block shaped (channels, n), and return the results that it completes.
@@ -102,14 +102,14 @@ class Engine:
                 f"index must be {self._next} or more, since samples cannot come twice, not {index}"
             )
         results: list[Result] = []
-        if self._intake is not None and (lost := index - self._next):
-            results += self._judge(self._gap_events(self._next))
+        if self._inputs is not None and (lost := index - self._next):
+            results += self._evaluate_alarms(self._gap_events(self._next))
             self._gaps.add(self._next, index)
             if lost <= _BRIDGED_GAP * self._rate:
                 self._write(np.full((len(self._rows), lost), np.nan), results)
             else:
-                results += self._judge(self._close(GAP))
-        if self._intake is None:
+                results += self._evaluate_alarms(self._close(GAP))
+        if self._inputs is None:
             self._open(index)
         self._write(block if len(block) == len(self._rows) else block[self._rows], results)
         self._next = index + block.shape[1]
@@ -134,9 +134,9 @@ class Engine:
 
     def finish(self) -> list[Result]:
         """End the stream: the last, shorter period, and the windows, intervals and events that are open."""
-        results = self._judge(self._close(0) + self._gap_events(math.inf)) + self._alarms.close()
+        results = self._evaluate_alarms(self._close(0) + self._gap_events(math.inf)) + self._alarms.close()
         with np.errstate(all="ignore"):
-            return results + [result for bus in self._buses for result in bus.close_slots()]
+            return results + [result for bus in self._buses for result in bus.close_intervals()]
 
     @property
     def due(self) -> int:
@@ -155,75 +155,82 @@ class Engine:
     def step_time(self, seconds: float) -> list[Result]:
         """Move time by `seconds`. The running records end here, and they and the next are flagged `clock`."""
         results = []
-        if self._intake is not None:
+        if self._inputs is not None:
             with np.errstate(all="ignore"):
-                results = self._measure(self._intake, self._buses)
+                results = self._measure(self._inputs, self._buses)
                 results += [result for bus in self._buses for result in bus.cut(CLOCK)]
                 if not 0 <= seconds <= _BRIDGED_STEP:
-                    results += [result for bus in self._buses for result in bus.close_slots()]
+                    results += [result for bus in self._buses for result in bus.close_intervals()]
         self._gaps.step_time()
         self._timeline.time += seconds
         self._plan()
-        return self._judge(results)
+        return self._evaluate_alarms(results)
 
     def summaries(self) -> list[Result]:
         """For each circuit that has had a period, the `power` fields over all its periods."""
         with np.errstate(all="ignore"):
-            results = [result for bus in self._buses for point in bus.points for result in point.summary()]
+            results = [
+                result
+                for bus in self._buses
+                for aggregator in bus.aggregators
+                for result in aggregator.summary()
+            ]
         return sorted(results, key=lambda result: self._names.index(result.circuit))
 
     def _open(self, index: int) -> None:
-        self._intake = Intake(self._calibration, self._rate, index)
-        self._glance = index + round(EVERY * self._rate)
-        self._lookout = Lookout([bus.voltages for bus in self._buses])
+        self._inputs = InputStage(self._calibration, self._rate, index)
+        self._next_check = index + round(CHECK_EVERY * self._rate)
+        self._trigger = RmsChangeTrigger([bus.phase_rows for bus in self._buses])
         for bus in self._buses:
-            bus.open(self._intake)
+            bus.open(self._inputs)
         self._plan()
 
     def _plan(self) -> None:
-        if self._intake is not None:
+        if self._inputs is not None:
             # Buses that are out of phase end a period up to a cycle apart. Together they cost less.
             dues = sorted(bus.due() for bus in self._buses)
             due = dues[bisect_right(dues, dues[0] + 1.1 * self._cycle) - 1]
-            self._due = max(due + self._intake.delay, self._intake.end + 1)
+            self._due = max(due + self._inputs.delay, self._inputs.end + 1)
 
     def _write(self, block: Real, results: list[Result]) -> None:
-        intake = self._intake
-        assert intake is not None
-        while block.shape[1] >= (room := min(self._due, self._glance) - intake.end):
-            intake.write(block[:, :room])
+        inputs = self._inputs
+        assert inputs is not None
+        while block.shape[1] >= (room := min(self._due, self._next_check) - inputs.end):
+            inputs.write(block[:, :room])
             block = block[:, room:]
             # NaN marks what is undefined, and arises on purpose.
             with np.errstate(all="ignore"):
-                stirring = []
-                if intake.end == self._glance:
-                    self._glance += round(EVERY * self._rate)
-                    stirring = [self._buses[n] for n in self._lookout.glance(intake.latest(self._cycle))]
-                if stirring or intake.end == self._due:
-                    results += self._judge(self._measure(intake, stirring) + self._gap_events(intake.end))
+                triggered = []
+                if inputs.end == self._next_check:
+                    self._next_check += round(CHECK_EVERY * self._rate)
+                    triggered = [self._buses[n] for n in self._trigger.check(inputs.latest(self._cycle))]
+                if triggered or inputs.end == self._due:
+                    results += self._evaluate_alarms(
+                        self._measure(inputs, triggered) + self._gap_events(inputs.end)
+                    )
                     self._plan()
-        intake.write(block)
+        inputs.write(block)
 
-    def _measure(self, intake: Intake, early: Sequence[Bus]) -> list[Result]:
-        intake.process()
-        ready = [bus for bus in self._buses if bus in early or bus.due() <= intake.tape.end]
+    def _measure(self, inputs: InputStage, early: Sequence[Bus]) -> list[Result]:
+        inputs.process()
+        ready = [bus for bus in self._buses if bus in early or bus.due() <= inputs.buffer.end]
         results = in_turns(bus.advance(early=bus in early) for bus in ready)
-        intake.release(min(bus.oldest_needed for bus in self._buses))
+        inputs.release(min(bus.oldest_needed for bus in self._buses))
         return results
 
-    def _judge(self, results: list[Result]) -> list[Result]:
+    def _evaluate_alarms(self, results: list[Result]) -> list[Result]:
         """The results, and the alarms that they raise or clear."""
         if alarms := self._alarms.observe(results):
             self._switch()
         return results + alarms
 
     def _switch(self, at: float | None = None) -> None:
-        now = self._timeline.stamp(self._next if self._intake is None else self._intake.end)
+        now = self._timeline.stamp(self._next if self._inputs is None else self._inputs.end)
         if at is not None and now < at < now + _LONGEST_BLOCK:
             now = at
         for bus in self._buses:
             bus.schedule.change(now, "MO02" if self.holding else self._mode)
-            if self._intake is None:
+            if self._inputs is None:
                 bus.schedule.settle()
         self._plan()
 
@@ -232,10 +239,10 @@ class Engine:
         return [event.result(name) for name in self._names] if event else []
 
     def _close(self, flags: int) -> list[Result]:
-        intake, self._intake = self._intake, None
-        if intake is None:
+        inputs, self._inputs = self._inputs, None
+        if inputs is None:
             return []
         with np.errstate(all="ignore"):
-            intake.process()
+            inputs.process()
             results = in_turns(bus.advance(last=True) for bus in self._buses)
             return results + [result for bus in self._buses for result in bus.cut(flags)]

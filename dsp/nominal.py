@@ -15,7 +15,7 @@ _KILOVOLTS_BETWEEN_LINES = (
     *(44, 66, 69, 88, 110, 115, 132, 138, 150, 161, 220, 230, 275, 330, 345, 400, 440, 500, 765),
 )
 _NEAR = 0.1
-"""The supply standards allow this much, and transmission grids use most of it."""
+"""The voltages standards allow this much, and transmission grids use most of it."""
 _HEALTHY_CYCLES = 5
 
 
@@ -38,7 +38,7 @@ def nominal_frequency(frequency: float) -> int | None:
 
 
 def starting_voltage(voltages: NDArray[np.float64], rate: float, frequency: float) -> float | None:
-    """RMS over the first cycles with the supply on, on the middle channel (the higher of two).
+    """RMS over the first cycles with the voltages on, on the middle channel (the higher of two).
 
     So neither a dead start, nor a later fault, nor one lost phase moves it. None if too few cycles are live.
     """

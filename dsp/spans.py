@@ -10,13 +10,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from dsp.arrays import Index
-from dsp.intervals.interval import SLOT
+from dsp.intervals.interval import TEN_MINUTES
 from dsp.kernels import EDGE
 from dsp.power.schedule import Schedule
 from dsp.result import Mode
-from dsp.stream.tape import Tape
+from dsp.stream.buffer import SampleBuffer
 from dsp.stream.timeline import Timeline
-from dsp.stream.tracker import Boundaries, Tracker
+from dsp.stream.tracker import Boundaries, CycleTracker
 
 
 @dataclass(frozen=True, slots=True)
@@ -25,7 +25,7 @@ class Span:
     start: float
     end: float
     mode: Mode
-    slot: int
+    interval_index: int
     """The ten minutes that it lies in, counted from the Unix epoch."""
     closes: bool
     """Whether its period ends with it."""
@@ -35,13 +35,13 @@ class Spans:
     """The spans of one unbroken stretch of samples, in which `tracker` finds the cycles of `rows`."""
 
     def __init__(
-        self, tracker: Tracker, tape: Tape, rows: Index, schedule: Schedule, timeline: Timeline
+        self, tracker: CycleTracker, buffer: SampleBuffer, rows: Index, schedule: Schedule, timeline: Timeline
     ) -> None:
-        self.slot = 0
-        """The slot of the next span."""
-        self._tracker, self._tape, self._rows = tracker, tape, rows
+        self.interval_index = 0
+        """The interval of the next span."""
+        self._tracker, self._buffer, self._rows = tracker, buffer, rows
         self._schedule, self._timeline = schedule, timeline
-        self._first: int | None = tape.start
+        self._first: int | None = buffer.start
         self._start: float | None = None
 
     @property
@@ -49,7 +49,7 @@ class Spans:
         return self._tracker.oldest_needed
 
     def due(self) -> int:
-        """How far the tape must reach for the next span to be whole."""
+        """How far the buffer must reach for the next span to be whole."""
         return self._tracker.due(self._limit() if self._begin() else 0)
 
     def advance(self, *, last: bool = False, early: bool = False) -> Iterator[Span]:
@@ -58,7 +58,7 @@ class Spans:
         if last:
             self._tracker.finish()
             if positions:
-                self._tape.continue_cycle(self._rows, self._tape.end, -self._tracker.cycle_length)
+                self._buffer.continue_cycle(self._rows, self._buffer.end, -self._tracker.cycle_length)
         else:
             self._tracker.advance()
         while self._begin():
@@ -80,11 +80,11 @@ class Spans:
         if self._start is None and found.positions:
             position = found.positions[0]
             if self._first is not None:
-                self._tape.continue_cycle(self._rows, self._first - EDGE - 2, found.lengths[0])
+                self._buffer.continue_cycle(self._rows, self._first - EDGE - 2, found.lengths[0])
                 position, self._first = max(position, self._first), None
             self._start = self._timeline.stamp(position)
             self._schedule.begin(self._middle())
-            self.slot = int(self._middle() // SLOT)
+            self.interval_index = int(self._middle() // TEN_MINUTES)
         return self._start is not None
 
     def _middle(self) -> float:
@@ -95,15 +95,17 @@ class Spans:
     def _limit(self) -> float:
         """The position near which the next span ends."""
         start, second = self._tracker.found.positions[0], self._timeline.rate
-        end = self._timeline.position(min(self._schedule.end, (self.slot + 1) * SLOT))
+        end = self._timeline.position(min(self._schedule.end, (self.interval_index + 1) * TEN_MINUTES))
         return end if end - start < 1.25 * second else start + second
 
     def _take(self, cycles: int) -> Span:
         assert self._start is not None
         found = self._tracker.found.take(cycles)
         middle, end = self._middle(), self._timeline.stamp(found.positions[-1])
-        span = Span(found, self._start, end, self._schedule.mode, self.slot, middle >= self._schedule.end)
-        self._start, self.slot = end, max(self.slot, int(middle // SLOT))
+        span = Span(
+            found, self._start, end, self._schedule.mode, self.interval_index, middle >= self._schedule.end
+        )
+        self._start, self.interval_index = end, max(self.interval_index, int(middle // TEN_MINUTES))
         if span.closes:
             self._schedule.begin(middle)
         return span

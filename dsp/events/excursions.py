@@ -9,8 +9,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dsp.arrays import Mask, Real
+from dsp.catalog import EVENT_KINDS
+from dsp.events.detector import VoltageSpan
 from dsp.events.half_cycles import HalfCycles, Preview
-from dsp.events.record import Event, Supply
+from dsp.events.record import Event, Voltages
+from dsp.options import Options
+from dsp.result import FLAGS
 
 # An event this long is always sent in both states, even where one span holds all of it.
 _LONG = 0.5
@@ -20,14 +24,14 @@ _BROKEN = 0.015
 
 
 @dataclass(slots=True)
-class _Open:
+class _OpenExcursion:
     position: float
     time: float
     extreme: float
     phases: Mask
     unbroken_extreme: float = math.inf
     announced: bool = False
-    doubts: int = 0
+    quality_flags: int = 0
 
 
 class Excursions:
@@ -37,19 +41,27 @@ class Excursions:
     then put at the half cycles that were themselves beyond the threshold, which are nearer the truth.
     """
 
-    def __init__(self, kind: str, threshold: float, hysteresis: float, supply: Supply) -> None:
-        self._kind, self._supply = kind, supply
-        self._sign = -1.0 if kind == "swell" else 1.0
-        self._enter = self._sign * threshold / 100 * supply.nominal
-        self._leave = self._enter + hysteresis / 100 * supply.nominal
-        self._open: _Open | None = None
+    def __init__(self, kind: str, voltages: Voltages, options: Options) -> None:
+        self._kind, self._voltages, self._flag = kind, voltages, 1 << FLAGS.index(kind)
+        self._sign = -1.0 if EVENT_KINDS[kind].rises else 1.0
+        self._enter = self._sign * getattr(options.thresholds, kind) / 100 * voltages.nominal
+        self._leave = self._enter + options.thresholds.hysteresis / 100 * voltages.nominal
+        self._open: _OpenExcursion | None = None
 
-    def is_quiet(self, lowest: float, highest: float) -> bool:
-        """Whether values within these bounds leave nothing to do."""
-        return self._open is None and min(self._sign * lowest, self._sign * highest) >= self._enter
+    def follow(self, span: VoltageSpan) -> list[Event]:
+        if self._open is None and min(self._sign * span.lowest, self._sign * span.highest) >= self._enter:
+            return []
+        events, stretches = self._scan(span.half_cycles, span.in_event)
+        if span.preview is not None:
+            for since, until in stretches + self._foresee(span.preview, span.edges.item(-1)):
+                span.flags[(span.edges[1:] > since) & (span.edges[:-1] < until)] |= self._flag
+        return events
 
-    def follow(self, cycles: HalfCycles, active: Mask) -> tuple[list[Event], list[tuple[float, float]]]:
-        """Give the news, and the positions between which events lasted that have ended.
+    def close(self, position: float) -> list[Event]:
+        return self._end(position, truncated=True)
+
+    def _scan(self, cycles: HalfCycles, active: Mask) -> tuple[list[Event], list[tuple[float, float]]]:
+        """Give the events that start or end, and the first and last position of each that has ended.
 
         Sets `active` for the values that belong to an event.
         """
@@ -63,15 +75,15 @@ class Excursions:
                     break
                 stepped = earlier[first] < self._enter and cycles.earlier_steps[first]
                 position = (cycles.earlier_starts if stepped else cycles.starts).item(first)
-                time = self._supply.timeline.stamp(position)
-                self._open = _Open(position, time, math.inf, np.zeros(values.shape[1], bool))
+                time = self._voltages.timeline.stamp(position)
+                self._open = _OpenExcursion(position, time, math.inf, np.zeros(values.shape[1], bool))
             event, last = self._open, first_true(level >= self._leave, first)
             event.extreme = float(np.fmin.reduce(values[first:last], axis=None, initial=event.extreme))
             event.unbroken_extreme = float(
                 np.fmin.reduce(unbroken[first:last], initial=event.unbroken_extreme)
             )
             event.phases = event.phases | (values[first:last] < self._enter).any(axis=0)
-            event.doubts |= int(np.bitwise_or.reduce(cycles.doubts[first : last + 1]))
+            event.quality_flags |= int(np.bitwise_or.reduce(cycles.quality_flags[first : last + 1]))
             active[first:last] = True
             end = math.inf
             if last < len(level):
@@ -79,48 +91,61 @@ class Excursions:
                 if earlier[last] < self._leave or not end > event.position:
                     end = cycles.starts.item(last)
                 stretches.append((event.position, end))
-            if not event.announced and (end - event.position) >= _LONG * self._supply.timeline.rate:
+            if not event.announced and (end - event.position) >= _LONG * self._voltages.timeline.rate:
                 event.announced = True
-                detail = f"{self._kind.capitalize()} began on {self._supply.words(event.phases)}."
-                phases = self._supply.names(event.phases)
-                events.append(Event(self._kind, event.time, None, detail, phases=phases, doubts=event.doubts))
+                detail = f"{self._kind.capitalize()} began on {self._voltages.words(event.phases)}."
+                phases = self._voltages.names(event.phases)
+                events.append(
+                    Event(
+                        self._kind, event.time, None, detail, phases=phases, quality_flags=event.quality_flags
+                    )
+                )
             if last < len(level):
-                events += self.close(end, truncated=False)
+                events += self._end(end, truncated=False)
             first = last
         return events, stretches
 
-    def foresee(self, preview: Preview, end: float) -> list[tuple[float, float]]:
+    def _foresee(self, preview: Preview, end: float) -> list[tuple[float, float]]:
         """The positions between which an event lasts, or may yet turn out to, in a span that has `end`."""
         trial = copy(self)
         trial._open = self._open and replace(self._open)
-        _, stretches = trial.follow(preview.cycles, np.zeros(len(preview.cycles.rms), bool))
+        _, stretches = trial._scan(preview.cycles, np.zeros(len(preview.cycles.rms), bool))
         if trial._open is not None:
             return [*stretches, (trial._open.position, end)]
-        # The span's flags cannot wait for the half cycle that would make an event of this one.
+        # One more such half cycle would make an event, but the span's flags are due before it comes.
         beyond = self._sign * preview.halves < self._enter
         if (beyond & preview.steps).any() and (self._kind != "interruption" or beyond.all()):
             stretches.append((end - 1, end))
         return stretches
 
-    def close(self, position: float, *, truncated: bool) -> list[Event]:
+    def _end(self, position: float, *, truncated: bool) -> list[Event]:
         event, self._open = self._open, None
         if event is None:
             return []
-        if event.unbroken_extreme < min(self._enter, event.extreme + _BROKEN * self._supply.nominal):
+        if event.unbroken_extreme < min(self._enter, event.extreme + _BROKEN * self._voltages.nominal):
             event.extreme = event.unbroken_extreme
         extreme, duration = (
             self._sign * event.extreme,
-            (position - event.position) / self._supply.timeline.rate,
+            (position - event.position) / self._voltages.timeline.rate,
         )
         volts = float(f"{extreme:.5g}")
         detail = (
-            f"{self._kind.capitalize()} on {self._supply.words(event.phases)}, to {volts:g} V "
-            f"({100 * extreme / self._supply.nominal:.1f} % of nominal) for {duration:.3f} s"
+            f"{self._kind.capitalize()} on {self._voltages.words(event.phases)}, to {volts:g} V "
+            f"({100 * extreme / self._voltages.nominal:.1f} % of nominal) for {duration:.3f} s"
             f"{', and not over when the samples ended' if truncated else ''}."
         )
-        phases = self._supply.names(event.phases)
+        phases = self._voltages.names(event.phases)
         return [
-            Event(self._kind, event.time, duration, detail, extreme, phases, truncated, doubts=event.doubts)
+            Event(
+                self._kind,
+                event.time,
+                duration,
+                detail,
+                extreme,
+                phases,
+                truncated,
+                quality_flags=event.quality_flags,
+            )
         ]
 
     def _level(self, values: Real) -> Real:

@@ -31,4 +31,4 @@ class Gaps:
         lost, self._lost = self._lost, 0
         detail = f"Samples lost: {lost} ({lost / self._timeline.rate:.3f} s)."
         duration = (self._last - self._first) / self._timeline.rate
-        return Event("gap", self._start, duration, detail, doubts=self._flags)
+        return Event("gap", self._start, duration, detail, quality_flags=self._flags)

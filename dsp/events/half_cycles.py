@@ -36,7 +36,7 @@ class HalfCycles:
     """Of the cycle's first half: its start, its own RMS, and whether the level stepped there."""
     broken: Mask
     """Whether the halves are not of one wave, so that DC and even harmonics do not cancel between them."""
-    doubts: NDArray[np.uint8]
+    quality_flags: NDArray[np.uint8]
     """The flags of the cycle's samples."""
 
     def __getitem__(self, items: slice) -> HalfCycles:
@@ -63,14 +63,20 @@ class HalfCycleMeter:
         self._rows = np.arange(voltages)[:, None]
         # Start, RMS as measured, and mean square as corrected.
         self._past = np.full((3, voltages, _PAST), np.nan)
-        self._edges, self._doubts = np.empty(0), np.empty(0, np.uint8)
+        self._edges, self._quality_flags = np.empty(0), np.empty(0, np.uint8)
 
     def follow(
-        self, samples: Real, squares: Real, first: int, edges: Real, grid: Real, doubts: NDArray[np.uint8]
+        self,
+        samples: Real,
+        squares: Real,
+        first: int,
+        edges: Real,
+        grid: Real,
+        quality_flags: NDArray[np.uint8],
     ) -> tuple[HalfCycles, Preview]:
         """Measure the half cycles that start before the last of `edges`, in `samples` from index `first`.
 
-        `grid` is the grid's cycle length between the edges, and `doubts` are the flags there.
+        `grid` is the grid's cycle length between the edges, and `quality_flags` are the flags there.
         """
         starts, lengths = self._crossings.follow(samples, first, edges, grid)
         # Any half cycle of a steady wave has the same RMS, so one that outruns the samples is moved back.
@@ -106,11 +112,11 @@ class HalfCycleMeter:
         latest = (voltage == self._rows).cumsum(axis=1)
         own, earlier = starts[voltage, column], positions[voltage, column + (_PAST - 1)]
         self._edges = np.concatenate([self._edges, edges[:-1]])
-        self._doubts = np.concatenate([self._doubts, doubts])
+        self._quality_flags = np.concatenate([self._quality_flags, quality_flags])
         flags = np.zeros(len(own), np.uint8)
-        if self._doubts.any():
+        if self._quality_flags.any():
             for points in (np.fmin(earlier, own), own, own + 0.99 * lengths[voltage, column]):
-                flags |= self._doubts[np.maximum(self._edges.searchsorted(points, "right") - 1, 0)]
+                flags |= self._quality_flags[np.maximum(self._edges.searchsorted(points, "right") - 1, 0)]
         cycles = HalfCycles(
             voltage,
             own,
@@ -128,7 +134,7 @@ class HalfCycleMeter:
         counts = (starts < final).sum(axis=1)
         self._crossings.close(counts, final)
         self._past = table[:, self._rows, counts[:, None] + np.arange(_PAST)]
-        self._edges, self._doubts = self._edges[-4:], self._doubts[-4:]
+        self._edges, self._quality_flags = self._edges[-4:], self._quality_flags[-4:]
         self.oldest_needed = max(self.oldest_needed, int(final - cycle))
         done, last = int(own.searchsorted(final)), (self._rows[:, 0], (starts < edges[-1]).sum(axis=1))
         return cycles[:done], Preview(cycles[done:], halves[last], steps[last])

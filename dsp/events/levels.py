@@ -30,7 +30,7 @@ def mean_squares(samples: Real, squares: Real, rows: Index, starts: Real, length
     reals, imags = real * real, imag * imag
     ripple = real * imag * (0.5 / (sine * cosine) - np.cos(angle) / turn)
     parts = offset * (reals + imags) + ripple - (reals - imags) * np.sin(angle) / (2 * turn)
-    # No sine's ends weigh this much, but those of a dead half cycle between live ones would.
+    # The cap keeps live neighbours from raising a dead half cycle. It never binds on a sine.
     return np.asarray(np.minimum(np.maximum(sums + (parts[1] - parts[0]) / 8, sums / 3), 3 * sums) / lengths)
 
 

@@ -25,7 +25,7 @@ class Event:
     delta_max: float | None = None
     delta_steady: float | None = None
     rule: str | None = None
-    doubts: int = 0
+    quality_flags: int = 0
     """The flags of the samples that it was measured on."""
 
     def result(self, circuit: str) -> Result:
@@ -43,12 +43,12 @@ class Event:
             "delta_steady": self.delta_steady,
             "rule": self.rule,
         }
-        flags = flag_names(self.doubts | (1 << FLAGS.index(self.kind) if self.kind in FLAGS else 0))
+        flags = flag_names(self.quality_flags | (1 << FLAGS.index(self.kind) if self.kind in FLAGS else 0))
         return Result("event", circuit, self.start, self.start + (self.duration or 0), flags, values)
 
 
 @dataclass(frozen=True, slots=True)
-class Supply:
+class Voltages:
     """The voltages that are watched for events."""
 
     labels: Sequence[str]
@@ -56,7 +56,7 @@ class Supply:
     timeline: Timeline
 
     def names(self, which: Mask) -> list[str]:
-        return [label for label, chosen in zip(self.labels, which, strict=False) if chosen]
+        return [label for label, chosen in zip(self.labels, which, strict=True) if chosen]
 
     def words(self, which: Mask) -> str:
         *others, last = (name.upper() for name in self.names(which))

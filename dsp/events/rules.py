@@ -131,7 +131,7 @@ class _Alarm:
     def _event(self, duration: float | None, detail: str, truncated: bool = False) -> Event:
         name = self.rule.name
         return Event(
-            "alarm", self._start, duration, detail, truncated=truncated, rule=name, doubts=self._flags
+            "alarm", self._start, duration, detail, truncated=truncated, rule=name, quality_flags=self._flags
         )
 
     def _set(self, cause: str | None, time: float) -> None:

@@ -10,38 +10,40 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.arrays import Mask, Real, runs
+from dsp.arrays import Real, runs
+from dsp.events.detector import VoltageSpan
 from dsp.events.excursions import first_true
-from dsp.events.half_cycles import HalfCycles
-from dsp.events.record import Event, Supply
+from dsp.events.record import Event, Voltages
+from dsp.options import Options
 
 
 @dataclass(slots=True)
-class _Open:
+class _OpenChange:
     position: float
     time: float
     before: Real
     farthest: Real
     """Each voltage's largest departure from `before`, with its sign."""
     values: int = 0
-    doubts: int = 0
+    quality_flags: int = 0
     spoiled: bool = False
     """Whether a dip or a swell has taken its place."""
 
 
 class RapidChanges:
-    def __init__(self, threshold: float, nominal_frequency: float, voltages: int, supply: Supply) -> None:
-        self._threshold, self._supply = threshold / 100 * supply.nominal, supply
-        self._count = round(2 * nominal_frequency) * voltages
+    def __init__(self, voltages: Voltages, options: Options) -> None:
+        self._threshold, self._voltages = options.thresholds.rvc / 100 * voltages.nominal, voltages
+        count = len(voltages.labels)
+        self._count = round(2 * options.nominal_frequency) * count
         self._history: Real | None = None
-        self._open: _Open | None = None
-        self._was_disturbed = np.zeros(2 * voltages, bool)
+        self._open: _OpenChange | None = None
+        self._was_disturbed = np.zeros(2 * count, bool)
 
-    def follow(self, cycles: HalfCycles, disturbed: Mask) -> list[Event]:
-        """`disturbed` marks the values that belong to a dip or a swell."""
+    def follow(self, span: VoltageSpan) -> list[Event]:
+        cycles = span.half_cycles
         values, cycle = cycles.rms.T, len(self._was_disturbed)
         # The step out of a dip may show in the mean only after the dip has ended.
-        disturbed = np.concatenate([self._was_disturbed, disturbed])
+        disturbed = np.concatenate([self._was_disturbed, span.in_event])
         self._was_disturbed = disturbed[-cycle:]
         if self._history is None:
             known = values[:, ~np.isnan(values).any(axis=0)]
@@ -63,14 +65,16 @@ class RapidChanges:
                 if (first := first_true(spreads > self._threshold, first)) == len(spreads):
                     break
                 position, before = cycles.starts.item(first), means[:, first]
-                self._open = _Open(position, self._supply.timeline.stamp(position), before, 0 * before)
+                self._open = _OpenChange(
+                    position, self._voltages.timeline.stamp(position), before, 0 * before
+                )
             event = self._open
             last = first_true(spreads <= self._threshold / 2, first + max(0, self._count - event.values))
             departures = np.c_[event.farthest, values[:, first : last + 1] - event.before[:, None]]
             event.farthest = departures[np.arange(len(values)), np.abs(departures).argmax(axis=1)]
             event.spoiled = event.spoiled or bool(disturbed[first : last + cycle + 1].any())
             event.values += departures.shape[1] - 1
-            event.doubts |= int(np.bitwise_or.reduce(cycles.doubts[first : last + 1]))
+            event.quality_flags |= int(np.bitwise_or.reduce(cycles.quality_flags[first : last + 1]))
             if last < len(spreads):
                 events += self._end(cycles.starts.item(last), means[:, last + 1])
             first = last + 1
@@ -84,13 +88,12 @@ class RapidChanges:
         event, self._open = self._open, None
         if event is None or event.spoiled:
             return []
-        duration = (position - event.position) / self._supply.timeline.rate
+        duration = (position - event.position) / self._voltages.timeline.rate
         worst = np.abs(event.farthest).argmax()
-        largest, share = abs(event.farthest.item(worst)), 100 / self._supply.nominal
+        largest, share = abs(event.farthest.item(worst)), 100 / self._voltages.nominal
         phases = np.abs(event.farthest) >= min(self._threshold, largest)
-        detail = (
-            f"Rapid voltage change on {self._supply.words(phases)}: ΔUmax {largest * share:.1f} % of nominal"
-        )
+        where = self._voltages.words(phases)
+        detail = f"Rapid voltage change on {where}: ΔUmax {largest * share:.1f} % of nominal"
         if after is None:
             steady, detail = None, f"{detail}, and not steady when the samples ended."
         else:
@@ -98,7 +101,7 @@ class RapidChanges:
             steady = float(np.abs(after - event.before).max())
             detail += f", ΔUss {steady * share:.1f} %."
         extreme = (event.before + event.farthest).item(worst)
-        names = self._supply.names(phases)
+        names = self._voltages.names(phases)
         return [
             Event(
                 "rvc",
@@ -110,6 +113,6 @@ class RapidChanges:
                 after is None,
                 largest,
                 steady,
-                doubts=event.doubts,
+                quality_flags=event.quality_flags,
             )
         ]

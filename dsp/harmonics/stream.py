@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from dsp.arrays import Real
-from dsp.harmonics.spectra import Spectra
+from dsp.harmonics.aggregate import Spectra
 from dsp.options import HarmonicOptions
 
 _WINDOWS = {"window": 1, "cycles": 15}

@@ -9,26 +9,31 @@ import numpy as np
 from dsp.arrays import Complex, Real, geometric
 from dsp.circuit import Circuit
 from dsp.conductors import CURRENTS, LINE_VOLTAGES, VOLTAGES, Conductors, floors
+from dsp.harmonics.aggregate import Spectra
 from dsp.harmonics.bands import KINDS, band_sums
-from dsp.harmonics.spectra import Spectra
-from dsp.harmonics.spectrum import hann, lines_below_nyquist
-from dsp.harmonics.windowing import Batch, Opening
-from dsp.intervals.readings import Readings
+from dsp.harmonics.nufft import hann, lines_below_nyquist
+from dsp.harmonics.windowing import WindowBatch, WindowStart
 from dsp.options import Options
 from dsp.power.cycles import Cycles
 from dsp.power.moments import AT, MomentReader, Weighted
+from dsp.power.readings import Readings
 from dsp.result import UNSYNCED
 
 
 @dataclass(frozen=True, slots=True)
 class Window:
-    opening: Opening
+    opening: WindowStart
     spectra: Spectra
     readings: Readings
 
 
 def read_windows(
-    batch: Batch, sums: Real, circuit: Circuit, conductors: Conductors, reader: MomentReader, options: Options
+    batch: WindowBatch,
+    sums: Real,
+    circuit: Circuit,
+    conductors: Conductors,
+    reader: MomentReader,
+    options: Options,
 ) -> tuple[list[Window], Real]:
     """The windows, and the THDS of each signal in each. `sums` are this circuit's share of `batch.sums`."""
     cycles = options.window_cycles

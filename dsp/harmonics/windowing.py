@@ -10,29 +10,29 @@ from numpy.typing import NDArray
 
 from dsp.arrays import Complex, Index, Mask, Real
 from dsp.harmonics.bands import line_count
-from dsp.harmonics.spectrum import spectra
+from dsp.harmonics.nufft import spectra
 from dsp.result import Mode
-from dsp.stream.tape import Tape
+from dsp.stream.buffer import SampleBuffer
 from dsp.stream.timeline import Timeline
 
 
 @dataclass(frozen=True, slots=True)
-class Opening:
+class WindowStart:
     """How a window starts."""
 
     time: float
-    slot: int
+    interval_index: int
     """The ten minutes that it belongs to, counted from the Unix epoch."""
     restarts: bool
-    """Whether it is the first of its slot."""
+    """Whether it is the first of its interval."""
     mode: Mode
 
 
 @dataclass(frozen=True, slots=True)
-class Batch:
+class WindowBatch:
     """Some windows, with the channels on the last axis. Those that miss samples are not `valid`."""
 
-    openings: Sequence[Opening]
+    openings: Sequence[WindowStart]
     ends: Sequence[float]
     lengths: Real
     """In samples."""
@@ -46,42 +46,44 @@ class Batch:
 
 
 class Windowing:
-    """Windows follow each other without a gap. At a new slot they restart, and the running one overlaps."""
+    """Windows follow each other with no gap. At a tick they restart, and the running one overlaps."""
 
-    def __init__(self, tape: Tape, rows: Index, cycles: int, timeline: Timeline) -> None:
-        self._tape, self._rows, self._cycles, self._timeline = tape, rows, cycles, timeline
+    def __init__(self, buffer: SampleBuffer, rows: Index, cycles: int, timeline: Timeline) -> None:
+        self._buffer, self._rows, self._cycles, self._timeline = buffer, rows, cycles, timeline
         self._edges: list[float] = []
         self._flags = np.zeros((0, len(rows)), np.uint8)
         self._sums = np.zeros((0, 0))
         # Each running window's first cycle, as an index into those held.
-        self._running: list[tuple[int, Opening]] = []
+        self._running: list[tuple[int, WindowStart]] = []
 
     @property
     def oldest_edge(self) -> float | None:
         return self._edges[0] if self._edges else None
 
     @property
-    def oldest_slot(self) -> int | None:
-        """The slot of the oldest window that has begun."""
-        return self._running[0][1].slot if len(self._flags) else None
+    def oldest_interval(self) -> int | None:
+        """The interval of the oldest window that has begun."""
+        return self._running[0][1].interval_index if len(self._flags) else None
 
-    def add(self, edges: list[float], flags: NDArray[np.uint8], sums: Real, span: Opening) -> Batch | None:
-        """Take a span of cycles within one slot, and give the windows that end in it."""
-        if not self._running or self._running[-1][1].slot != span.slot:
+    def add(
+        self, edges: list[float], flags: NDArray[np.uint8], sums: Real, span: WindowStart
+    ) -> WindowBatch | None:
+        """Take a span of cycles within one interval, and give the windows that end in it."""
+        if not self._running or self._running[-1][1].interval_index != span.interval_index:
             held = len(self._flags)
             self._running = [each for each in self._running if each[0] < held] + [(held, span)]
         self._edges[-1:] = edges
         self._flags = np.concatenate([self._flags, flags])
         self._sums = np.concatenate([self._sums, sums]) if len(self._sums) else sums
 
-        done: list[tuple[int, Opening]] = []
+        done: list[tuple[int, WindowStart]] = []
         while self._running[0][0] + self._cycles <= len(self._flags):
             first, opening = self._running.pop(0)
             done.append((first, opening))
             if not self._running:
                 following = first + self._cycles
                 time = self._timeline.stamp(self._edges[following])
-                self._running.append((following, Opening(time, span.slot, False, span.mode)))
+                self._running.append((following, WindowStart(time, span.interval_index, False, span.mode)))
         if not done:
             return None
         batch = self._transform([first for first, _ in done], [opening for _, opening in done])
@@ -91,15 +93,15 @@ class Windowing:
         self._running = [(first - used, opening) for first, opening in self._running]
         return batch
 
-    def _transform(self, firsts: list[int], openings: list[Opening]) -> Batch:
+    def _transform(self, firsts: list[int], openings: list[WindowStart]) -> WindowBatch:
         bounds = np.array([(self._edges[first], self._edges[first + self._cycles]) for first in firsts])
-        lines = spectra(self._tape, self._rows, bounds, self._cycles, line_count(self._cycles))
+        lines = spectra(self._buffer, self._rows, bounds, self._cycles, line_count(self._cycles))
         valid = ~np.isnan(lines[0].real)
         if not valid.all():
             lines[:, ~valid] = 0
         cycles = np.add.outer(firsts, range(self._cycles))
         lengths = bounds[:, 1] - bounds[:, 0]
-        return Batch(
+        return WindowBatch(
             openings,
             [self._timeline.stamp(end) for end in bounds[:, 1].tolist()],
             lengths,

@@ -10,16 +10,16 @@ import numpy as np
 from dsp.arrays import Real
 from dsp.circuit import Circuit
 from dsp.conductors import Conductors
-from dsp.harmonics.spectra import Spectra
-from dsp.intervals.readings import LEVELS, Readings
+from dsp.harmonics.aggregate import Spectra
 from dsp.options import Options
 from dsp.power.ieee1459 import power_fields, rotation
 from dsp.power.integrals import ORDERS
-from dsp.power.observation import THDS_FIELDS
+from dsp.power.period import THDS_FIELDS
+from dsp.power.readings import LEVELS, Readings
 from dsp.result import Mode, Result, flag_names, nullable, without_nan
 
-SLOT = 600
-SLOTS_IN_TWO_HOURS = 12
+TEN_MINUTES = 600
+INTERVALS_IN_TWO_HOURS = 12
 
 # A stream that starts or ends on the tick still lacks up to a window and a cycle.
 _SLACK = 0.3
@@ -36,25 +36,25 @@ _PRODIST_TOTALS = {
 class Interval:
     """Consecutive ten-minute values add up to a longer one."""
 
-    slot: int
-    """The first of its slots."""
+    interval_index: int
+    """The first of its intervals."""
     mode: Mode
     spectra: Spectra
     readings: Readings
     energy: dict[str, float | None]
-    whole_slots: int
+    whole_intervals: int
     pst: tuple[Real, ...]
-    """For each slot, by voltage."""
+    """For each interval, by voltage."""
     pinst_max: Real
 
     def __add__(self, later: Interval) -> Interval:
         return Interval(
-            self.slot,
+            self.interval_index,
             self.mode,
             self.spectra + later.spectra,
             self.readings + later.readings,
             later.energy,
-            self.whole_slots + later.whole_slots,
+            self.whole_intervals + later.whole_intervals,
             self.pst + later.pst,
             np.fmax(self.pinst_max, later.pinst_max),
         )
@@ -67,7 +67,7 @@ class Interval:
         frequencies: list[float | None] | None,
     ) -> Result:
         """The 10-minute record, given its 10-second `frequencies`; without them, the 2-hour record."""
-        slots = SLOTS_IN_TWO_HOURS if frequencies is None else 1
+        intervals = INTERVALS_IN_TWO_HOURS if frequencies is None else 1
         readings, spectra = self.readings, self.spectra
         numbers = {"frequency": readings.cycles.frequency}
         numbers["pinst"] = float(np.fmax.reduce(self.pinst_max))
@@ -82,12 +82,12 @@ class Interval:
         cubes = np.array(self.pst) ** 3
         severity = np.cbrt(np.nansum(cubes, axis=0) / (cubes == cubes).sum(axis=0))
         by_voltage = {"pst": severity * np.nan, "plt": severity * np.nan, "pinst": self.pinst_max}
-        by_voltage["pst" if slots == 1 else "plt"] = severity
+        by_voltage["pst" if intervals == 1 else "plt"] = severity
         for name, orders in _PRODIST_TOTALS.items():
             by_voltage[name] = spectra.distortion(circuit, "subgroup", orders)[conductors.watched]
         values: dict[str, Any] = {
-            "span": "10min" if slots == 1 else "2h",
-            "complete": self.whole_slots == slots,
+            "span": "10min" if intervals == 1 else "2h",
+            "complete": self.whole_intervals == intervals,
             "mode": self.mode,
             "cycles": readings.cycles.count,
             "rotation": rotation(circuit, means),
@@ -100,12 +100,12 @@ class Interval:
             known = dict(zip(conductors.labels, nullable(column), strict=False))
             values |= {f"{name}_{label}": known.get(label) for label in conductors.labels}
 
-        opens = float(self.slot // slots * slots * SLOT)
-        closes = opens + slots * SLOT
+        opens = float(self.interval_index // intervals * intervals * TEN_MINUTES)
+        closes = opens + intervals * TEN_MINUTES
         start = spectra.start if spectra.start > opens + _SLACK else opens
         end = spectra.end if spectra.end < closes - _SLACK else closes
         return Result("interval", circuit.name, start, end, flag_names(spectra.flags), values)
 
 
 def is_whole(readings: Readings) -> bool:
-    return readings.covered >= SLOT - _SLACK
+    return readings.covered >= TEN_MINUTES - _SLACK

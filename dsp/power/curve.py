@@ -23,7 +23,7 @@ _SELF_CONTAINED = 45
 _CYCLES_FOR_DEGREE = (11, 24, 38)
 # The shortest piece of which a cubic takes less than half of such a tone's square.
 _PIECE_CYCLES = 12
-# A step bends the path in up to four places, and a dip has two steps.
+# One step of the load shows in up to four third differences, and a dip has two steps.
 _STEP_BENDS = 8
 # The square of a step is this many times that of the changes that tones and noise make.
 _STEP_OVER_USUAL = 10.0

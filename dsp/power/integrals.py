@@ -15,7 +15,7 @@ import numpy as np
 from dsp import catalog
 from dsp.arrays import Complex, Index, Mask, Real, powers
 from dsp.kernels import EDGE, rise
-from dsp.stream.tape import Tape
+from dsp.stream.buffer import SampleBuffer
 
 ORDERS = catalog.ORDERS
 
@@ -47,10 +47,10 @@ class Integrals:
     """(cycles, channels): where values are missing or were left out; None if nowhere."""
 
 
-def integrate(tape: Tape, rows: Index, edges: Real) -> Integrals:
+def integrate(buffer: SampleBuffer, rows: Index, edges: Real) -> Integrals:
     """Integrate channels `rows` over the cycles between the positions `edges`."""
     firsts, weights = _cycle_weights(edges)
-    samples = tape.gather(rows, firsts, weights.shape[1])
+    samples = buffer.gather(rows, firsts, weights.shape[1])
     weighted = samples * weights
     products = weighted.transpose(1, 0, 2) @ samples.transpose(1, 2, 0)
     missing = None

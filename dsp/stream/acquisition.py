@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from dsp.arrays import Complex, Index, Real
-from dsp.stream.probe import Probe
-from dsp.stream.tape import Tape
+from dsp.stream.buffer import SampleBuffer
+from dsp.stream.estimator import PhasorEstimator
 
 _ROUNDS = 6
 
@@ -14,12 +14,20 @@ _ROUNDS = 6
 class FirstCycles:
     """The samples from `first` up to `end`, in which a nominal cycle is `spacing` long."""
 
-    def __init__(self, tape: Tape, probe: Probe, first: int, end: int, spacing: int, floor: float) -> None:
-        self._tape, self._probe, self._floor = tape, probe, floor
+    def __init__(
+        self,
+        buffer: SampleBuffer,
+        estimator: PhasorEstimator,
+        first: int,
+        end: int,
+        spacing: int,
+        floor: float,
+    ) -> None:
+        self._buffer, self._estimator, self._floor = buffer, estimator, floor
         self._first, self._end, self._spacing = first, end, spacing
 
     def tune(self, speed: float, slowest: float, fastest: float) -> float | None:
-        """Tune the probe to the median speed, and give it; NaN with no voltage, None with too few samples."""
+        """Tune the estimator to the median speed, and give it. NaN: no voltage; None: too few samples."""
         found = np.nan
         for _ in range(_ROUNDS):
             # Half a cycle apart, a phasor's turn is unambiguous over the whole range of frequencies.
@@ -33,14 +41,14 @@ class FirstCycles:
                 break
             found = speed + float(np.median(_excess(turns[turns != 0], speed * step))) / step
             speed = min(max(found, slowest), fastest)
-            if not self._probe.tune(speed):
+            if not self._estimator.tune(speed):
                 break
         return found
 
     def read(self, step: int) -> Complex:
-        """The probe's readings, `step` apart from the first position that can be read."""
-        positions: Index = np.arange(0, max(self._room, 0) + 1, step) + self._first + self._probe.reach
-        return self._probe.read(self._tape, positions, self._floor)[0]
+        """The estimator's readings, `step` apart from the first position that can be read."""
+        positions: Index = np.arange(0, max(self._room, 0) + 1, step) + self._first + self._estimator.reach
+        return self._estimator.read(self._buffer, positions, self._floor)[0]
 
     def first_speed(self, phasors: Complex, speed: float) -> float:
         """The speed at the first of `phasors`, a nominal cycle apart. On a ramp it is not the median one."""
@@ -53,7 +61,7 @@ class FirstCycles:
 
     @property
     def _room(self) -> int:
-        return self._end - 1 - self._first - 2 * self._probe.reach
+        return self._end - 1 - self._first - 2 * self._estimator.reach
 
 
 def _excess(turns: Complex, expected: float) -> Real:

@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 # Limits on a phasor's relative change in one cycle, beyond what lasting tones explain.
 UNSTEADY = 0.02
-"""Above this there is a transient in the probe's window, and the angle cannot be trusted."""
+"""Above this there is a transient in the estimator's window, and the angle cannot be trusted."""
 SEVERE = 0.065
 """Above this on all phases, the transient may have moved the phase of the grid."""
 RESIZED = 0.03
 """A step of the frequency turns the phasors, but changes their size by less than this."""
 
-# The probe's window is two cycles long, so up to three anchors see one step of the voltage.
+# The estimator's window is two cycles long, so a voltage step corrupts the phase estimates of three cycles.
 _BRIDGE = 3
-# The two steps of a short sag leave up to six anchors in doubt. More mean a tone that is not learnt yet.
+# A short dip has two steps, so it corrupts up to six estimates. More mean a tone that is not learnt yet.
 _DOUBTS = 7
 
 # How far the phase may be from where it was expected, in cycles, for its cycles to count as locked.
@@ -29,7 +29,7 @@ _UNSEEN = 0.02 / 360
 
 
 class Reading(NamedTuple):
-    """What the probe read at one anchor. The lists run over the phases."""
+    """What the estimator read at one anchor. The lists run over the phases."""
 
     angles: list[float]
     """In cycles, without the wobble."""

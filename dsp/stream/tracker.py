@@ -1,8 +1,8 @@
 """Follows the grid and finds its cycle boundaries.
 
-The fundamental is read at fixed anchors, one nominal cycle apart, and boundaries lie between them where
-the phase passes a whole cycle. `Probe` reads the anchors, `Wobble` takes interharmonics out of their angles,
-and `Lock` says which to trust.
+An anchor is a position in the stream at which the fundamental's phasor is estimated. Anchors are one nominal
+cycle apart, and boundaries lie between them where the phase passes a whole cycle. `PhasorEstimator` reads
+them, `ToneCanceller` takes interharmonics out of their angles, and `Lock` says which to trust.
 
 Each anchor depends only on the samples and on earlier anchors, so the boundaries do not depend on when
 `advance` is called. Phases are in cycles, and speeds in cycles a sample.
@@ -19,10 +19,10 @@ import numpy as np
 from dsp.arrays import Complex, Mask, Real
 from dsp.kernels import EDGE
 from dsp.stream.acquisition import FirstCycles
+from dsp.stream.buffer import SampleBuffer
+from dsp.stream.estimator import PhasorEstimator
 from dsp.stream.lock import RESIZED, SEVERE, UNSTEADY, Lock, Reading
-from dsp.stream.probe import Probe
-from dsp.stream.tape import Tape
-from dsp.stream.wobble import MEMORY, Wobble, wobbles
+from dsp.stream.wobble import MEMORY, ToneCanceller, wobbles
 
 LOWEST, HIGHEST = 40.0, 85.0
 
@@ -51,18 +51,20 @@ class Boundaries:
         return head
 
 
-class Tracker:
-    """Adds to `found` the boundaries of one unbroken stretch of samples, which starts at `tape.start`."""
+class CycleTracker:
+    """Adds to `found` the boundaries of one unbroken stretch of samples, which starts at `buffer.start`."""
 
-    def __init__(self, tape: Tape, probe: Probe, rate: float, frequency: float, floor: float) -> None:
+    def __init__(
+        self, buffer: SampleBuffer, estimator: PhasorEstimator, rate: float, frequency: float, floor: float
+    ) -> None:
         self.found = Boundaries()
-        self._tape, self._probe, self._floor = tape, probe, floor
-        self._first = tape.start
+        self._buffer, self._estimator, self._floor = buffer, estimator, floor
+        self._first = buffer.start
         self._spacing = round(rate / frequency)
         self._slowest, self._fastest = LOWEST / rate, HIGHEST / rate
         self._speed = frequency / rate
         self._advances: deque[float] = deque(maxlen=_HISTORY)
-        self._lock, self._wobble = Lock(), Wobble(probe.phases)
+        self._lock, self._wobble = Lock(), ToneCanceller(estimator.phases)
         self._opening_cycles = _OPENING
         # The last anchor, the phase there, and the speed at which the phase reached it.
         self._anchor: int | None = None
@@ -83,19 +85,19 @@ class Tracker:
     def oldest_needed(self) -> int:
         if not self.found.positions or self._anchor is None:
             return self._first
-        return min(math.floor(self.found.positions[0]) - EDGE, self._anchor - self._probe.reach)
+        return min(math.floor(self.found.positions[0]) - EDGE, self._anchor - self._estimator.reach)
 
     def due(self, position: float) -> int:
-        """How far the tape must reach for the boundary nearest to `position` to be found."""
+        """How far the buffer must reach for the boundary nearest to `position` to be found."""
         if self._anchor is None:
             return self._first + self._opening_cycles * self._spacing
-        # Near a tie, the later answer: a caller that is told too early has to come again.
+        # When in doubt, answer late: an early answer costs the caller a second call.
         cycle = round(self._phase + (position - self._anchor) * self._speed + 0.01)
         anchors = math.ceil((cycle - self._phase) / self._speed / self._spacing - 0.49)
         return self._anchor + max(1, anchors) * self._spacing + self._lookahead
 
     def advance(self) -> None:
-        if self._anchor is not None or (self._tape.end >= self.due(0) and self._acquire(may_wait=True)):
+        if self._anchor is not None or (self._buffer.end >= self.due(0) and self._acquire(may_wait=True)):
             self._follow()
 
     def finish(self) -> None:
@@ -103,16 +105,16 @@ class Tracker:
         if self._anchor is not None or self._acquire(may_wait=False):
             self._follow()
             assert self._anchor is not None
-            self._emit(self._speed, self._tape.end + 0.5 - self._anchor, self._lock.held)
+            self._emit(self._speed, self._buffer.end + 0.5 - self._anchor, self._lock.held)
 
     @property
     def _lookahead(self) -> int:
-        return max(self._probe.reach, self._spacing // 2 + EDGE + 1) + 1
+        return max(self._estimator.reach, self._spacing // 2 + EDGE + 1) + 1
 
     def _acquire(self, *, may_wait: bool) -> bool:
         """Find the speed from the first cycles, and set the first anchor. False if there are too few."""
-        end = min(self._tape.end, self.due(0))
-        opening = FirstCycles(self._tape, self._probe, self._first, end, self._spacing, self._floor)
+        end = min(self._buffer.end, self.due(0))
+        opening = FirstCycles(self._buffer, self._estimator, self._first, end, self._spacing, self._floor)
         speed = opening.tune(self._speed, self._slowest, self._fastest)
         if speed is None:
             return False
@@ -124,26 +126,26 @@ class Tracker:
                 phasors = phasors * np.exp(-1j * self._wobble.learn_opening(readings))
             elif wobbles(readings):
                 self._opening_cycles = MEMORY + 2
-                return (self._tape.end >= self.due(0) or not may_wait) and self._acquire(may_wait=may_wait)
+                return (self._buffer.end >= self.due(0) or not may_wait) and self._acquire(may_wait=may_wait)
             speed = opening.first_speed(phasors, speed)
         if not math.isnan(speed):
             self._add_advances([speed] * _HISTORY)
         self._slope = self._speed
         if not np.isnan(phasors[0, 0]):
             self._references.append((np.angle(phasors[:, 0]) / (2 * np.pi)).tolist())
-        if end - self._first - self._probe.reach < self._lookahead:
+        if end - self._first - self._estimator.reach < self._lookahead:
             return False
-        self._anchor = self._first + self._probe.reach - self._spacing
+        self._anchor = self._first + self._estimator.reach - self._spacing
         self._phase = (self._anchor - self._first) * self._speed
         return True
 
     def _follow(self) -> None:
         assert self._anchor is not None
-        while (count := (self._tape.end - self._lookahead - self._anchor) // self._spacing) > 0:
+        while (count := (self._buffer.end - self._lookahead - self._anchor) // self._spacing) > 0:
             # Anchors read with an outdated window are read again, so read few while the frequency moves.
             count = int(min(count, 4 + self._since_tuning, self._wobble.until_fit))
             anchors = self._anchor + self._spacing * np.arange(1, count + 1)
-            readings, dead = self._probe.read(self._tape, anchors, self._floor)
+            readings, dead = self._estimator.read(self._buffer, anchors, self._floor)
             angles, doubts, spoilt = self._wobble.look(readings)
             count = angles.shape[1]
             angles, changes = angles / (2 * np.pi), readings[1, :, :count]
@@ -162,7 +164,7 @@ class Tracker:
         advances = usual + (angles[0] - before - usual + 0.5) % 1 - 0.5
         slopes = advances / self._spacing
         # Without phase A the slopes are NaN, which suits no window.
-        if not (self._probe.suits(slopes.min()) and self._probe.suits(slopes.max())):
+        if not (self._estimator.suits(slopes.min()) and self._estimator.suits(slopes.max())):
             return False
         phases = self._phase + advances.cumsum()
         limits = phases + advances / 2
@@ -182,7 +184,7 @@ class Tracker:
         return True
 
     def _walk(self, angles: Real, changes: Complex, doubts: Mask, spoilt: Mask, dead: Mask) -> int:
-        """Take the anchors one by one until the probe needs another window. Gives how many it took."""
+        """Take the anchors one by one until the estimator needs another window. Gives how many it took."""
         ripple = self._wobble.ripple
         severe = ~(np.abs(changes) < SEVERE + ripple).any(axis=0)
         resized = ~(np.abs(changes.real) < RESIZED + ripple).any(axis=0)
@@ -195,14 +197,14 @@ class Tracker:
             reading = Reading(*values)
             self._step(reading, self._steady(reading.changes, limits))
             self._since_tuning += 1
-            if self._probe.tune(self._speed):
+            if self._estimator.tune(self._speed):
                 self._since_tuning = 0
                 return count
         return len(dead)
 
     def _steady(self, changes: list[complex], limits: list[float]) -> list[bool]:
-        """Which phases see no transient. On a ramp the probe's tuning lags, and that turn is none."""
-        lag = self._slope / self._probe.speed - 1
+        """Which phases see no transient. On a ramp the estimator's tuning lags, and that turn is none."""
+        lag = self._slope / self._estimator.speed - 1
         turn = 2j * math.pi * lag if abs(lag) < _RAMP_LAG else 0
         return [min(abs(each), abs(each - turn)) < limit for each, limit in zip(changes, limits, strict=True)]
 
@@ -236,7 +238,7 @@ class Tracker:
         """By how much `phase` led phase A when both were last seen, or else would in a balanced system."""
         if self._references and not math.isnan(lead := self._references[0][phase] - self._references[0][0]):
             return lead
-        return -phase / self._probe.phases
+        return -phase / self._estimator.phases
 
     def _add_advances(self, speeds: list[float]) -> None:
         self._advances.extend(speeds)

@@ -1,10 +1,11 @@
-"""Takes the wobble that an interharmonic causes out of the angles that the probe reads.
+"""Takes the wobble that an interharmonic causes out of the angles that the estimator reads.
 
 A tone near the fundamental swings a phasor's size and its angle alike, while a moving frequency only turns
 it. So the part of the angle that can be predicted from the size is wobble. A least-squares fit over the
 last anchors learns that prediction for each phase. It needs no later samples, and adds no lag to a ramp.
 
-`readings` are those of `Probe.read`. Other arrays are shaped (phases, anchors), and angles are in radians.
+`readings` are those of `PhasorEstimator.read`. Other arrays are shaped (phases, anchors).
+Angles are in radians.
 """
 
 from __future__ import annotations
@@ -35,7 +36,7 @@ _STIR, _LARGEST_TONE = 0.01, 0.16
 _FAINT, _FAINT_SHARE = 2e-5, 3e-3
 
 
-class Wobble:
+class ToneCanceller:
     """`look` at new anchors, then `keep` those that were used. Absent phasors are NaN."""
 
     def __init__(self, phases: int) -> None:

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.arrays import Complex, Real
-from dsp.harmonics.spectrum import lines_below_nyquist, spectra
+from dsp.harmonics.nufft import lines_below_nyquist, spectra
 from dsp.kernels import EDGE
 from dsp.result import UNSYNCED
 from dsp.stream.calibration import Calibration
-from dsp.stream.intake import Intake
-from dsp.stream.probe import Probe
-from dsp.stream.tracker import Tracker
+from dsp.stream.estimator import PhasorEstimator
+from dsp.stream.input_stage import InputStage
+from dsp.stream.tracker import CycleTracker
 
 WINDOW_SECONDS = 0.2
 # IEC 61000-4-7 allows a window to be off its cycles by this much.
@@ -62,11 +62,13 @@ class Framer:
     def __init__(
         self, channels: Sequence[Calibration], rate: float, frequency: int, floor: float, index: int
     ) -> None:
-        self._intake = Intake(channels, rate, index)
-        self._tape = self._intake.tape
+        self._inputs = InputStage(channels, rate, index)
+        self._buffer = self._inputs.buffer
         self._by_voltage = len(channels) > 1
-        probe = Probe(np.arange(1, len(channels)) if self._by_voltage else _SIGNAL, None, frequency / rate)
-        self._tracker = Tracker(self._tape, probe, rate, frequency, floor)
+        estimator = PhasorEstimator(
+            np.arange(1, len(channels)) if self._by_voltage else _SIGNAL, None, frequency / rate
+        )
+        self._tracker = CycleTracker(self._buffer, estimator, rate, frequency, floor)
         self._cycles = round(frequency * WINDOW_SECONDS)
         nominal = rate * WINDOW_SECONDS
         # A rate that comes from rounded time stamps is a little off.
@@ -75,21 +77,21 @@ class Framer:
         self._start = float(index)
 
     def feed(self, samples: Real) -> Iterator[Frame]:
-        self._intake.write(samples)
-        self._intake.process()
+        self._inputs.write(samples)
+        self._inputs.process()
         self._tracker.advance()
         found = self._tracker.found
         while found.positions and found.positions[-1] > self._start + 2 * self._nominal:
             yield self._cut(*self._measure())
             found.take(max(0, int(np.searchsorted(found.positions, self._start - self._nominal)) - 1))
-        self._intake.release(min(self._tracker.oldest_needed, math.floor(self._start) - EDGE))
+        self._inputs.release(min(self._tracker.oldest_needed, math.floor(self._start) - EDGE))
 
     def finish(self) -> Iterator[Frame]:
         self._tracker.finish()
         if len(self._tracker.found.positions) < self._cycles - 2:
             return
-        end = self._tape.end
-        self._tape.continue_cycle(_SIGNAL, end, -self._tracker.cycle_length)
+        end = self._buffer.end
+        self._buffer.continue_cycle(_SIGNAL, end, -self._tracker.cycle_length)
         if 0 <= end - self._first - math.floor(self._nominal) <= 1:
             # Exactly one window, with or without its closing sample: it was most likely cut to fit.
             length, doubt = self._fit()
@@ -142,12 +144,12 @@ class Framer:
         start, self._start = self._start, self._start + length
         bounds = np.array([start, self._start])
         if start % 1 == 0 and length % 1 == 0:
-            lines = whole_sample_lines(self._tape.view(int(start), int(self._start))[0])
+            lines = whole_sample_lines(self._buffer.view(int(start), int(self._start))[0])
         else:
             if start == self._first:
-                self._tape.continue_cycle(_SIGNAL, self._first - EDGE - 2, length / self._cycles)
-            lines = spectra(self._tape, _SIGNAL, bounds[None], self._cycles, lines_below_nyquist(length))[
+                self._buffer.continue_cycle(_SIGNAL, self._first - EDGE - 2, length / self._cycles)
+            lines = spectra(self._buffer, _SIGNAL, bounds[None], self._cycles, lines_below_nyquist(length))[
                 :, 0, 0
             ]
-        flags = int(self._intake.flags(_SIGNAL, bounds).item()) | (0 if synced else UNSYNCED)
+        flags = int(self._inputs.flags(_SIGNAL, bounds).item()) | (0 if synced else UNSYNCED)
         return Frame(start, length, length == self._nominal, flags, lines)

@@ -10,8 +10,8 @@ import numpy as np
 
 from drivers.source import DeviceFault
 from dsp import Calibration
-from dsp.stream.intake import Intake
 from service.commissioning.evidence import Evidence, RoleInput
+from dsp.stream.input_stage import InputStage
 from service.errors import Failure
 from service.metering.plan import UNCALIBRATED
 from service.sources.setup import Setup
@@ -41,7 +41,7 @@ def _read(setup: Setup, seconds: float, patience: float) -> list[Evidence]:
         Calibration(gain=scale.gain, offset=scale.offset, low=channel.low, high=channel.high)
         for scale, channel in zip(scales, info.channels, strict=True)
     ]
-    intake = Intake(calibrations, info.rate, 0)
+    intake = InputStage(calibrations, info.rate, 0)
     silent = threading.Event()
 
     def give_up() -> None:

@@ -111,7 +111,7 @@ def test_spans_on_the_clock(span, windows):
 def test_two_hours_come_from_twelve_intervals(monkeypatch):
     # The ten minutes shrink to twenty seconds; `make check-week` has them at full length.
     for module in ("dsp.intervals.interval", "dsp.spans", "dsp.bus"):
-        monkeypatch.setattr(f"{module}.SLOT", 20)
+        monkeypatch.setattr(f"{module}.TEN_MINUTES", 20)
     monkeypatch.setattr("dsp.flicker.meter._LEAST_SECONDS", 10)
     time = np.arange(262 * 1000) / 1000 - 20
     slot = np.clip(time // 20, 0, 11)
@@ -125,7 +125,7 @@ def test_two_hours_come_from_twelve_intervals(monkeypatch):
         {"va": wave, "ia": wave * slot / 230}, 1000, nominal_voltage=230, nominal_frequency=50, start=-20
     )
     *minutes, hours = (result for result in found.intervals if result["complete"] and result.start >= 0)
-    assert len(minutes) == interval.SLOTS_IN_TWO_HOURS
+    assert len(minutes) == interval.INTERVALS_IN_TWO_HOURS
     assert (hours["span"], hours.start, hours.end, hours["pst_a"]) == ("2h", 0, 240, None)
     assert hours["i_a"] == pytest.approx(np.sqrt(np.mean(np.arange(12) ** 2)), rel=1e-4)
     assert hours["p"] == pytest.approx(230 * 5.5, rel=1e-4)

@@ -21,6 +21,7 @@ from dsp.catalog import (
     power,
 )
 from dsp.catalog.field import Field, per_conductor, per_phase
+from dsp.events.monitor import DETECTORS
 from service.core.records import Recorder
 from tests.support.command import ROOT
 
@@ -183,3 +184,9 @@ def test_the_manual_has_every_kind_of_event_with_its_unit():
         name: (kind.unit or "None", answer[kind.captured], answer[kind.source == "detector"])
         for name, kind in EVENT_KINDS.items()
     }
+
+
+def test_each_detected_kind_has_a_detector():
+    # The engine finds gaps itself, from the indices of the blocks.
+    detected = {name for name, kind in EVENT_KINDS.items() if kind.source == "detector"}
+    assert detected == {*DETECTORS, "gap"}

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dsp import Calibration, Circuit, Engine
-from dsp.stream.intake import Intake
+from dsp.stream.input_stage import InputStage
 from tests.dsp.test_streaming import periods
 
 RATE = 25_000
@@ -31,12 +31,12 @@ def metered(angle, current, mode, size=None):
 
 
 def verdicts(wave, rate=RATE):
-    """Whether each period is flagged. The intake alone is many times quicker than the engine."""
-    intake, size, found = Intake([Calibration()], rate, 0), round(PERIOD * rate), set()
+    """Whether each period is flagged. The inputs alone is many times quicker than the engine."""
+    inputs, size, found = InputStage([Calibration()], rate, 0), round(PERIOD * rate), set()
     for at in range(0, len(wave), size):
-        intake.write(wave[None, at : at + size])
-        intake.process()
-        found.add(bool(intake.flags(np.array([0]), np.array([at, at + size])).any()))
+        inputs.write(wave[None, at : at + size])
+        inputs.process()
+        found.add(bool(inputs.flags(np.array([0]), np.array([at, at + size])).any()))
     return found
 
 

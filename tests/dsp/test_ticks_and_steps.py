@@ -36,6 +36,15 @@ def test_an_event_flags_the_next_interval_while_the_flickermeter_rings(kind, lev
     assert found.intervals[-1].flags == second.flags
 
 
+@pytest.mark.parametrize(("before", "flags"), [(0.1, ("unsynced",)), (20, ())])
+def test_a_phase_jump_flags_the_next_interval_while_the_flickermeter_rings(before, flags):
+    time = np.arange(34 * RATE) / RATE
+    angle = 2 * np.pi * 60 * time + np.radians(45) * (time > 30.003 - before)
+    found = measure({"va": 127 * np.sqrt(2) * np.sin(angle)}, RATE, start=TICK - 30)
+    first, second = (result for result in found.intervals if result["span"] == "10min")
+    assert (first.flags, second.flags) == (("unsynced",), flags)
+
+
 def across(step, start, level=np.ones_like, **options):
     engine = Engine([Circuit(wiring="1p2w", channels={"va": 0})], RATE, start=start, **options)
     samples = wave(9, level)[None]

@@ -11,7 +11,7 @@ from typing import Any
 
 from dsp import Circuit
 from dsp.catalog import EVENT_KINDS, FLAGS, POWER_NUMBERS
-from dsp.intervals.interval import SLOT, SLOTS_IN_TWO_HOURS
+from dsp.intervals.interval import INTERVALS_IN_TWO_HOURS, TEN_MINUTES
 from service.core.records import Record, rounded
 from service.journal.history import History, TrendRow
 
@@ -21,7 +21,7 @@ MAX_EVENTS = 4000
 MAX_EXCURSIONS = 100
 MAX_STRETCHES = 50
 
-_SPANS = (("2h", SLOT * SLOTS_IN_TWO_HOURS), ("10min", SLOT))
+_SPANS = (("2h", TEN_MINUTES * INTERVALS_IN_TWO_HOURS), ("10min", TEN_MINUTES))
 Stretch = tuple[float, float]
 
 
@@ -156,7 +156,7 @@ def _add_excursion(history: History, circuit: Circuit, points: _Points, event: R
         # Intervals are kept for months longer than power records.
         suffix = "_max" if rises else "_min"
         names, start = [name + suffix for name in voltages], event["start"]
-        found = history.rows(circuit.name, "interval", names, start - SLOT, start, span="10min")
+        found = history.rows(circuit.name, "interval", names, start - TEN_MINUTES, start, span="10min")
         rows = [row for row, _ in found if row["end"] >= start]
         levels = [
             (row[name + suffix], name, at)

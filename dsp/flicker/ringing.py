@@ -1,4 +1,4 @@
-"""The flickermeter rings for seconds after a dip, a swell or an interruption, maybe into the next Pst."""
+"""The flickermeter rings for seconds after a voltage event or a phase jump, maybe into the next Pst."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ _OVER_BACKGROUND = 1.5
 _LONGEST = 120.0
 
 
-class Aftermath:
+class FlickerRinging:
     def __init__(self) -> None:
         self._flags = 0
         self._background = self._age = 0.0

@@ -10,7 +10,7 @@ from dsp.arrays import Index, Real, runs
 from dsp.kernels import EDGE, windowed_sinc
 
 
-class Tape:
+class SampleBuffer:
     """Holds samples `start` to `end`, and keeps `margin` more readable on either side."""
 
     def __init__(self, channels: int, start: int, margin: int) -> None:
@@ -27,7 +27,7 @@ class Tape:
 
     def release(self, before: int) -> None:
         self.start = max(self.start, min(before, self.end))
-        # Now is when the least has to be moved, and about as much will come as came since the last time.
+        # Compacting now copies the fewest samples. Room is made for as many as came since the last release.
         self._make_room(self.end - self._released_at, may_grow=False)
         self._released_at = self.end
 

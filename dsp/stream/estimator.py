@@ -12,7 +12,7 @@ from functools import lru_cache
 import numpy as np
 
 from dsp.arrays import Complex, Index, Mask, Real
-from dsp.stream.tape import Tape
+from dsp.stream.buffer import SampleBuffer
 
 # Windows are made for frequencies this far apart, and kept while the grid is within two steps:
 # that leaves under 2e-7 rad.
@@ -36,7 +36,7 @@ def _kernel(speed: float) -> Real:
     return (shapes * carrier[:, None]).view(np.float64)  # type: ignore[no-any-return]
 
 
-class Probe:
+class PhasorEstimator:
     """`mix` turns the channels `rows` into phase voltages, unless they are. Speeds are in cycles a sample."""
 
     def __init__(self, rows: Index, mix: Real | None, nominal_speed: float) -> None:
@@ -57,14 +57,14 @@ class Probe:
         self.reach = len(_kernel(self.speed)) // 2
         return True
 
-    def read(self, tape: Tape, positions: Index, floor: float) -> tuple[Complex, Mask]:
+    def read(self, buffer: SampleBuffer, positions: Index, floor: float) -> tuple[Complex, Mask]:
         """The readings, shaped (3, phases, positions), and where the bus is dead.
 
         They are RMS phasors with the angle of `sin`, and their relative changes over a cycle and over half
         of one. They are NaN where a phase is absent or misses samples.
         """
         kernel = _kernel(self.speed)
-        sums = (tape.gather(self._rows, positions - self.reach, len(kernel)) @ kernel).view(np.complex128)
+        sums = (buffer.gather(self._rows, positions - self.reach, len(kernel)) @ kernel).view(np.complex128)
         readings = sums.transpose(2, 0, 1)
         if self._mix is not None:
             readings = self._mix @ readings

@@ -20,7 +20,7 @@ THDS_FIELDS = tuple(f"thds_{name}" for name in SIGNALS)
 
 
 @dataclass(frozen=True, slots=True)
-class Observation:
+class PeriodSums:
     """Two observations add up to one over both."""
 
     start: float
@@ -33,8 +33,8 @@ class Observation:
     pinst: float
     """The highest."""
 
-    def __add__(self, later: Observation) -> Observation:
-        return Observation(
+    def __add__(self, later: PeriodSums) -> PeriodSums:
+        return PeriodSums(
             # The clock may have stepped back.
             min(self.start, later.start),
             max(self.end, later.end),

@@ -1,4 +1,4 @@
-"""A cheap glance at the latest voltages, so that an event need not wait for its period to end."""
+"""A cheap check of the latest voltages, so that an event need not wait for its period to end."""
 
 from __future__ import annotations
 
@@ -7,12 +7,12 @@ from collections.abc import Sequence
 
 from dsp.arrays import Real
 
-EVERY = 0.18
-"""Seconds between glances."""
+CHECK_EVERY = 0.18
+"""Seconds between checks."""
 _CHANGE = 0.04
 
 
-class Lookout:
+class RmsChangeTrigger:
     """Watches all buses at once. Each is given as the rows of its voltages, and their nominal value."""
 
     def __init__(self, buses: Sequence[tuple[Sequence[int], float]]) -> None:
@@ -22,7 +22,7 @@ class Lookout:
         self._levels: list[float] = []
         self._moved: set[int] = set()
 
-    def glance(self, cycle: Real) -> set[int]:
+    def check(self, cycle: Real) -> set[int]:
         """The buses whose level in about one `cycle` has moved enough for them to be measured now."""
         squares = (cycle[:, None] @ cycle[..., None]).ravel().tolist()
         levels = [math.sqrt(squares[row] / cycle.shape[1]) for _, row, _ in self._watched]
@@ -31,6 +31,6 @@ class Lookout:
             for (bus, _, change), now, then in zip(self._watched, levels, self._levels, strict=False)
             if abs(now - then) > change
         }
-        # The last three cycles are not yet among those judged, so the next glance counts too.
-        stirring, self._moved, self._levels = moved | self._moved, moved, levels
-        return stirring
+        # Measuring trails the samples by three cycles, so a change also triggers at the next check.
+        triggered, self._moved, self._levels = moved | self._moved, moved, levels
+        return triggered

@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from dsp.arrays import Index, Real
 from dsp.kernels import EDGE
 from dsp.result import CLIPPED
+from dsp.stream.buffer import SampleBuffer
 from dsp.stream.calibration import Calibration, Calibrator
 from dsp.stream.screening import Screen
-from dsp.stream.tape import Tape
 
 
-class Intake:
-    """`write` only scales and stores samples. `process` screens them, and undoes delays, for `tape`."""
+class InputStage:
+    """`write` only scales and stores samples. `process` screens them, and undoes delays, for `buffer`."""
 
     def __init__(self, channels: Sequence[Calibration], rate: float, index: int) -> None:
         self._screen = Screen([each.limits for each in channels], rate)
@@ -24,11 +24,11 @@ class Intake:
         self._screened = index
         self._clipped: list[tuple[int, Index]] = []
         # Rows of cycles are as long as the longest, which a jump can stretch to two cycles.
-        self.tape = Tape(len(channels), index + self._calibrator.behind, int(rate / 16) + 4 * EDGE)
+        self.buffer = SampleBuffer(len(channels), index + self._calibrator.behind, int(rate / 16) + 4 * EDGE)
         self.delay = self._calibrator.ahead
-        """By how many samples the tape trails what was written."""
+        """By how many samples the buffer trails what was written."""
         shifts = self._calibrator.behind or self.delay
-        self._written = Tape(len(channels), index, self._screen.overlap) if shifts else self.tape
+        self._written = SampleBuffer(len(channels), index, self._screen.overlap) if shifts else self.buffer
 
     @property
     def end(self) -> int:
@@ -48,9 +48,11 @@ class Intake:
             for row, columns in self._screen.clipped(written.view(first, written.end)):
                 self._clipped.append((row, columns + first))
             self._screened = written.end
-        if (count := written.end - self.delay - self.tape.end) > 0:
-            self._calibrator.shift(written.view(self.tape.end - behind, written.end), self.tape.grow(count))
-            written.release(self.tape.end - behind)
+        if (count := written.end - self.delay - self.buffer.end) > 0:
+            self._calibrator.shift(
+                written.view(self.buffer.end - behind, written.end), self.buffer.grow(count)
+            )
+            written.release(self.buffer.end - behind)
 
     def flags(self, rows: Index, edges: Real) -> NDArray[np.uint8]:
         """For each cycle between `edges` and each of `rows`, whether it was clipped."""
@@ -60,5 +62,5 @@ class Intake:
         return flags
 
     def release(self, before: int) -> None:
-        self.tape.release(before)
+        self.buffer.release(before)
         self._clipped = [(row, positions) for row, positions in self._clipped if positions[-1] >= before]

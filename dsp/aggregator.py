@@ -9,15 +9,16 @@ from typing import TypeVar
 from dsp.arrays import Real
 from dsp.circuit import Circuit
 from dsp.conductors import Conductors
-from dsp.harmonics.spectra import Spectra
+from dsp.harmonics.aggregate import Spectra
 from dsp.harmonics.stream import HarmonicStream
 from dsp.harmonics.window import Window
-from dsp.intervals.interval import SLOTS_IN_TWO_HOURS, Interval, is_whole
+from dsp.intervals.calendar import IntervalEnd
+from dsp.intervals.interval import INTERVALS_IN_TWO_HOURS, Interval, is_whole
 from dsp.options import Options
 from dsp.power.energy import Energy
 from dsp.power.integrals import Integrals
 from dsp.power.moments import MomentReader, Weighted
-from dsp.power.observation import Observation
+from dsp.power.period import PeriodSums
 from dsp.result import Mode, Result, flag_names
 
 Aggregate = TypeVar("Aggregate", Window, Interval)
@@ -27,7 +28,7 @@ def _flagged(held: Aggregate, flags: int) -> Aggregate:
     return replace(held, spectra=replace(held.spectra, flags=held.spectra.flags | flags))
 
 
-class Point:
+class CircuitAggregator:
     """The running state of one circuit."""
 
     def __init__(
@@ -38,14 +39,14 @@ class Point:
         self.moments = MomentReader(circuit, self.conductors)
         self.energy = Energy(self.conductors, energy)
         self._options = options
-        self._period: Observation | None = None
-        self._whole: tuple[Observation, Mode] | None = None
+        self._period: PeriodSums | None = None
+        self._whole: tuple[PeriodSums, Mode] | None = None
         self._harmonics = HarmonicStream(options.harmonics)
-        self._slots: dict[int, Window] = {}
-        self._slot_energy: dict[int, dict[str, float | None]] = {}
+        self._intervals: dict[int, Window] = {}
+        self._interval_energy: dict[int, dict[str, float | None]] = {}
         self._hours: Interval | None = None
 
-    def weigh(self, integrals: Integrals, by_cycle: Real, lengths: Real) -> Weighted:
+    def means(self, integrals: Integrals, by_cycle: Real, lengths: Real) -> Weighted:
         """The means of a span, from what `moments.by_cycle` gave for it."""
         length = lengths @ integrals.kept
         harmonics = self.conductors.mix(integrals.harmonics) / length
@@ -53,9 +54,9 @@ class Point:
         means = self.moments.by_part(cycles[None], harmonics[None], integrals.valid[None])
         return Weighted.of(means[0], length)
 
-    def observe(self, span: Observation, slot: int) -> None:
+    def add_span(self, span: PeriodSums, interval_index: int) -> None:
         self._period = span if self._period is None else self._period + span
-        self._slot_energy[slot] = self.energy.fields()
+        self._interval_energy[interval_index] = self.energy.fields()
 
     def close_period(self, mode: Mode, flags: int = 0) -> Iterator[Result]:
         if self._period is None:
@@ -71,38 +72,33 @@ class Point:
     def add_window(self, window: Window) -> Iterator[Result]:
         for spectra in self._harmonics.add(window.spectra, window.opening.restarts):
             yield self._harmonic(spectra, 0)
-        if (held := self._slots.get(window.opening.slot)) is not None:
+        if (held := self._intervals.get(window.opening.interval_index)) is not None:
             window = Window(held.opening, held.spectra + window.spectra, held.readings + window.readings)
-        self._slots[window.opening.slot] = window
+        self._intervals[window.opening.interval_index] = window
 
     def close_harmonics(self, flags: int) -> Iterator[Result]:
         """End the `harmonics` records here. They and the running interval get `flags`."""
         for spectra in self._harmonics.close():
             yield self._harmonic(spectra, flags)
-        self._slots = {slot: _flagged(held, flags) for slot, held in self._slots.items()}
+        self._intervals = {
+            interval_index: _flagged(held, flags) for interval_index, held in self._intervals.items()
+        }
         if self._hours is not None:
             self._hours = _flagged(self._hours, flags)
 
-    def close_slot(
-        self,
-        slot: int,
-        following: int | None,
-        flags: int,
-        frequencies: list[float | None],
-        pst: Real,
-        pinst_max: Real,
-    ) -> Iterator[Result]:
-        """End ten minutes, and their two hours unless the `following` slot is in them too."""
-        energy = self._slot_energy.pop(slot)
-        if (held := self._slots.pop(slot, None)) is not None:
-            held = _flagged(held, flags)
-            whole = int(is_whole(held.readings))
+    def close_interval(self, end: IntervalEnd) -> Iterator[Result]:
+        """End ten minutes, and their two hours unless the following interval is in them too."""
+        energy = self._interval_energy.pop(end.index)
+        if (held := self._intervals.pop(end.index, None)) is not None:
+            held = _flagged(held, end.flags)
+            whole, mode = int(is_whole(held.readings)), held.opening.mode
             interval = Interval(
-                slot, held.opening.mode, held.spectra, held.readings, energy, whole, (pst,), pinst_max
+                end.index, mode, held.spectra, held.readings, energy, whole, (end.pst,), end.pinst_max
             )
-            yield interval.result(self.circuit, self.conductors, self._options, frequencies)
+            yield interval.result(self.circuit, self.conductors, self._options, end.frequencies)
             self._hours = interval if self._hours is None else self._hours + interval
-        goes_on = following is not None and following // SLOTS_IN_TWO_HOURS == slot // SLOTS_IN_TWO_HOURS
+        hours_index = end.index // INTERVALS_IN_TWO_HOURS
+        goes_on = end.following is not None and end.following // INTERVALS_IN_TWO_HOURS == hours_index
         if self._hours is not None and not goes_on:
             hours, self._hours = self._hours, None
             yield hours.result(self.circuit, self.conductors, self._options, None)
@@ -112,6 +108,6 @@ class Point:
         names = flag_names(spectra.flags | flags)
         return Result("harmonics", self.circuit.name, spectra.start, spectra.end, names, values)
 
-    def _power(self, kind: str, seen: Observation, mode: Mode, flags: int) -> Result:
+    def _power(self, kind: str, seen: PeriodSums, mode: Mode, flags: int) -> Result:
         values = {"mode": mode} | seen.fields(self.circuit) | self.energy.fields()
         return Result(kind, self.circuit.name, seen.start, seen.end, flag_names(seen.flags | flags), values)

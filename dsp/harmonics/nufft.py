@@ -14,7 +14,7 @@ import numpy as np
 from dsp.arrays import Complex, Index, Real, geometric, runs
 from dsp.kernels import EDGE, Taps, rise
 from dsp.power.integrals import ORDERS
-from dsp.stream.tape import Tape
+from dsp.stream.buffer import SampleBuffer
 
 # Together these leave about 1e-8 of the signal in a line.
 _PADDING = 1.25
@@ -44,7 +44,7 @@ def _taper(size: int) -> Real:
     return root / (2 * _HALF_WIDTH * np.sinh(root))  # type: ignore[no-any-return]
 
 
-def spectra(tape: Tape, rows: Index, bounds: Real, cycles: int, count: int) -> Complex:
+def spectra(buffer: SampleBuffer, rows: Index, bounds: Real, cycles: int, count: int) -> Complex:
     """For each (start, end) of `bounds`, `count` RMS phasors of `sin` from its start: (lines, windows, rows).
 
     Each window holds `cycles` cycles. Line 0 is the mean, and lines from half the sample rate up are zero.
@@ -76,7 +76,7 @@ def spectra(tape: Tape, rows: Index, bounds: Real, cycles: int, count: int) -> C
         weights[: 2 * EDGE] *= steps[n, 0]
         weights[-2 * EDGE :] *= 1 - steps[n, 1]
         padded[:, : inside.start] = padded[:, inside.stop :] = 0
-        np.multiply(tape.read(rows, first, last), weights, out=padded[:, inside])
+        np.multiply(buffer.read(rows, first, last), weights, out=padded[:, inside])
         read = reader.read(n, taps[n], np.fft.rfft(padded))
         np.multiply(read[lines], turns[n, lines, None], out=out[lines, n])
         if usable[n] > _CLEAN * lengths[n]:
