@@ -15,7 +15,7 @@ from dsp.arrays import Index, Mask, Real
 from dsp.circuit import Circuit
 from dsp.conductors import SIGNALS
 from dsp.events.monitor import VoltageEventMonitor
-from dsp.events.record import Event, Voltages
+from dsp.events.record import Event, MonitoredVoltages
 from dsp.harmonics.window import Window, read_windows
 from dsp.harmonics.windowing import WindowBatch, Windowing, WindowStart
 from dsp.intervals.calendar import OpenIntervals
@@ -78,7 +78,7 @@ class Bus:
         self.schedule = Schedule(circuits[0].base_period, mode)
         conductors = self.aggregators[0].conductors
         labels = conductors.labels[: len(circuits[0].phases)]
-        voltages = Voltages(labels, circuits[0].nominal_voltage, timeline)
+        voltages = MonitoredVoltages(labels, circuits[0].nominal_voltage, timeline)
         self._monitor = VoltageEventMonitor(*self._mixing(conductors.watched), voltages, options)
         self._phases = self._mixing(slice(len(circuits[0].phases)))
         self.phase_rows = self._phases[0].tolist(), voltages.nominal

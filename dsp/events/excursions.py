@@ -12,7 +12,7 @@ from dsp.arrays import Mask, Real
 from dsp.catalog import EVENT_KINDS
 from dsp.events.detector import VoltageSpan
 from dsp.events.half_cycles import HalfCycles, Preview
-from dsp.events.record import Event, Voltages
+from dsp.events.record import Event, MonitoredVoltages
 from dsp.options import Options
 from dsp.result import FLAGS
 
@@ -41,7 +41,7 @@ class Excursions:
     then put at the half cycles that were themselves beyond the threshold, which are nearer the truth.
     """
 
-    def __init__(self, kind: str, voltages: Voltages, options: Options) -> None:
+    def __init__(self, kind: str, voltages: MonitoredVoltages, options: Options) -> None:
         self._kind, self._voltages, self._flag = kind, voltages, 1 << FLAGS.index(kind)
         self._sign = -1.0 if EVENT_KINDS[kind].rises else 1.0
         self._enter = self._sign * getattr(options.thresholds, kind) / 100 * voltages.nominal

@@ -13,7 +13,7 @@ from dsp.arrays import Index, Real
 from dsp.events.detector import Detector, VoltageSpan
 from dsp.events.excursions import Excursions
 from dsp.events.half_cycles import HalfCycleMeter, HalfCycles
-from dsp.events.record import Event, Voltages
+from dsp.events.record import Event, MonitoredVoltages
 from dsp.events.rvc import RapidChanges
 from dsp.flicker.meter import Flickermeter, lamp_for
 from dsp.kernels import EDGE
@@ -21,7 +21,7 @@ from dsp.options import Options
 from dsp.stream.buffer import SampleBuffer
 
 # A dip or a swell takes the place of a rapid voltage change, so they come first.
-DETECTORS: dict[str, Callable[[Voltages, Options], Detector]] = {
+DETECTORS: dict[str, Callable[[MonitoredVoltages, Options], Detector]] = {
     "dip": partial(Excursions, "dip"),
     "swell": partial(Excursions, "swell"),
     "interruption": partial(Excursions, "interruption"),
@@ -32,7 +32,7 @@ DETECTORS: dict[str, Callable[[Voltages, Options], Detector]] = {
 class VoltageEventMonitor:
     """`mix` turns the channels `rows` into the `voltages`; None if they are those."""
 
-    def __init__(self, rows: Index, mix: Real | None, voltages: Voltages, options: Options) -> None:
+    def __init__(self, rows: Index, mix: Real | None, voltages: MonitoredVoltages, options: Options) -> None:
         self._rows, self._mix = rows, mix
         self._detectors = [make(voltages, options) for make in DETECTORS.values()]
         count, nominal = len(voltages.labels), voltages.nominal

@@ -48,7 +48,7 @@ class Event:
 
 
 @dataclass(frozen=True, slots=True)
-class Voltages:
+class MonitoredVoltages:
     """The voltages that are watched for events."""
 
     labels: Sequence[str]

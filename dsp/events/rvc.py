@@ -13,7 +13,7 @@ import numpy as np
 from dsp.arrays import Real, runs
 from dsp.events.detector import VoltageSpan
 from dsp.events.excursions import first_true
-from dsp.events.record import Event, Voltages
+from dsp.events.record import Event, MonitoredVoltages
 from dsp.options import Options
 
 
@@ -31,7 +31,7 @@ class _OpenChange:
 
 
 class RapidChanges:
-    def __init__(self, voltages: Voltages, options: Options) -> None:
+    def __init__(self, voltages: MonitoredVoltages, options: Options) -> None:
         self._threshold, self._voltages = options.thresholds.rvc / 100 * voltages.nominal, voltages
         count = len(voltages.labels)
         self._count = round(2 * options.nominal_frequency) * count

@@ -10,8 +10,8 @@ import numpy as np
 
 from drivers.source import DeviceFault
 from dsp import Calibration
-from service.commissioning.evidence import Evidence, RoleInput
 from dsp.stream.input_stage import InputStage
+from service.commissioning.evidence import Evidence, RoleInput
 from service.errors import Failure
 from service.metering.plan import UNCALIBRATED
 from service.sources.setup import Setup
