@@ -171,8 +171,8 @@ def test_a_long_period_holds_only_about_a_second_of_samples():
     engine, second = Engine([Circuit(base_period=60)], RATE), block(signals(CLEAN, 60, 1))
     for _ in range(20):
         engine.feed(second)
-        tape = engine._intake.tape
-        assert tape.end - tape.start < 1.5 * RATE
+        buffer = engine._inputs.buffer
+        assert buffer.end - buffer.start < 1.5 * RATE
 
 
 @pytest.mark.parametrize(
