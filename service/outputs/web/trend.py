@@ -22,7 +22,7 @@ MAX_EXCURSIONS = 100
 MAX_STRETCHES = 50
 
 _SPANS = (("2h", TEN_MINUTES * INTERVALS_IN_TWO_HOURS), ("10min", TEN_MINUTES))
-Stretch = tuple[float, float]
+UnfilledRange = tuple[float, float]
 
 
 class _Points:
@@ -110,8 +110,8 @@ def _step(least: float, period: float) -> float:
 
 
 def _add_intervals(
-    history: History, circuit: Circuit, points: _Points, stretches: Iterable[Stretch], span: str
-) -> list[Stretch]:
+    history: History, circuit: Circuit, points: _Points, stretches: Iterable[UnfilledRange], span: str
+) -> list[UnfilledRange]:
     """Gives the stretches that are still open."""
     names = [name + suffix for name in points.fields for suffix in ("", "_min", "_max")]
     left = []

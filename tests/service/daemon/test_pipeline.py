@@ -48,6 +48,19 @@ async def test_a_hung_source_is_not_alive(monkeypatch):
     assert not alive
 
 
+async def test_measuring_waits_for_an_event_loop_that_is_held_up(monkeypatch):
+    monkeypatch.setattr("service.daemon.pipeline.MAX_HANDED_OVER", 2)
+    pipeline, posted, called = Pipeline(prepare(load_config(None, {})), ModeSwitch(), print), [], []
+    measuring = threading.Thread(
+        target=lambda: [posted.append(pipeline._post(called.append, n)) for n in range(5)]
+    )
+    measuring.start()
+    measuring.join(0.2)
+    assert len(posted) <= 2
+    await asyncio.to_thread(measuring.join)
+    assert called == [0, 1, 2, 3, 4]
+
+
 async def test_what_was_measured_goes_out_when_the_source_fails(tmp_path, broker, subscribe, monkeypatch):
     config = load_config(write_config(tmp_path, broker.port), {"PQMETER_WEB__ENABLED": "false"})
     setup = prepare(config)

@@ -176,4 +176,8 @@ export default {
   "problem.broker_unreachable": "O broker MQTT está inacessível. Execute pqmeter check.",
   "problem.publish_refused": "O broker recusa alguns registros. Permita que a conta do medidor publique em seus tópicos.",
   "problem.subscription_refused": "O broker não repassa comandos ao medidor. Permita que a conta do medidor os leia.",
+  "problem.mqtt_failed": "A saída MQTT falhou e está sendo reiniciada. Leia o log.",
+  "problem.mqtt_slow": "A saída MQTT não acompanha os registros. Libere o processador.",
+  "problem.web_failed": "O servidor web falhou e foi reiniciado. Leia o log.",
+  "problem.web_slow": "O servidor web não acompanha os registros. Libere o processador.",
 };
