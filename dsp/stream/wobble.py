@@ -86,11 +86,15 @@ class ToneCanceller:
             self._first_miss = int(missed.argmax())
             # A tone keeps the phasor moving, but less than a dip or a jump does.
             doubts = (excess > _LARGE_MISS) & (np.abs(changes) > _STIR / 4)
-            doubts &= _throughout(np.abs(self._seen[1, :, MEMORY - _SPAN :]) < _LARGEST_TONE, _SPAN)
+            recent = np.abs(self._seen[1, :, MEMORY - _SPAN :])
+            doubts &= _throughout(recent < _LARGEST_TONE, _SPAN)
             # A miss that only alternates cancels over the even number of cycles in a harmonic window.
             doubts &= _envelope(misses[:, 1:] + misses[:, :-1]) > _LARGE_MISS
             # A step of the size upsets the prediction for `_LAGS` anchors.
             spoilt = (excess > _GROSS_MISS) & (self._largest > _STRONG)
+            # After the edge of a deep dip it may be all wrong, which spoils a window under a weak tone too.
+            after_edge = ~_throughout(~(recent[:, _ORDER:] >= _LARGEST_TONE), _LAGS)
+            spoilt |= after_edge & (excess > _LARGE_MISS) & (self._largest > _LARGE_MISS)
         count = int(min(phasors.shape[1], self.until_fit, self._first_miss + _SOON))
         return angles[:, :count], doubts[:, :count], spoilt[:, :count]
 

@@ -83,7 +83,12 @@ def dips_and_swells(case):
             for gain, cycles in shapes:
                 disturbances.append(Disturbance(*scene.time([at, at + cycles]), gains_on(case, label, gain)))
                 at += cycles + 20
-            yield f"{hz:g}/{label}", vary(case, hz, seconds=scene.time(at) + 1.2, disturbances=disturbances)
+            clean = vary(case, hz, seconds=scene.time(at) + 1.2, disturbances=disturbances)
+            yield f"{hz:g}/{label}", clean
+            if hz == case.nominal_frequency and label == watched(case.hookup)[-1]:
+                # A swell to 200 % would reach the converter's limit.
+                dips = [each for each, (gain, _) in zip(disturbances, shapes, strict=True) if gain < 0.8]
+                yield f"12bits/{label}", vary(clean, disturbances=dips, bits=12, noise=1.0)
 
 
 @long_stimulus
