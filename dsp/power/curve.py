@@ -21,8 +21,12 @@ _FITTED_CYCLES = 60
 _SELF_CONTAINED = 45
 # The cycles needed for a line, a parabola and a cubic that leave a tone 10 Hz away alone.
 _CYCLES_FOR_DEGREE = (11, 24, 38)
-# The shortest piece of which a cubic takes less than half of such a tone's square.
-_PIECE_CYCLES = 12
+# A cubic through this many cycles leaves at least this share of such a tone's square.
+_PIECE_CYCLES, _LEFT_OF_TONE = 12, 0.6
+# A line through five cycles or more leaves at least this share.
+_LEFT_BY_LINE = 0.2
+# Two cycles or more hold over this share of such a tone's square around their mean.
+_AROUND_MEAN = 1 / 8
 # One step of the load shows in up to four third differences, and a dip has two steps.
 _STEP_BENDS = 8
 # The square of a step is this many times that of the changes that tones and noise make.
@@ -112,6 +116,21 @@ def _off_steps(departures: Complex, changes: Complex) -> Complex:
     return departures
 
 
+def _off_pieces(phasors: Complex, departures: Complex, count: int) -> Complex:
+    """The last `count` departures, or those from short curves, which follow a start that one curve cannot."""
+    recent = np.ascontiguousarray(phasors[-max(count, _PIECE_CYCLES) :])
+    departures = departures[-len(recent) :]
+    local = (_piecewise(len(recent)) @ recent.view(np.float64)).view(np.complex128)
+    size = _squares(departures).sum(axis=0)
+    # A tone's departures go round in a circle, and those of the load lie along a line.
+    straight = 3 * np.abs((departures * departures).sum(axis=0)) > size
+    better = (
+        _squares(local).sum(axis=0)
+        < (_LEFT_OF_TONE if len(recent) >= _PIECE_CYCLES else _LEFT_BY_LINE) * size
+    )
+    return np.where(straight & better, local, departures)[-count:]
+
+
 def _without_steps(phasors: Complex, count: int) -> Complex:
     """How the last `count` phasors depart from the curve, as far as a tone can explain that.
 
@@ -124,16 +143,7 @@ def _without_steps(phasors: Complex, count: int) -> Complex:
     if _negligible(departures[-count:], phasors[-count:]):
         return departures[-count:]
     changes = phasors[1:] - phasors[:-1]
-    recent = np.ascontiguousarray(phasors[-max(count, _PIECE_CYCLES) :])
-    departures = _off_steps(departures, changes)[-len(recent) :]
-    if len(recent) >= _PIECE_CYCLES:
-        # Short cubics follow a start, which bends too sharply for one curve. Of a tone they take little.
-        local = (_off_pieces(len(recent)) @ recent.view(np.float64)).view(np.complex128)
-        size = _squares(departures).sum(axis=0)
-        # A tone's departures go round in a circle, and those of the load lie along a line.
-        straight = 2 * np.abs((departures * departures).sum(axis=0)) > size
-        departures = np.where(straight & (2 * _squares(local).sum(axis=0) < size), local, departures)
-    departures = departures[-count:]
+    departures = _off_pieces(phasors, _off_steps(departures, changes), count)
     bends = _squares(changes[2:] + changes[:-2] - 2 * changes[1:-1])
     usual = np.sort(bends, axis=0)[: len(bends) - min(_STEP_BENDS, len(bends) // 3)]
     bend = usual.sum(axis=0) * (count / len(usual))
@@ -144,6 +154,8 @@ def _without_steps(phasors: Complex, count: int) -> Complex:
         # A step among the earlier cycles spoils the curve, and then one phasor fits better.
         level = _residual(phasors[-count:], 0)
         level_size = _squares(level).sum(axis=0)
+        if count > 1:
+            doubtful |= level_size < _AROUND_MEAN * size
         better = doubtful & (level_size < size)
         departures, size = np.where(better, level, departures), np.where(better, level_size, size)
     return departures * np.sqrt(np.fmin(1, _NEAREST_TONE * bend / size))  # type: ignore[no-any-return]
@@ -164,8 +176,10 @@ def _residual(values: Values, degree: int) -> Values:
 
 
 @lru_cache(maxsize=32)
-def _off_pieces(count: int) -> Real:
-    """Maps values to what a cubic leaves in each of as many pieces as fit."""
+def _piecewise(count: int) -> Real:
+    """Maps values to what a cubic leaves in each of as many pieces as fit, or else what a line leaves."""
+    if count < _PIECE_CYCLES:
+        return _residual(np.eye(count), 1)
     out = np.eye(count)
     for piece in np.array_split(np.arange(count), count // _PIECE_CYCLES):
         out[np.ix_(piece, piece)] = _residual(np.eye(len(piece)), 3)

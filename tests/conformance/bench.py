@@ -35,13 +35,13 @@ def names(size=1.0, seed=0):
 
 
 def sample():
-    """The suite's cases: two of each stimulus but the long ones, and the first days and reports."""
+    """The suite's cases: two of each stimulus but the long ones, some days, and the first report."""
     random, groups = np.random.default_rng(0), {}
     for name in _stimuli():
         groups.setdefault(name.partition("/")[0], []).append(name)
     short = [group for stimulus, group in groups.items() if stimulus not in stimuli.LONG]
     out = [str(name) for group in short for name in random.choice(group, 2, replace=False)]
-    return [*out, *(f"day/{n}" for n in range(7)), "report/0"]
+    return [*out, *(f"day/{n}" for n in (*range(7), 21, 38, 41)), "report/0"]
 
 
 def matching(prefix):
