@@ -22,7 +22,7 @@ pip() { "${PYTHON:-python3}" -m pip --quiet --disable-pip-version-check "$@" --c
 mkdir "$work/source" "$work/bundle"
 (
     cd "$source"
-    cp -R pyproject.toml README.md dsp drivers service "$work/source"
+    cp -R pyproject.toml README.md pqmeter dsp drivers service "$work/source"
     cp -R constraints.txt deploy docs systemd "$work/bundle"
 )
 # nifpga is pure Python, so a wheel built here suits any target.

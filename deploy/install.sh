@@ -91,7 +91,7 @@ build() {
     if [ -z "$wheels$package" ]; then
         # From a copy, since a build in the checkout would leave root's files there.
         mkdir "$release/source"
-        (cd "$source" && cp -R pyproject.toml README.md dsp drivers service "$release/source")
+        (cd "$source" && cp -R pyproject.toml README.md pqmeter dsp drivers service "$release/source")
         wanted=$release/source$suffix
     fi
     set -- install --quiet --disable-pip-version-check --no-cache-dir --constraint "$source/constraints.txt"

@@ -1,4 +1,4 @@
-"""Samples in, results out. The names here are pqmeter's public Python API."""
+"""Samples in, results out. The names here are public, and `pqmeter` has them too."""
 
 from importlib import import_module
 from typing import TYPE_CHECKING
@@ -9,25 +9,25 @@ _MODULES = {
     "Circuit": "dsp.circuit",
     "Engine": "dsp.engine",
     "HarmonicOptions": "dsp.options",
-    "Measurement": "dsp.notebook",
+    "Measurement": "dsp.batch",
     "Mode": "dsp.result",
     "Result": "dsp.result",
     "Rule": "dsp.events.rules",
     "Thresholds": "dsp.options",
     "Wiring": "dsp.circuit",
-    "instantaneous_power": "dsp.notebook",
-    "measure": "dsp.notebook",
+    "instantaneous_power": "dsp.batch",
+    "measure": "dsp.batch",
 }
 __all__ = list(_MODULES)
 
 if TYPE_CHECKING:
+    from dsp.batch import Measurement as Measurement
+    from dsp.batch import instantaneous_power as instantaneous_power
+    from dsp.batch import measure as measure
     from dsp.circuit import Circuit as Circuit
     from dsp.circuit import Wiring as Wiring
     from dsp.engine import Engine as Engine
     from dsp.events.rules import Rule as Rule
-    from dsp.notebook import Measurement as Measurement
-    from dsp.notebook import instantaneous_power as instantaneous_power
-    from dsp.notebook import measure as measure
     from dsp.options import HarmonicOptions as HarmonicOptions
     from dsp.options import Thresholds as Thresholds
     from dsp.result import Mode as Mode

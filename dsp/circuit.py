@@ -7,6 +7,8 @@ from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
+from dsp.checks import check_index, check_name, check_number, check_type
+
 Wiring = Literal["3p4w", "3p3w", "2p3w", "1p2w"]
 Rotation = Literal["abc", "acb"]
 
@@ -56,7 +58,11 @@ def check_roles(wiring: Wiring, roles: Collection[str]) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class Circuit:
-    """A metering point. `channels` gives each role its row in the blocks; by default va vb vc ia ib ic."""
+    """A metering point. `channels` gives each role its row in the blocks; by default va vb vc ia ib ic.
+
+    >>> Circuit(name="pv", wiring="1p2w", channels={"va": 0, "ia": 1}, nominal_voltage=230).phases
+    'a'
+    """
 
     name: str = "main"
     wiring: Wiring = "3p4w"
@@ -64,8 +70,9 @@ class Circuit:
         default_factory=lambda: {"va": 0, "vb": 1, "vc": 2, "ia": 3, "ib": 4, "ic": 5}
     )
     nominal_voltage: float = 127.0
-    """Phase to neutral; phase to phase on 3p3w."""
+    """Volts, phase to neutral; phase to phase on 3p3w."""
     base_period: float = 1.0
+    """Seconds in a `power` record in MO01. MO02 has a quarter of it."""
     rho: float = 1.0
     """IEEE 1459's ρ: the neutral's resistance over a line's."""
     xi: float = 1.0
@@ -76,14 +83,18 @@ class Circuit:
     """The order of the phases that counts as the positive sequence."""
 
     def __post_init__(self) -> None:
+        check_name(self.name)
+        check_type("channels", self.channels, Mapping)
         check_roles(self.wiring, self.channels)
+        for role, row in self.channels.items():
+            check_index(f"channels[{role!r}]", row)
+        for name in ("nominal_voltage", "base_period", "rho", "xi", "current_floor"):
+            check_number(name, getattr(self, name))
         if self.rotation not in ("abc", "acb"):
             raise ValueError(f"rotation must be abc or acb, not {self.rotation!r}")
         if self.rotation == "acb" and len(self.phases) < 3:
             raise ValueError(f"rotation can be acb only with three phases, not on {self.wiring}")
-        if min(self.channels.values()) < 0:
-            raise ValueError(f"channels must be rows from 0 up, not {dict(self.channels)}")
-        if not 0 < self.nominal_voltage < math.inf:
+        if self.nominal_voltage <= 0:
             raise ValueError(f"nominal_voltage must be above 0, not {self.nominal_voltage}")
         steps = self.base_period / 0.025
         if not 0.1 <= self.base_period <= 60 or abs(steps - round(steps)) > 1e-6:
@@ -91,7 +102,7 @@ class Circuit:
                 f"base_period must be a multiple of 0.025 s from 0.1 to 60, not {self.base_period}"
             )
         for name in ("rho", "xi", "current_floor"):
-            if not 0 <= getattr(self, name) < math.inf:
+            if getattr(self, name) < 0:
                 raise ValueError(f"{name} must be 0 or more, not {getattr(self, name)}")
 
     @property

@@ -4,18 +4,21 @@ from __future__ import annotations
 
 import math
 from bisect import bisect_right
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dsp.arrays import Real
+from dsp.blas import one_thread
 from dsp.bus import Bus, in_turns
+from dsp.catalog import ENERGY
+from dsp.checks import check_choice, check_index, check_number, check_type
 from dsp.circuit import Circuit
 from dsp.events.gaps import Gaps
 from dsp.events.rms_change import CHECK_EVERY, RmsChangeTrigger
 from dsp.events.rules import Alarms, Rule
-from dsp.options import HarmonicOptions, Lamp, Options, Thresholds, check_choice
+from dsp.options import HarmonicOptions, Lamp, Options, Thresholds
 from dsp.result import CLOCK, GAP, Mode, Result
 from dsp.stream.calibration import Calibration
 from dsp.stream.input_stage import InputStage
@@ -31,12 +34,63 @@ _BRIDGED_STEP = 1.0
 _LONGEST_BLOCK = 0.25
 
 
+def check_rate(rate: float) -> None:
+    check_number("rate", rate)
+    if not LOWEST_RATE <= rate <= HIGHEST_RATE:
+        raise ValueError(f"rate must be from {LOWEST_RATE:.0f} to {HIGHEST_RATE:.0f} Hz, not {rate:g}")
+
+
+def _check_parts(
+    circuits: Sequence[Circuit],
+    calibration: Mapping[int, Calibration],
+    energy: Mapping[str, Mapping[str, float | None]],
+    rules: Sequence[Rule],
+) -> None:
+    check_type("circuits", circuits, Collection)
+    check_type("calibration", calibration, Mapping)
+    check_type("energy", energy, Mapping)
+    check_type("rules", rules, Collection)
+    for row, each in calibration.items():
+        check_index("a row in calibration", row)
+        check_type(f"calibration[{row}]", each, Calibration)
+    for rule in rules:
+        check_type("each of rules", rule, Rule)
+    for circuit in circuits:
+        check_type("each of circuits", circuit, Circuit)
+        totals = energy.get(circuit.name, {})
+        check_type(f"energy[{circuit.name!r}]", totals, Mapping)
+        for field in ENERGY:
+            if (total := totals.get(field.name)) is not None:
+                name = f"energy[{circuit.name!r}][{field.name!r}]"
+                check_number(name, total)
+                if total < 0:
+                    raise ValueError(f"{name} must be 0 or more, not {total}")
+
+
 class Engine:
     """Measures `circuits` in a stream of `rate` samples a second, whose sample 0 is at time `start`.
 
-    `calibration` is by row of the blocks. `energy` gives, by circuit, the totals to count on from, under
-    their field names. Samples are only stored until a period ends, and those moments are fixed in the
-    stream, so the results are the same however it is cut into blocks.
+    Samples are only stored until a period ends, and those moments are fixed in the stream, so the results
+    are the same however it is cut into blocks.
+
+    Args:
+        circuits: The metering points, each with a name of its own.
+        rate: Samples a second, from 400 to 2,000,000.
+        nominal_frequency: 50 or 60 Hz.
+        start: The time of sample 0, in seconds. Unix time aligns the intervals with the clock.
+        calibration: By row of the blocks.
+        mode: `MO01`, or `MO02` for four `power` records in each base period.
+        energy: By circuit and field name, the totals in Wh and varh to count on from.
+        thresholds: The levels of voltage events.
+        harmonics: How spectra are aggregated.
+        lamp: The flickermeter's lamp, 120 or 230 V. By default it follows the nominal voltage.
+        rules: Alarm rules.
+
+    >>> engine = Engine([Circuit(wiring="1p2w", channels={"va": 0}, nominal_voltage=120)], 6000)
+    >>> volts = 120 * 2**0.5 * np.sin(2 * np.pi * 60 * np.arange(9000) / 6000)
+    >>> results = engine.feed([volts]) + engine.finish()
+    >>> [round(result["v_a"], 2) for result in results if result.type == "power"]
+    [120.0, 120.0]
     """
 
     def __init__(
@@ -54,14 +108,13 @@ class Engine:
         lamp: Lamp | None = None,
         rules: Sequence[Rule] = (),
     ) -> None:
+        check_rate(rate)
+        check_number("start", start)
+        _check_parts(circuits, calibration or {}, energy or {}, rules)
         names = [circuit.name for circuit in circuits]
         if not names or len(set(names)) < len(names):
             raise ValueError(f"circuits must be one or more, each with a name of its own, not {names}")
-        if not LOWEST_RATE <= rate <= HIGHEST_RATE:
-            raise ValueError(f"rate must be from {LOWEST_RATE:.0f} to {HIGHEST_RATE:.0f} Hz, not {rate:g}")
         options = Options(nominal_frequency, thresholds or Thresholds(), harmonics or HarmonicOptions(), lamp)
-        if not math.isfinite(start):
-            raise ValueError(f"start must be a finite number, not {start}")
         check_choice("mode", mode, Mode)
 
         # Once it has freed a block this large, glibc reuses smaller ones instead of mapping each anew.
@@ -85,6 +138,7 @@ class Engine:
         self._inputs: InputStage | None = None
         self._next = self._due = self._next_check = 0
 
+    @one_thread
     def feed(self, samples: ArrayLike, index: int | None = None) -> list[Result]:
         """Take a block shaped (channels, n), and return the results that it completes.
 
@@ -96,7 +150,9 @@ class Engine:
             raise ValueError(
                 f"samples must be shaped ({self._rows[-1] + 1} or more channels, n), not {block.shape}"
             )
-        index = self._next if index is None else index
+        if index is not None:
+            check_index("index", index)
+        index = self._next if index is None else int(index)
         if index < self._next:
             raise ValueError(
                 f"index must be {self._next} or more, since samples cannot come twice, not {index}"
@@ -122,6 +178,8 @@ class Engine:
         `at` is the time of the command, where that lies in the block to come.
         """
         check_choice("mode", mode, Mode)
+        if at is not None:
+            check_number("at", at)
         self._mode = mode
         if overrule and mode == "MO01":
             self._alarms.release()
@@ -132,6 +190,7 @@ class Engine:
         """The names of the rules that hold the engine in MO02."""
         return self._alarms.holding
 
+    @one_thread
     def finish(self) -> list[Result]:
         """End the stream: the last, shorter period, and the windows, intervals and events that are open."""
         results = self._evaluate_alarms(self._close(0) + self._gap_events(math.inf)) + self._alarms.close()

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 import math
 from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
+
+from dsp.circuit import Wiring
 
 _TO_NEUTRAL = (100, 110, 115, 120, 127, 220, 230, 240, 254, 277, 347, 400)
 _BETWEEN_LINES = (100, 110, 120, 200, 208, 220, 230, 240, 380, 400, 415, 440, 480, 600, 690, 800)
@@ -17,6 +20,37 @@ _KILOVOLTS_BETWEEN_LINES = (
 _NEAR = 0.1
 """The voltages standards allow this much, and transmission grids use most of it."""
 _HEALTHY_CYCLES = 5
+
+
+class Supply(NamedTuple):
+    frequency: float
+    rms: float
+
+
+def event_voltages(voltages: NDArray[np.float64], wiring: Wiring) -> NDArray[np.float64]:
+    """Those that the nominal voltage refers to: between lines on 3p3w."""
+    return voltages - np.roll(voltages, -1, axis=0) if wiring == "3p3w" and len(voltages) == 3 else voltages
+
+
+def first_supply(voltages: NDArray[np.float64], rate: float) -> Supply | None:
+    """In the first second in which the supply is on."""
+    size = max(1, round(rate))
+    for first in range(0, voltages.shape[1], size):
+        second = voltages[:, first : first + size]
+        if (frequency := mains_frequency(second, rate)) and (
+            rms := starting_voltage(second, rate, frequency)
+        ):
+            return Supply(frequency, rms)
+    return None
+
+
+def is_far_from(nominal: float, voltages: NDArray[np.float64], rate: float, supply: Supply) -> bool:
+    """Whether both the start and most of the live cycles are off, so that it is no passing dip or swell."""
+    if abs(supply.rms / nominal - 1) <= _NEAR:
+        return False
+    levels = np.sqrt(_mean_squares(voltages, rate, supply.frequency))
+    live = levels[levels > 0.5 * supply.rms]
+    return bool(2 * np.count_nonzero(np.abs(live / nominal - 1) <= _NEAR) < len(live))
 
 
 def mains_frequency(voltages: NDArray[np.float64], rate: float) -> float | None:
@@ -42,13 +76,9 @@ def starting_voltage(voltages: NDArray[np.float64], rate: float, frequency: floa
 
     So neither a dead start, nor a later fault, nor one lost phase moves it. None if too few cycles are live.
     """
-    squares = _alternating(voltages) ** 2
-    edges = np.round(np.arange(squares.shape[1] * frequency / rate + 1) * rate / frequency).astype(int)
-    edges = edges[edges <= squares.shape[1]]
-    if len(edges) < 2:
+    levels = _mean_squares(voltages, rate, frequency)
+    if not len(levels):
         return None
-    by_cycle = np.add.reduceat(squares[:, : edges[-1]], edges[:-1], axis=1) / np.diff(edges)
-    levels = np.sort(by_cycle, axis=0)[len(by_cycle) // 2]
     live = levels[levels > 0.25 * levels.max()][:_HEALTHY_CYCLES]
     if len(live) < min(3, len(levels)):
         return None
@@ -65,6 +95,18 @@ def nominal_voltage(rms: float, *, between_lines: bool = False) -> float:
     )
     nearest = min(standard, key=lambda volts: abs(rms / volts - 1))
     return round(float(nearest), 1) if abs(rms / nearest - 1) <= _NEAR else float(f"{rms:.3g}")
+
+
+def _mean_squares(voltages: NDArray[np.float64], rate: float, frequency: float) -> NDArray[np.float64]:
+    """Of each whole cycle, on the middle channel."""
+    squares = _alternating(voltages) ** 2
+    edges = np.round(np.arange(squares.shape[1] * frequency / rate + 1) * rate / frequency).astype(int)
+    edges = edges[edges <= squares.shape[1]]
+    if len(edges) < 2:
+        return np.empty(0)
+    by_cycle = np.add.reduceat(squares[:, : edges[-1]], edges[:-1], axis=1) / np.diff(edges)
+    levels: NDArray[np.float64] = np.sort(by_cycle, axis=0)[len(by_cycle) // 2]
+    return levels
 
 
 def _alternating(voltages: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
-from typing import Literal, get_args
+from dataclasses import asdict, dataclass
+from typing import Literal
+
+from dsp.checks import check_choice, check_number, check_type
 
 HarmonicSpan = Literal["window", "1s", "cycles", "1min"]
 AngleMethod = Literal["phasor_sum", "last_window", "energy_flow"]
@@ -11,23 +13,25 @@ Band = Literal["subgroup", "group"]
 Lamp = Literal[120, 230]
 
 
-def check_choice(name: str, value: object, choices: object) -> None:
-    if value not in get_args(choices):
-        raise ValueError(f"{name} must be one of {', '.join(map(str, get_args(choices)))}, not {value!r}")
-
-
 @dataclass(frozen=True, kw_only=True, slots=True)
 class Thresholds:
-    """In percent of the nominal voltage."""
+    """The levels of voltage events, in percent of the nominal voltage.
+
+    >>> Thresholds(dip=85).swell
+    110.0
+    """
 
     dip: float = 90.0
     swell: float = 110.0
     interruption: float = 5.0
     hysteresis: float = 2.0
+    """How far the voltage must come back past a level to end its event."""
     rvc: float = 3.0
     """A rapid voltage change. Its own hysteresis is half of it."""
 
     def __post_init__(self) -> None:
+        for name, value in asdict(self).items():
+            check_number(name, value)
         if not 0 < self.interruption < self.dip < 100 < self.swell <= 1000:
             raise ValueError(
                 "thresholds must rise as 0 < interruption < dip < 100 < swell <= 1000, "
@@ -43,6 +47,12 @@ class Thresholds:
 
 @dataclass(frozen=True, kw_only=True, slots=True)
 class HarmonicOptions:
+    """How the 200 ms windows of IEC 61000-4-7 become `harmonics` records.
+
+    >>> HarmonicOptions(span="1s").angle_method
+    'phasor_sum'
+    """
+
     span: HarmonicSpan = "cycles"
     """Of a `harmonics` record; `cycles` is 150 or 180 of them."""
     smoothing: bool = False
@@ -52,6 +62,7 @@ class HarmonicOptions:
 
     def __post_init__(self) -> None:
         check_choice("span", self.span, HarmonicSpan)
+        check_choice("smoothing", self.smoothing, Literal[False, True])
         check_choice("angle_method", self.angle_method, AngleMethod)
         check_choice("energy_flow_band", self.energy_flow_band, Band)
 
@@ -65,6 +76,8 @@ class Options:
 
     def __post_init__(self) -> None:
         check_choice("nominal_frequency", self.nominal_frequency, Literal[50, 60])
+        check_type("thresholds", self.thresholds, Thresholds)
+        check_type("harmonics", self.harmonics, HarmonicOptions)
         if self.lamp is not None:
             check_choice("lamp", self.lamp, Lamp)
 

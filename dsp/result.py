@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping, ValuesView
+from dataclasses import dataclass, field
 from functools import cache
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -18,20 +19,75 @@ FLAGS = tuple(catalog.FLAGS)
 UNSYNCED, GAP, CLIPPED, CLOCK = (1 << FLAGS.index(name) for name in ("unsynced", "gap", "clipped", "clock"))
 EVENTS = sum(1 << bit for bit, name in enumerate(FLAGS) if catalog.FLAGS[name].cause is None)
 
+_ENVELOPE = ("type", "circuit", "start", "end", "flags")
 
-@dataclass(frozen=True, slots=True)
-class Result:
-    """One record's measurements. `result["p"]` is a field; an undefined one is None, never NaN."""
+
+class _Fields(dict[str, Any]):
+    """`Result.values` is the dictionary of fields, and a mapping's method. This serves as both."""
+
+    __slots__ = ("envelope",)
+    envelope: tuple[Any, ...]
+
+    def __call__(self) -> ValuesView[Any]:
+        return self.with_envelope().values()
+
+    def with_envelope(self) -> dict[str, Any]:
+        return dict(zip(_ENVELOPE, self.envelope, strict=True), **self)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)
+
+
+@dataclass(frozen=True, slots=True, eq=False, repr=False)
+class Result(Mapping[str, Any]):
+    """One record, as a read-only mapping of `type`, `circuit`, `start`, `end`, `flags` and its fields.
+
+    Times are in seconds. `values` has the fields alone. An undefined one is None, never NaN.
+
+    >>> result = Result("power", "main", 0.0, 1.0, (), {"p": 1150.0, "pf": None})
+    >>> result["p"], result["end"], "pf" in result, result.get("q")
+    (1150.0, 1.0, True, None)
+    >>> result
+    <Result power of main, 0.000 to 1.000 s, 2 fields>
+    """
 
     type: str
     circuit: str
     start: float
     end: float
     flags: tuple[str, ...]
-    values: dict[str, Any]
+    # Without `field`, the inherited method would be taken for a default.
+    values: dict[str, Any] = field()  # type: ignore[assignment]
 
-    def __getitem__(self, field: str) -> Any:
-        return self.values[field]
+    def __post_init__(self) -> None:
+        fields = _Fields(self.values)
+        fields.envelope = self.type, self.circuit, self.start, self.end, self.flags
+        object.__setattr__(self, "values", fields)
+
+    def __getitem__(self, key: str) -> Any:
+        try:
+            return self.values[key]
+        except KeyError:
+            if key in _ENVELOPE:
+                return getattr(self, key)
+            raise
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(cast(_Fields, self.values).with_envelope())
+
+    def __len__(self) -> int:
+        return len(self.values) + sum(key not in self.values for key in _ENVELOPE)
+
+    def __repr__(self) -> str:
+        what = " ".join(self.values[key] for key in ("kind", "state", "span") if self.values.get(key))
+        flags = f", flagged {' '.join(self.flags)}" if self.flags else ""
+        return (
+            f"<Result {self.type}{what and f' ({what})'} of {self.circuit}, "
+            f"{self.start:.3f} to {self.end:.3f} s{flags}, {len(self.values)} fields>"
+        )
+
+    def __setstate__(self, state: list[Any]) -> None:
+        Result.__init__(self, *state)
 
 
 @cache

@@ -30,6 +30,8 @@ class Design:
 
     def channel(self, name: str, element: Element) -> Channel:
         low, high = self.ranges.get(name, (-math.inf, math.inf))
+        if low >= element.high or high <= element.low:  # no sample can lie in such a range
+            low, high = element.low, element.high
         return Channel(name, low=max(low, element.low), high=min(high, element.high))
 
 

@@ -8,6 +8,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from dsp.catalog import EVENT_KINDS, POWER_NUMBERS
+from dsp.checks import check_name, check_number
 from dsp.events.record import Event
 from dsp.result import CLOCK, Result
 
@@ -19,7 +20,13 @@ _SLACK = 0.02
 
 @dataclass(frozen=True, kw_only=True, slots=True)
 class Rule:
-    """Watches a `power` field, or a kind of event, whose `extreme` the thresholds then apply to."""
+    """Watches a `power` field, or a kind of event, whose `extreme` the thresholds then apply to.
+
+    `above` and `below` are in the field's unit. `circuits` limits the rule to those named.
+
+    >>> Rule(name="overvoltage", field="v_a", above=253, raise_after=5).breach(260)
+    '260, above 253'
+    """
 
     name: str
     field: str | None = None
@@ -36,6 +43,12 @@ class Rule:
     circuits: Sequence[str] | None = None
 
     def __post_init__(self) -> None:
+        check_name(self.name)
+        for name in ("above", "below"):
+            if getattr(self, name) is not None:
+                check_number(name, getattr(self, name))
+        if isinstance(self.circuits, str):
+            raise ValueError(f"circuits must be a list of names, such as [{self.circuits!r}]")
         if (self.field is None) == (self.event is None):
             raise ValueError("a rule needs either `field` or `event`")
         if self.field is not None and self.field not in POWER_NUMBERS:
@@ -49,7 +62,8 @@ class Rule:
         if self.event is not None and EVENT_KINDS[self.event].unit is None and self.has_threshold:
             raise ValueError(f"a {self.event} has no extreme, so its rule takes no `above` or `below`")
         for name in ("hysteresis", "raise_after", "clear_after"):
-            if not 0 <= getattr(self, name) < math.inf:
+            check_number(name, getattr(self, name))
+            if getattr(self, name) < 0:
                 raise ValueError(f"{name} must be 0 or more, not {getattr(self, name)}")
         if (
             self.above is not None

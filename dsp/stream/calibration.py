@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dsp.arrays import Real
+from dsp.checks import check_number
 from dsp.kernels import windowed_sinc
 
 # With β = 11, these taps are flat to 1e-5 up to 0.39 of the sample rate (9.7 kHz at 25 kHz).
@@ -19,7 +20,13 @@ _LONGEST_DELAY_US = 100_000
 
 @dataclass(frozen=True, kw_only=True, slots=True)
 class Calibration:
-    """value(t) = gain · raw(t + delay_us) + offset. A raw sample at or beyond `low` or `high` is clipped."""
+    """value(t) = gain · raw(t + delay_us) + offset. A raw sample at or beyond `low` or `high` is clipped.
+
+    `offset` is in V or A, `delay_us` in microseconds, and `low` and `high` in the raw samples' unit.
+
+    >>> Calibration(gain=200, low=-10, high=10).limits
+    (-2000.0, 2000.0)
+    """
 
     gain: float = 1.0
     offset: float = 0.0
@@ -28,9 +35,12 @@ class Calibration:
     high: float = math.inf
 
     def __post_init__(self) -> None:
-        for name in ("gain", "offset"):
-            if not math.isfinite(getattr(self, name)):
-                raise ValueError(f"{name} must be a finite number, not {getattr(self, name)}")
+        for name in ("gain", "offset", "delay_us", "low", "high"):
+            check_number(name, getattr(self, name), infinite=name in ("low", "high"))
+        if self.gain == 0:
+            raise ValueError("gain cannot be 0, which would erase the signal")
+        if self.low >= self.high:
+            raise ValueError(f"low must be below high, not {self.low} and {self.high}")
         if not abs(self.delay_us) <= _LONGEST_DELAY_US:
             raise ValueError(f"delay_us must be within ±{_LONGEST_DELAY_US}, not {self.delay_us}")
 

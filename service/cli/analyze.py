@@ -17,7 +17,7 @@ from service.cli.recording import (
     WiringOption,
     recording_options,
 )
-from service.errors import InputError
+from service.options import parse_mode
 
 if TYPE_CHECKING:
     from dsp import Circuit, Mode, Result
@@ -42,11 +42,10 @@ def analyze(
 
     Whatever is not given is taken from the file where it is unambiguous, and stated on standard error.
     """
-    if mode.upper() not in ("MO01", "MO02"):
-        raise InputError(f"--mode should be MO01 or MO02, not {mode!r}")
+    parsed_mode = parse_mode(mode)
     how = recording_options(config_file, channel, wiring, rate, frequency, voltage, rotation)
     try:
-        _report(how.open(file), how.config.meter.id, "MO02" if mode.upper() == "MO02" else "MO01", as_json)
+        _report(how.open(file), how.config.meter.id, parsed_mode, as_json)
     except BrokenPipeError:
         # The reader, such as `head`, has all it wants. Python flushes once more as it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

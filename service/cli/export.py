@@ -11,8 +11,9 @@ import typer
 from service.cli.files import opened
 from service.cli.options import ConfigOption
 from service.cli.progress import progress
-from service.cli.times import FromOption, ToOption, parse_range
+from service.cli.times import FromOption, ToOption
 from service.errors import InputError
+from service.times import parse_range
 
 
 def export(

@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from service.cli.options import ConfigOption, JsonOption, check_frequency, option, parse_wiring
+from service.cli.options import ConfigOption, JsonOption, option
 from service.cli.progress import progress
-from service.cli.times import FromOption, ToOption, parse_range
+from service.cli.times import FromOption, ToOption
 from service.errors import InputError
-from service.times import describe_range, show_time
+from service.options import check_frequency, parse_wiring
+from service.times import describe_range, parse_range, show_time
 
 if TYPE_CHECKING:
     from service.config import Config

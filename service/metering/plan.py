@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from drivers.source import StreamInfo
+from drivers.source import Channel, StreamInfo
 from dsp import Calibration, Circuit, Engine, Mode
 from dsp.circuit import PHASES, wiring_for
 from service.config import CalibrationConfig, CircuitConfig, Config
@@ -33,16 +33,10 @@ class Plan:
         self, info: StreamInfo, start: float, mode: Mode = "MO01", energy: EnergyTotals | None = None
     ) -> Engine:
         """An engine for a stream of `channels` whose sample 0 is taken at `start`."""
-        calibration = {}
-        for row, (name, channel) in enumerate(zip(self.channels, info.channels, strict=True)):
-            configured = self.calibration.get(name, UNCALIBRATED)
-            calibration[row] = Calibration(
-                gain=configured.gain,
-                offset=configured.offset,
-                delay_us=configured.delay_us - channel.skew * 1e6,
-                low=channel.low,
-                high=channel.high,
-            )
+        calibration = {
+            row: calibration_of(channel, self.calibration.get(name, UNCALIBRATED))
+            for row, (name, channel) in enumerate(zip(self.channels, info.channels, strict=True))
+        }
         try:
             return Engine(
                 self.circuits,
@@ -59,6 +53,20 @@ class Plan:
             )
         except ValueError as error:
             raise InputError(str(error)) from None
+
+
+def calibration_of(channel: Channel, configured: CalibrationConfig) -> Calibration:
+    """What the user configured, with the source's own skew and range."""
+    try:
+        return Calibration(
+            gain=configured.gain,
+            offset=configured.offset,
+            delay_us=configured.delay_us - channel.skew * 1e6,
+            low=channel.low,
+            high=channel.high,
+        )
+    except ValueError as error:
+        raise InputError(f"channel {quoted(channel.name)}: {error}") from None
 
 
 def make_circuit(

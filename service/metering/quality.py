@@ -11,7 +11,8 @@ from functools import partial
 from typing import TypeVar, cast
 
 from dsp import HarmonicOptions, Rule, Thresholds
-from dsp.options import Lamp, check_choice
+from dsp.checks import check_choice
+from dsp.options import Lamp
 from service.config import Config
 from service.config.base import Section
 from service.errors import InputError

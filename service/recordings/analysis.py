@@ -33,6 +33,14 @@ def _check_measurable(recording: Recording) -> None:
         raise too_short(recording.length, rate)
 
 
+def configured_rate(path: Path, config: Config) -> float | None:
+    """The rate that the configuration gives, if it replays this very file."""
+    source = config.source
+    if isinstance(source, ReplayConfig) and source.path.resolve() == path.resolve():
+        return source.sample_rate
+    return None
+
+
 class Analysis:
     """`roles` (role to channel name) and `rate` win over the configuration, and that over the file.
 
@@ -47,11 +55,8 @@ class Analysis:
         rate: float | None,
         opening: AbstractContextManager[OnProgress | None] | None = None,
     ) -> None:
-        source = config.source
-        if rate is None and isinstance(source, ReplayConfig) and source.path.resolve() == path.resolve():
-            rate = source.sample_rate
         with opening or nullcontext() as on_progress:
-            self.recording = open_recording(path, rate, on_progress)
+            self.recording = open_recording(path, rate or configured_rate(path, config), on_progress)
         self._notes_told = 0
         self._tell_notes()
         _check_measurable(self.recording)

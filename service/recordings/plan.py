@@ -7,6 +7,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from drivers.recordings import Recording
 from drivers.source import Channel, Samples
 from dsp import Circuit, nominal
 from dsp.circuit import ROLES
-from service.config import CircuitConfig, Config
+from service.config import CalibrationConfig, CircuitConfig, Config
 from service.errors import InputError
 from service.metering.channels import channel_named, listed
 from service.metering.plan import (
@@ -32,11 +33,19 @@ from service.recordings.roles import ALL_ROLES, CURRENTS, SettingHints, find_rol
 log = logging.getLogger(__name__)
 
 
-def plan_recording(
+class ChannelMap(NamedTuple):
+    names: list[str]
+    """Of all the recording's channels."""
+    roles: dict[str, dict[str, str]]
+    """By circuit, each role's channel."""
+    rows: list[str]
+    """The channels that have a role."""
+    calibration: dict[str, CalibrationConfig]
+
+
+def map_channels(
     recording: Recording, config: Config, given: Mapping[str, str], hints: SettingHints
-) -> tuple[Plan, list[int]]:
-    """The plan, and the recording's channels to read for it. `given` overrides the circuits' roles."""
-    quality = configured_quality(config)
+) -> ChannelMap:
     channels = distinct(recording.info.channels)
     names = [channel.name for channel in channels]
     calibration = calibration_by_channel(config, names)
@@ -45,6 +54,15 @@ def plan_recording(
     scaled = {name for name, each in calibration.items() if "gain" in each.model_fields_set}
     if recording.needs_gains and (unscaled := [channel for channel in rows if channel not in scaled]):
         log.warning("%s With no gain: %s", recording.needs_gains, listed(unscaled))
+    return ChannelMap(names, roles, rows, calibration)
+
+
+def plan_recording(
+    recording: Recording, config: Config, given: Mapping[str, str], hints: SettingHints
+) -> tuple[Plan, list[int]]:
+    """The plan, and the recording's channels to read for it. `given` overrides the circuits' roles."""
+    quality = configured_quality(config)
+    names, roles, rows, calibration = map_channels(recording, config, given, hints)
 
     circuits, supplies = [], []
     for name, settings in config.circuits.items():
@@ -52,7 +70,7 @@ def plan_recording(
         if not settings.wiring:
             log.info("%s: wiring %s, from the roles", name, circuit.wiring)
         voltages = [c for role, c in roles[name].items() if role[0] == "v" and role != "vn"]
-        supply = _Supply(
+        supply = _CircuitVoltages(
             recording,
             [names.index(channel) for channel in voltages],
             [calibration.get(channel, UNCALIBRATED).gain for channel in voltages],
@@ -106,7 +124,7 @@ def _roles(
 
 
 @dataclass
-class _Supply:
+class _CircuitVoltages:
     """A circuit's voltages in the recording."""
 
     recording: Recording
@@ -115,18 +133,15 @@ class _Supply:
     circuit: Circuit
 
     @cached_property
-    def healthy_start(self) -> tuple[float, float] | None:
+    def healthy_start(self) -> nominal.Supply | None:
         """Frequency and RMS where the supply is first on. The file is read only that far."""
         rate = self.recording.info.rate
         longest = 0
         for samples in stretches(self.recording, self.columns):
             voltages = np.array(self.gains)[:, None] * samples
             longest = max(longest, voltages.shape[1])
-            if self.circuit.wiring == "3p3w" and len(voltages) == 3:
-                voltages = voltages - np.roll(voltages, -1, axis=0)
-            frequency = nominal.mains_frequency(voltages, rate)
-            if frequency and (rms := nominal.starting_voltage(voltages, rate, frequency)):
-                return frequency, rms
+            if supply := nominal.first_supply(nominal.event_voltages(voltages, self.circuit.wiring), rate):
+                return supply
         if longest < rate / 25:
             raise too_short(longest, rate)
         return None
@@ -155,13 +170,13 @@ def too_short(samples: int, rate: float) -> InputError:
     )
 
 
-def _nominal_voltage(supply: _Supply, channels: Sequence[str], hints: SettingHints) -> float:
+def _nominal_voltage(supply: _CircuitVoltages, channels: Sequence[str], hints: SettingHints) -> float:
     if supply.healthy_start is None:
         raise InputError(
             f"no 50 or 60 Hz voltage on {listed(channels)}, sampled at {supply.recording.info.rate:g} Hz. "
             f"Check the channels and the rate or, if the supply was off, give {hints.voltage}"
         )
-    rms = supply.healthy_start[1]
+    rms = supply.healthy_start.rms
     between_lines = supply.circuit.wiring == "3p3w"
     volts = nominal.nominal_voltage(rms, between_lines=between_lines)
     kind = "between lines" if between_lines else "to neutral"
@@ -169,16 +184,20 @@ def _nominal_voltage(supply: _Supply, channels: Sequence[str], hints: SettingHin
     return volts
 
 
-def _nominal_frequency(recording: Recording, supplies: Sequence[_Supply], hints: SettingHints) -> int:
+def _nominal_frequency(
+    recording: Recording, supplies: Sequence[_CircuitVoltages], hints: SettingHints
+) -> int:
     start = next(filter(None, (supply.healthy_start for supply in supplies)), None)
-    measured = start and nominal.nominal_frequency(start[0])
+    measured = start and nominal.nominal_frequency(start.frequency)
     if declared := nominal.nominal_frequency(recording.line_frequency or 0):
         log.info("nominal frequency %d Hz, as the file declares", declared)
         if start and measured != declared:
-            log.warning("the signal is at %.1f Hz; if the file is wrong, give %s", start[0], hints.frequency)
+            log.warning(
+                "the signal is at %.1f Hz; if the file is wrong, give %s", start.frequency, hints.frequency
+            )
         return declared
     if not measured:
-        seen = f"is at {start[0]:.1f} Hz" if start else "has no 50 or 60 Hz in it"
+        seen = f"is at {start.frequency:.1f} Hz" if start else "has no 50 or 60 Hz in it"
         raise InputError(f"the voltage {seen}: check the sample rate, or give {hints.frequency}")
     log.info("nominal frequency %d Hz, from the signal", measured)
     return measured

@@ -54,7 +54,7 @@ def test_the_page(start_meter, broker, subscribe):
     with chromium() as browser:
         meter = start_meter(plant)
         with Tab(browser, meter.url) as tab:
-            check_numbers(tab, mqtt)
+            check_number(tab, mqtt)
             check_texts(tab)
             check_mode(tab, mqtt)
             check_events(tab)
@@ -87,7 +87,7 @@ def compare(tab, mqtt, topic, point="."):
     return record, shown
 
 
-def check_numbers(tab, mqtt):
+def check_number(tab, mqtt):
     _, shown = compare(tab, mqtt, "main/power")
     phases = {f"{name}_{x}" for name in ("v", "i", "p", "q", "s", "pf", "thd_v", "thd_i") for x in "abc"}
     assert phases | {"p", "q", "pf_mean", "frequency", "energy_forward", "energy_reverse"} <= set(shown)

@@ -1,7 +1,7 @@
 import pytest
 
-from service.cli.times import parse_range
 from service.errors import InputError
+from service.times import parse_range
 
 BILLION = 1_000_000_000  # 2001-09-09 01:46:40 UTC
 MIDNIGHT = BILLION - 6400

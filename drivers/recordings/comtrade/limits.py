@@ -42,4 +42,4 @@ class FullScaleFinder:
         if not (inside or clipped) or not analog.gain:
             return -math.inf, math.inf
         low, high = sorted(analog.gain * raw + analog.offset for raw in (analog.raw_low, analog.raw_high))
-        return low, high
+        return (low, high) if low < high else (-math.inf, math.inf)

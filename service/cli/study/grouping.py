@@ -6,10 +6,11 @@ from typing import Annotated, Any
 
 import typer
 
-from service.cli.options import JsonOption, check_frequency, option
+from service.cli.options import JsonOption, option
 from service.cli.recording import FrequencyOption, RateOption, log_findings
 from service.cli.study.output import PlotOption, cell, show, show_json, table
 from service.errors import InputError
+from service.options import check_frequency
 
 _BANDS = {
     "subgroup": "\nSubgroup",

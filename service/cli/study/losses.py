@@ -21,8 +21,9 @@ from service.cli.recording import (
     recording_options,
 )
 from service.cli.study.output import PlotOption, show, show_json
-from service.cli.times import FromOption, ToOption, parse_range
+from service.cli.times import FromOption, ToOption
 from service.errors import InputError
+from service.times import parse_range
 
 if TYPE_CHECKING:
     from service.studies.currents import SegmentCurrents

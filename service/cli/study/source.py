@@ -11,8 +11,8 @@ import typer
 
 from service.cli.progress import progress
 from service.cli.recording import RecordingOptions
-from service.cli.times import parse_range
 from service.errors import InputError
+from service.times import parse_range
 
 if TYPE_CHECKING:
     from service.studies.inputs import Harmonics

@@ -1,0 +1,1 @@
+"""What the functions of `pqmeter` do: the commands' work, with Python's arguments and exceptions."""

@@ -1,0 +1,62 @@
+"""`pqmeter.read` and `pqmeter.analyze`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+from dsp import Measurement
+from dsp.checks import check_number, check_type
+from service.config import Config
+from service.library.errors import existing, python_errors
+from service.options import parse_mode
+from service.recordings.analysis import Analysis
+from service.recordings.options import apply_options
+from service.recordings.signals import RecordedSignals, read_signals
+
+Channels = Mapping[str, str | None] | Sequence[str]
+"""Each role's channel, or `ROLE=NAME` as on the command line."""
+
+
+def configure(
+    config: object,
+    channel: Channels | None,
+    wiring: str | None,
+    rate: float | None,
+    frequency: float | None,
+    voltage: float | None,
+    rotation: str | None,
+) -> tuple[Config, dict[str, str]]:
+    for name, number in (("rate", rate), ("frequency", frequency), ("voltage", voltage)):
+        if number is not None:
+            check_number(name, number)
+    for name, text in (("wiring", wiring), ("rotation", rotation)):
+        if text is not None:
+            check_type(name, text, str)
+    if isinstance(channel, str):
+        channel = [channel]
+    elif isinstance(channel, Mapping):
+        channel = [f"{role}={'' if name is None else name}" for role, name in channel.items()]
+    elif channel is not None:
+        check_type("channel", channel, Sequence)
+        channel = list(map(str, channel))
+    file = None if config is None else existing("config", config)
+    with python_errors():
+        return apply_options(file, channel, wiring, rate, frequency, voltage, rotation)
+
+
+def read(
+    path: object, config: Config, roles: Mapping[str, str], rate: float | None, circuit: str | None
+) -> RecordedSignals:
+    with python_errors():
+        return read_signals(existing("path", path), config, roles, rate, circuit)
+
+
+def analyze(
+    path: object, config: Config, roles: Mapping[str, str], rate: float | None, mode: str
+) -> Measurement:
+    with python_errors():
+        parsed_mode = parse_mode(str(mode))
+        analysis = Analysis(existing("path", path), config, roles, rate)
+        results = list(analysis.results(parsed_mode, lambda done: None))
+    first, *others = (result for result in results if result.type == "summary")
+    return Measurement(first, [result for result in results if result.type != "summary"], others)
