@@ -186,7 +186,7 @@ def test_a_recording_of_four_cycles(offset):
 
 @pytest.mark.parametrize("frequency", [43, 50.01, 60.02])
 def test_roots_of_differences_stay_near_zero_on_a_pure_sine(frequency):
-    for result in measure(signals(CLEAN, frequency, 1), RATE, mode="MO02").power:
+    for result in measure(signals(CLEAN, frequency, 1), RATE, nominal_frequency=60, mode="MO02").power:
         assert max(result[field] for field in ("sn_a", "dh_b", "sn_effective", "s1_unbalance")) < 2e-5 * 1270
 
 

@@ -31,7 +31,7 @@ def circuits(draw):
 @given(circuits(), st.floats(42.5, 69))
 def test_the_powers_add_up(phasors, frequency):
     waves = signals(phasors, frequency, 0.3)
-    result = measure(waves, RATE).summary
+    result = measure(waves, RATE, nominal_voltage=127, nominal_frequency=60).summary
     assert_matches(result, expected(phasors), 2e-6)
 
     def assert_squares(whole, *parts):

@@ -21,7 +21,9 @@ def test_a_resistor_between_two_lines(wiring):
     phasors["ib"] = combine((-1, phasors["ia"]))
     if wiring == "3p4w":
         phasors["ic"] = {1: 0}
-    result = measure(signals(phasors), RATE, wiring=wiring).summary
+    result = measure(
+        signals(phasors), RATE, wiring=wiring, nominal_voltage=220 if wiring == "3p3w" else 127
+    ).summary
     assert_digits(result, p_a="2500.00", p_b="2500.00", q_a="-1443.38", q_b="1443.38", q="0.00")
     assert_digits(result, s_vector="5000.00", s_arithmetic="5773.50", s_effective="7071.07")
     assert_digits(result, pf_vector="1.0000", pf_arithmetic="0.8660", pf_effective="0.7071")
@@ -33,7 +35,7 @@ def test_annex_b():
         va={1: (100, 0), 3: (8, -70), 5: (15, 140), 7: (5, 20)},
         ia={1: (100, -30), 3: (20, -165), 5: (15, 234), 7: (10, 234)},
     )
-    result = measure(signals(phasors), RATE).power[0]
+    result = measure(signals(phasors), RATE, nominal_voltage=100).power[0]
     assert_digits(result, v_a="101.5579", i_a="103.5616", thd_v="17.7200", thd_i="26.9258", pf="0.816655")
     assert_digits(
         result, p="8589.162", q="4962.899", p1="8660.254", q1="5000.000", ph="-71.092", s="10517.493"
@@ -74,7 +76,9 @@ def test_annex_a():
 def test_a_harmonic_that_steps_within_one_window(order, change, before, after, subgroup, group):
     angle = angle_of(50, 0.2, offset=0)
     current = np.sqrt(2) * np.where(angle < 2 * np.pi * 50 * change, before, after) * np.sin(order * angle)
-    (result,) = measure({"va": 325 * np.sin(angle), "ia": current}, RATE, nominal_frequency=50).harmonics
+    (result,) = measure(
+        {"va": 325 * np.sin(angle), "ia": current}, RATE, nominal_voltage=230, nominal_frequency=50
+    ).harmonics
     assert result["windows"] == 1
     assert result["subgroup_i_a"][order] == pytest.approx(subgroup, abs=1e-3)
     assert result["group_i_a"][order] == pytest.approx(group, abs=1e-3)
@@ -94,7 +98,7 @@ def test_a_harmonic_that_steps_within_one_window(order, change, before, after, s
 def test_where_a_tone_belongs(tone, shares, role):
     phasors = {"va": {1: 100}, "ia": {1: 100}}
     phasors[role][tone / 60] = 0.5
-    result = measure(signals(phasors, 60, 3.1), RATE).harmonics[0]
+    result = measure(signals(phasors, 60, 3.1), RATE, nominal_voltage=100).harmonics[0]
     squares = {}
     for field in ("subgroup", "group", "inter_subgroup", "inter_group"):
         squares[field] = np.zeros(50 if field.startswith("inter") else 51)
