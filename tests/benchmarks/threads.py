@@ -25,7 +25,7 @@ print(f"{1000 * statistics.median(times):.0f}")
 def main():
     environment = {name: value for name, value in os.environ.items() if not name.endswith("_NUM_THREADS")}
     print(
-        f"dsp.measure on 10 s of six channels at 25 kHz; {os.cpu_count()} cores, load {os.getloadavg()[0]:.1f}"
+        f"dsp.measure on 10 s of 6 channels at 25 kHz; {os.cpu_count()} cores, load {os.getloadavg()[0]:.1f}"
     )
     for case in ("free", "held") * 2:
         milliseconds = subprocess.check_output(
