@@ -156,7 +156,7 @@ def test_json_in_a_pipe_does_not_load_rich(pqmeter, site):
 
 
 def test_long_work_shows_progress_on_a_terminal(site):
-    script = "import service.cli.progress as p; p.PATIENCE = 0; from service.__main__ import main; main()"
+    script = "import service.cli.progress as p; p.BAR_DELAY = 0; from service.__main__ import main; main()"
     screen, terminal = pty.openpty()
     command = [sys.executable, "-c", script, "analyze", site]
     env = environment({"TERM": "xterm"})
