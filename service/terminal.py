@@ -13,8 +13,3 @@ class Printout(Console):
     def text(self) -> str:
         """Ends the printout. No line has spaces at its end."""
         return "".join(f"{line.rstrip()}\n" for line in self.end_capture().splitlines())
-
-
-def spelt(rotation: str) -> str:
-    """As people write it: A-C-B."""
-    return "-".join(rotation.upper())

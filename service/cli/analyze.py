@@ -53,7 +53,7 @@ def analyze(
 
 def _report(analysis: "Analysis", meter: str, mode: "Mode", as_json: bool) -> None:
     from service.cli.progress import progress
-    from service.cli.summary_table import rotation_note
+    from service.commissioning.rotation import rotation_note
     from service.core.records import Recorder, encode
 
     # Records that scroll past on the terminal would tear the bar, and show the progress themselves.

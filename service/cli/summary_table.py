@@ -13,7 +13,8 @@ from rich.table import Table
 
 from dsp.catalog import FLAGS
 from service.cli.readout import unit_of
-from service.terminal import Printout, spelt
+from service.commissioning.rotation import rotation_note, spelt
+from service.terminal import Printout
 
 if TYPE_CHECKING:
     from dsp import Circuit, Result
@@ -79,17 +80,6 @@ def render_summary(summary: Result, circuit: Circuit, findings: Iterable[Rendera
     for part in findings:
         console.print(part)
     return console.text()
-
-
-def rotation_note(summary: Result, circuit: Circuit) -> str | None:
-    """Why the unbalance is huge, where the voltages turn the other way than the circuit says."""
-    if (measured := summary["rotation"]) in (None, circuit.rotation):
-        return None
-    return (
-        f"The voltages run {spelt(measured)}, but {spelt(circuit.rotation)} counts as the positive sequence, "
-        f"so the unbalance is huge or undefined. If the grid turns that way, give --rotation {measured}, or "
-        f'set the circuit\'s rotation = "{measured}". If not, two phases are exchanged.'
-    )
 
 
 def moment(seconds: float) -> str:

@@ -8,7 +8,7 @@ from itertools import combinations
 
 from service.commissioning.evidence import Evidence, Finding, degrees, joined
 from service.commissioning.fits import ACTIVE, CtConnection, LoadPhasors, Phasors, explanations, off_axis
-from service.terminal import spelt
+from service.commissioning.rotation import spelt
 
 SMALL_AMPERES = 0.5
 SMALL_OF_RANGE = 0.01
