@@ -130,7 +130,8 @@ def _within(name: str, band: ShareBand, series: Series) -> Iterator[Check]:
     rule = Criterion(name, title, round(100 - band.share, 9), statistic)
     for phase in series.phases(signal):
         values = series.values(name, phase)
-        beyond = outside(values, low, high) | outside(series.with_flagged(name, phase), low, high)
+        every = series.excused_voltages(phase) if name == "v" else series.with_flagged(name, phase)[None]
+        beyond = outside(values, low, high) | outside(every, low, high).any(axis=0)
         doubt = doubt_from_flagged(beyond, values, 100 - band.share, series)
         yield judge(
             rule, phase, compliance.share_outside(values, low, high), count_known(values), series, doubt
@@ -160,7 +161,7 @@ def _voltage_extremes(band: ValueRange, series: Series) -> Iterator[Check]:
     for sign, rule in _extreme_rules("v", band, "10-minute value", series):
         for phase in series.phases("voltage"):
             volts = series.values("v", phase)
-            doubt = SET_ASIDE if _breaks_limit(sign, series.with_flagged("v", phase), rule) else None
+            doubt = SET_ASIDE if _breaks_limit(sign, series.excused_voltages(phase).ravel(), rule) else None
             yield judge(rule, phase, _furthest(sign, volts), count_known(volts), series, doubt)
 
 
@@ -209,7 +210,7 @@ def _voltage_bands(bands: VoltageBands, series: Series) -> Iterator[Check]:
         for phase in series.phases("voltage"):
             volts = series.values("v", phase)
             share = compliance.drp_drc(volts, adequate, critical)[place]
-            beyond = classes(volts)[place] | classes(series.with_flagged("v", phase))[place]
+            beyond = classes(volts)[place] | classes(series.excused_voltages(phase))[place].any(axis=0)
             doubt = doubt_from_flagged(beyond, volts, limit, series)
             yield judge(
                 Criterion(name, _BAND_TITLES[name], limit), phase, share, count_known(volts), series, doubt

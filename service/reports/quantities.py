@@ -157,10 +157,8 @@ class Series:
         return _only(self.load > self.min_load, values) if name == "pf" else values
 
     def with_flagged(self, name: str, phase: str) -> Real:
-        """Also those that are left out, with what a short event did to them taken off where it can be."""
-        if name == "v":
-            values = self._variations.undisturbed[self.phases("voltage").index(phase)] * self.inputs.voltage
-        elif name == "plt":
+        """Also those that are left out."""
+        if name == "plt":
             # One dip would dominate a Plt, so a flagged Pst is capped at the highest unflagged one in it.
             blocks = np.unique(self.starts // (12 * INTERVAL), return_inverse=True)[1]
             highest = np.full(len(blocks), np.nan)
@@ -170,6 +168,11 @@ class Series:
         else:
             values = self._measured(name, phase)
         return self.supplied(values)
+
+    def excused_voltages(self, phase: str) -> Real:
+        """Of every interval, with a row for each way to allow for its short events."""
+        ways = self._variations.excused[:, self.phases("voltage").index(phase)]
+        return np.array([self.supplied(way) for way in ways]) * self.inputs.voltage
 
     def supplied(self, values: Real) -> Real:
         """With NaN during long interruptions, when there is no supply to judge."""

@@ -1,7 +1,8 @@
 """Which flagged intervals hold a short variation, and which a voltage that stayed wrong.
 
 The meter flags a dip or a swell however long it lasts, but a standard excuses only the short ones. Event
-records give the duration. Where they are missing, an interval's mean and extremes give it.
+records give the duration. Where they are missing, an interval's mean and extremes give it. Short ones that
+add up within an interval count as one.
 """
 
 from __future__ import annotations
@@ -35,7 +36,7 @@ class Voltages(NamedTuple):
 class _Kind(NamedTuple):
     lasting: Mask
     seconds: Real
-    """How long its short events can have taken in each interval."""
+    """For how long its short events are excused in each interval."""
     extreme: Real
 
 
@@ -58,8 +59,16 @@ class Variations:
             cut = self._flagged("interruption")
             # An interruption lies within a dip, whose seconds must not be taken out twice.
             low = dips._replace(seconds=np.maximum(dips.seconds, cuts.seconds))
-            self.undisturbed = self._without(low, swells)
-            """The voltage outside the short events, per unit."""
+            rest = self._without(low, swells)
+            self.excused = np.array(
+                [
+                    rest,
+                    np.maximum(self._at_threshold("dip", low, rest), self._without(swells)),
+                    np.minimum(self._at_threshold("swell", swells, rest), self._without(low)),
+                ]
+            )
+            """The voltage per unit: outside the short events, and had the dips or the swells stopped at their
+            threshold. The meter would then have flagged nothing, so going further must not excuse more."""
         self.lasting = {"dip": dips.lasting & ~cut, "swell": swells.lasting & ~cut}
         self.outage = cuts.lasting
 
@@ -91,12 +100,16 @@ class Variations:
         share = np.where(sign * (nearest - _ENDS[kind]) > 0, 1, np.nan_to_num(share))
         share = share.min(axis=0) if kind == "interruption" else share.max(axis=0)
         lasting |= share * self._lengths > short + known
+        # Many short interruptions are no outage, which would take the interval out of the report.
+        if kind != "interruption":
+            lasting |= known > short
         # An event that fills an interval began in the one before, and ends in the one after.
         filled = flagged & lasting & (share > 0.999)
         lasting[1:] |= filled[:-1] & self._joined
         lasting[:-1] |= filled[1:] & self._joined
         lasting &= flagged
-        return _Kind(lasting, np.where(flagged & ~lasting, np.where(known > 0, known, short), 0), extreme)
+        seconds = np.where(known > 0, np.minimum(known, short), short)
+        return _Kind(lasting, np.where(flagged & ~lasting, seconds, 0), extreme)
 
     def _usual(self, kind: str, other: Real) -> Real:
         """The level outside the event: of the unflagged neighbours' levels, the closest to the event's."""
@@ -134,6 +147,11 @@ class Variations:
             if last or not self._joined[place]:
                 break
         return until
+
+    def _at_threshold(self, name: str, kind: _Kind, rest: Real) -> Real:
+        share = np.minimum(kind.seconds / self._lengths, 1)
+        volts: Real = np.sqrt((1 - share) * rest**2 + share * _BEGINS[name] ** 2)
+        return volts
 
     def _without(self, *kinds: _Kind) -> Real:
         mean, lowest, highest = self._volts

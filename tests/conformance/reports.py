@@ -43,7 +43,7 @@ def check(seed):
     grid = Grid(voltage, wiring, 50 if limits == "en50160" else 60)
     faults = [distortion]
     if limits.startswith(("prodist", "en")):
-        faults += [wrong_voltage, wrong_voltage, wrong_frequency, flicker]
+        faults += [wrong_voltage, wrong_voltage, cycling_voltage, cycling_voltage, wrong_frequency, flicker]
         faults += [poor_power_factor] * limits.startswith("prodist")
     fault, events = rng.choice(faults), rng.random() < 0.6
     for slot in rng.sample(range(COUNT), rng.choice([0, 0, 12])):
@@ -130,6 +130,34 @@ def wrong_voltage(rng, grid, limits):
         part = stretch[: rng.randint(1, len(stretch))]
         grid.vary(600 * part[0] - early, 600 * len(part) + early + late, worse, [x])
 
+    return stretch, [further]
+
+
+def cycling_voltage(rng, grid, limits):
+    """Bursts of a wrong voltage, once or often in each interval, that get worse as short variations."""
+    short, often = (60 if limits == "en50160" else 180), rng.random() < 0.5
+    if limits == "en50160":
+        # Its limits are the thresholds, so each failing interval starts with a lasting event.
+        usual, level, count, bursts = 1, rng.choice([0.8, 1.2]), 51, [(0, 500)]
+    elif often:
+        usual, level, count, bursts = 1, 1.09, 7, [(start, 170) for start in (10, 210, 410)]
+    else:
+        highest = {127: 135 / 127, 220: 233 / 220}.get(grid.voltage, 1.05)
+        usual, level, count, bursts = highest - 0.004, 1.095, 7, [(100, 170)]
+    stretch, x = slots(rng, count), rng.choice(grid.phases)
+
+    def cycle(level, bursts):
+        grid.vary(600 * stretch[0], 600 * count, usual, [x])
+        for slot in stretch:
+            for start, seconds in bursts:
+                grid.vary(600 * slot + start, seconds, level, [x])
+
+    def further(rng, grid, stretch):
+        # No burst outlasts a short variation, and together they are longer and further out than before.
+        pieces = bursts if bursts[0][1] < short else [(start + 2, 55) for start in range(0, 600, 60)]
+        cycle(level + math.copysign(rng.uniform(0.01, 0.2), level - 1), pieces)
+
+    cycle(level, bursts)
     return stretch, [further]
 
 

@@ -46,6 +46,38 @@ def test_only_a_short_variation_is_excused(limits, short, level, events):
 
 
 @EVENTS
+@pytest.mark.parametrize(
+    ("limits", "seconds", "period", "level", "name"),
+    [
+        *(("prodist", 170, 200, level, "drc") for level in (1.09, 1.11, 1.2, 0.8)),
+        ("en50160", 55, 60, 1.2, "v_highest"),
+        ("en50160", 55, 60, 0.7, "v_lowest"),
+    ],
+)
+def test_short_variations_that_add_up_are_judged(limits, seconds, period, level, name, events):
+    grid = Grid(13_800, "3p3w")
+    for start in range(1202, 2400, period):
+        grid.vary(start, seconds, level)
+    report = hours(grid, limits, events)
+    assert (report.counts.left_out, check(report, name, "ab").verdict) == ({}, "fail")
+    if name != "drc":
+        rms = math.sqrt(1 + seconds / period * (level**2 - 1))
+        assert check(report, name, "ab").value == pytest.approx(13_800 * rms)
+
+
+@EVENTS
+@pytest.mark.parametrize(("usual", "mild", "worse"), [(1.04, 1.099, 1.3), (0.935, 0.901, 0.5)])
+def test_a_short_variation_is_excused_only_for_what_lies_past_its_threshold(usual, mild, worse, events):
+    grids = (Grid(13_800, "3p3w").vary(1200, 600, usual).vary(1300, 170, level) for level in (mild, worse))
+    assert [hours(grid, "prodist", events).verdict for grid in grids] == ["fail", "insufficient_data"]
+
+
+def test_short_interruptions_that_add_up_do_not_pass():
+    grid = Grid().vary(1210, 170, 0).vary(1410, 170, 0).vary(1610, 170, 0)
+    assert hours(grid, "prodist").verdict == "insufficient_data"
+
+
+@EVENTS
 def test_the_ends_of_a_lasting_dip_are_judged_too(events):
     report = hours(Grid().vary(1190, 1220, 108 / 127, "b"), "prodist", events)
     assert (report.counts.lasting, failed(report) - {("pst", x) for x in "abc"}) == (4, {("drc", "b")})
