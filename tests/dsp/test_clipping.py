@@ -54,6 +54,21 @@ def six_pulse(angle, ripple, overlap):
     return blocks * (1 + ripple * np.cos(6 * angle))
 
 
+def soft_knee(wave, level, sharpness):
+    return wave / (1 + np.abs(wave / level) ** sharpness) ** (1 / sharpness)
+
+
+def filtered_six_pulse(angle, corner):
+    orders = np.c_[1:38:2]
+    return (
+        np.cos(orders * np.pi / 6) * np.sin(orders * angle) / orders * np.exp(-((orders / corner) ** 2))
+    ).sum(0)
+
+
+def behind_delta(angle, overlap):
+    return (six_pulse(angle - np.pi / 6, 0, overlap) + six_pulse(angle + np.pi / 6, 0, overlap)) / 2
+
+
 def distorted(angle, **orders):
     return np.sin(angle) + sum(share * np.sin(int(name[1:]) * angle) for name, share in orders.items())
 
@@ -73,6 +88,30 @@ def test_a_noisy_sensor_that_saturates(level, bits, noise):
 def test_at_any_rate(rate, level, hertz):
     angle = angles(rate, hertz, 0.8)
     assert verdicts(converted(np.sin(angle).clip(-level, level)), rate) == {True}
+
+
+@pytest.mark.parametrize(("rate", "hertz"), [(RATE, 50), (RATE, 60), (10_000, 50), (4000, 50)])
+@pytest.mark.parametrize("level", [0.3, 0.8, 0.95])
+def test_with_no_noise_and_in_step_with_the_sample_clock(level, rate, hertz):
+    for start in (0, 0.7):
+        wave = np.sin(angles(rate, hertz) - start).clip(-level, level)
+        assert verdicts(converted(wave, noise=0, peak=2 / 3), rate) == {True}
+
+
+@pytest.mark.parametrize("hertz", [50, 59.97])
+@pytest.mark.parametrize("noise", [0, 0.5, 1])
+def test_a_small_current_that_saturates(noise, hertz):
+    wave = np.sin(angles(hertz=hertz))
+    assert verdicts(converted(wave.clip(-0.8, 0.8), noise=noise, peak=10 / 150)) == {True}
+    for honest in (wave, *(distorted(angles(hertz=hertz), h3=share) for share in (0.05, 0.11, 0.15))):
+        assert verdicts(converted(honest, noise=noise, peak=10 / 150)) == {False}
+
+
+@pytest.mark.parametrize("rate", [10_000, RATE])
+@pytest.mark.parametrize("level", [0.6, 0.8])
+@pytest.mark.parametrize("sharpness", [20, 40, 80])
+def test_a_rounded_knee(sharpness, level, rate):
+    assert verdicts(converted(soft_knee(np.sin(angles(rate)), level, sharpness)), rate) == {True}
 
 
 def test_a_flat_top_of_two_samples_shows_as_they_slide_along_the_wave():
@@ -123,6 +162,14 @@ def test_just_the_periods_that_it_spoils(story, mode):
     assert [(each.end, each.flags) for each in again] == [(each.end, each.flags) for each in results]
 
 
+@pytest.mark.parametrize("mode", ["MO01", "MO02"])
+@pytest.mark.parametrize("overlap", [0.01, 10, 30])
+def test_a_drive_that_starts_and_stops_at_any_point(overlap, mode):
+    angle = angles(seconds=1.6)
+    current = converted(six_pulse(angle, 0, overlap) * (angle % 93 > 45))
+    assert not any("clipped" in each.flags for each in metered(angle, current, mode))
+
+
 HONEST = {
     **{f"dimmer at {d}": lambda a, d=d: dimmer(a, d) for d in (20, 60, 80, 85, 88, 90, 93, 100, 150)},
     "trailing dimmer": lambda a: np.sin(a) - dimmer(a, 92),
@@ -130,7 +177,19 @@ HONEST = {
     "half wave": lambda a: np.maximum(np.sin(a), 0) - 0.02,
     "six pulses": lambda a: six_pulse(a, 0.05, 2),
     "six smooth pulses": lambda a: six_pulse(a, 0.01, 20),
+    **{
+        f"six pulses, ripple {r}, overlap {o}": lambda a, r=r, o=o: six_pulse(a, r, o)
+        for r in (0, 0.002, 0.2)
+        for o in (0.01, 10, 30)
+    },
+    **{f"six pulses, filtered at {h}": lambda a, h=h: filtered_six_pulse(a, h) for h in (10, 15, 25)},
+    **{f"six pulses behind a delta, {o}": lambda a, o=o: behind_delta(a, o) for o in (0.01, 15)},
+    "square wave": lambda a: np.sign(np.sin(a)),
+    "square wave with slopes": lambda a: np.tanh(30 * np.sin(a)),
+    "modified sine": lambda a: np.sign(np.sin(a)) * (np.abs(np.sin(a)) > 0.7),
+    "mains under rectifiers": lambda a: soft_knee(np.sin(a), 0.95, 20),
     "flat mains": lambda a: distorted(a, h3=0.1),
+    "mains like a soft knee": lambda a: distorted(a, h3=0.049, h5=-0.0225, h7=0.0042, h9=-0.0008),
     "flatter mains": lambda a: distorted(a, h3=0.05, h5=-0.03, h7=0.004),
     # Its second and fourth derivatives are zero at the crest.
     "flattest mains": lambda a: distorted(a, h3=0.1, h5=-0.02, h7=-0.00816),
