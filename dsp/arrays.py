@@ -5,12 +5,23 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
 Index = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+
+
+def as_samples(values: ArrayLike) -> Real:
+    """Real numbers, with NaN for those that are masked: `asarray` alone would uncover their fill values."""
+    if isinstance(values, list | tuple) and values and np.ndim(values[0]):
+        return np.array([as_samples(row) for row in values])
+    samples = np.asarray(values, np.float64)
+    # Asking `np.ma` would import it, which a meter has no need of.
+    if isinstance(values, np.ndarray) and (mask := getattr(values, "mask", None)) is not None:
+        return np.where(mask, np.nan, samples)
+    return samples
 
 
 def runs(array: NDArray[Any], length: int, axis: int) -> NDArray[Any]:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dsp import nominal
-from dsp.arrays import Real
+from dsp.arrays import Real, as_samples
 from dsp.blas import one_thread
 from dsp.catalog import RECORDS
 from dsp.circuit import Circuit, Wiring, wiring_for
@@ -98,7 +98,7 @@ def _stack(signals: Mapping[str, ArrayLike], wiring: Wiring | None) -> tuple[Rea
         try:
             if np.iscomplexobj(signal):
                 raise ValueError("they are complex")
-            arrays[role] = np.asarray(signal, np.float64)
+            arrays[role] = as_samples(signal)
         except (TypeError, ValueError) as error:
             raise ValueError(f"signals[{role!r}] must be real numbers: {error}") from None
     shapes = {role: array.shape for role, array in arrays.items()}
@@ -106,6 +106,14 @@ def _stack(signals: Mapping[str, ArrayLike], wiring: Wiring | None) -> tuple[Rea
         raise ValueError(f"signals must be one-dimensional and equally long, not {shapes}")
     channels = {role: row for row, role in enumerate(arrays)}
     return np.stack(list(arrays.values())), Circuit(wiring=wiring or wiring_for(channels), channels=channels)
+
+
+def _check_start(start: object) -> None:
+    # At 1e14 s, floats are 16 ms apart: such a number is a time stamp in µs or ns.
+    if hasattr(start, "isoformat") or (
+        isinstance(start, int | float | np.integer) and not -1e14 < start < 1e14
+    ):
+        raise ValueError(f"start must be in seconds, as a datetime's timestamp() gives, not {start!r}")
 
 
 def _voltages(samples: Real, circuit: Circuit) -> Real:
@@ -197,6 +205,7 @@ def measure(
     1270.0
     """
     samples, circuit = _stack(signals, wiring)
+    _check_start(start)
     # The defaults go on as plain numbers.
     volts = float(_VOLTS) if nominal_voltage is _VOLTS else nominal_voltage
     hertz = int(_HERTZ) if nominal_frequency is _HERTZ else nominal_frequency

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
+import warnings
 from bisect import bisect_right
 from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp.arrays import Real
+from dsp.arrays import Real, as_samples
 from dsp.blas import one_thread
 from dsp.bus import Bus, in_turns
 from dsp.catalog import ENERGY
@@ -32,6 +33,8 @@ _BRIDGED_GAP = 1.0
 _BRIDGED_STEP = 1.0
 # A command that seems to lie further ahead than this was timed by a clock that has stepped.
 _LONGEST_BLOCK = 0.25
+# A first block with more channels than this, and no more samples, is probably transposed.
+_MANY_CHANNELS = 64
 
 
 def check_rate(rate: float) -> None:
@@ -110,6 +113,8 @@ class Engine:
     ) -> None:
         check_rate(rate)
         check_number("start", start)
+        # A float32 from a file's header would pass its seven digits on to every time.
+        rate, start = float(rate), float(start)
         _check_parts(circuits, calibration or {}, energy or {}, rules)
         names = [circuit.name for circuit in circuits]
         if not names or len(set(names)) < len(names):
@@ -143,12 +148,18 @@ class Engine:
         """Take a block shaped (channels, n), and return the results that it completes.
 
         `index` is that of its first sample; by default it follows the last block. Samples that it skips
-        are a gap, as are NaN samples.
+        are a gap, as are NaN and masked samples.
         """
-        block = np.asarray(samples, np.float64)
+        block = as_samples(samples)
         if block.ndim != 2 or len(block) <= self._rows[-1]:
             raise ValueError(
                 f"samples must be shaped ({self._rows[-1] + 1} or more channels, n), not {block.shape}"
+            )
+        if self._inputs is None and self._rows[-1] < block.shape[1] <= _MANY_CHANNELS < len(block):
+            warnings.warn(
+                f"samples are taken as {len(block)} channels of {block.shape[1]} samples. "
+                "If each column is a channel, as in a table, give samples.T",
+                stacklevel=3,
             )
         if index is not None:
             check_index("index", index)

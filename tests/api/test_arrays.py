@@ -214,3 +214,41 @@ def test_a_number_must_be_finite(make, name):
 def test_a_senseless_argument_is_refused(make, name, value):
     with pytest.raises(ValueError, match=name):
         make(**{name: value})
+
+
+def test_masked_samples_are_a_gap():
+    lost = (T > 1.2) & (T < 1.3)
+    volts = np.ma.masked_array(np.where(lost, -9999, supply(230, 50)["va"]), lost)
+    signals = {"va": volts, "ia": supply(230, 50)["ia"]}
+    summaries = [pqmeter.measure(signals, RATE).summary]
+    for block in [volts], volts[None]:
+        circuit = Circuit(wiring="1p2w", channels={"va": 0}, nominal_voltage=230)
+        engine = Engine([circuit], RATE, nominal_frequency=50)
+        engine.feed(block)
+        engine.finish()
+        summaries += engine.summaries()
+    for summary in summaries:
+        assert "gap" in summary.flags
+        assert summary["v_a"] == pytest.approx(230, rel=1e-3)
+    assert (np.isnan(pqmeter.instantaneous_power(signals)[0]) == lost).all()
+
+
+def test_a_transposed_block_is_warned_of():
+    table = pd.DataFrame(supply(127, 60))
+    circuits = [Circuit(wiring="1p2w", channels={"va": 0, "ia": 3})]
+    with pytest.warns(UserWarning, match=r"12000 channels of 6 samples.*samples\.T") as caught:
+        Engine(circuits, RATE).feed(table.values)
+    assert caught[0].filename == __file__
+    assert Engine(circuits, RATE).feed(table.values.T[:, :4]) == []
+
+
+def test_a_float32_rate_keeps_the_times():
+    power = pqmeter.measure(supply(230, 50), np.float32(RATE), start=1.8e9).power
+    assert [float(result.end) - 1.8e9 for result in power[:3]] == pytest.approx([1, 2, 3], abs=0.021)
+    assert json.loads(json.dumps(dict(power[0])))["frequency"] == pytest.approx(50)
+
+
+@pytest.mark.parametrize("start", [pd.Timestamp("2026-03-01"), pd.Timestamp("2026-03-01").value])
+def test_a_start_that_is_not_in_seconds_is_refused(start):
+    with pytest.raises(ValueError, match=r"start must be in seconds.*timestamp\(\)"):
+        pqmeter.measure(supply(230, 50), RATE, start=start)
