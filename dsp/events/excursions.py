@@ -18,9 +18,9 @@ from dsp.result import FLAGS
 
 # An event this long is always sent in both states, even where one span holds all of it.
 _LONG = 0.5
-# A cycle that a phase jump has broken may be off by this share of nominal, so it sets an event's extreme
-# only if it goes further than that beyond the unbroken ones.
-_BROKEN = 0.015
+# A cycle that holds a phase jump may be off by the lesser of these shares, of nominal and of its own level.
+# So it sets an event's extreme only if it goes further than that beyond the unbroken cycles.
+_BROKEN, _BROKEN_OF_LEVEL = 0.015, 0.1
 
 
 @dataclass(slots=True)
@@ -122,7 +122,8 @@ class Excursions:
         event, self._open = self._open, None
         if event is None:
             return []
-        if event.unbroken_extreme < min(self._enter, event.extreme + _BROKEN * self._voltages.nominal):
+        margin = min(_BROKEN * self._voltages.nominal, _BROKEN_OF_LEVEL * abs(event.extreme))
+        if event.unbroken_extreme < min(self._enter, event.extreme + margin):
             event.extreme = event.unbroken_extreme
         extreme, duration = (
             self._sign * event.extreme,

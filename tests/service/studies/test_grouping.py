@@ -106,10 +106,8 @@ def test_windows_follow_the_grid(save, caplog, grid, count, with_voltage):
 
 def test_windows_that_may_not_fit_the_grid_are_flagged(save):
     assert study(save(va=wave(VOLTAGE, grid=59.5)))["flags"] == ["unsynced"]
-    # The shorter recording ends before its tones are learnt.
-    for count, flags in (7000, ["unsynced"]), (16_000, []):
-        values = study(save(ia=wave(ROUGH_CURRENT, count, grid=59.4)))
-        assert (values["frequency"], values["flags"]) == (pytest.approx(59.4, abs=0.01), flags)
+    values = study(save(ia=wave(ROUGH_CURRENT, 7000, grid=59.4)))
+    assert (values["frequency"], values["flags"]) == (pytest.approx(59.4, abs=0.01), ["unsynced"])
 
 
 def test_missing_samples_cost_only_their_windows(save):

@@ -19,7 +19,8 @@ async def killed(folder, step, at, start=NOW):
     samples = (np.where(time < 10, 180, 90) * np.sin(120 * np.pi * time))[None]
     results = engine.feed(samples[:, : at * RATE + 99]) + engine.step_time(step)
     results += engine.feed(samples[:, at * RATE + 99 :])
-    async with Journal(Config.model_validate({"meter": {"data_dir": folder}})) as journal:
+    config = Config.model_validate({"meter": {"data_dir": folder}})
+    async with Journal(config, lambda *_: None, {}) as journal:
         journal.add(map(flag_unset_clock, results))
         await journal.published()
         return {event["kind"]: event for event in await unfinished_events(journal, ["main"])}
