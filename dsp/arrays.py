@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike, NDArray
 Real = NDArray[np.float64]
 Complex = NDArray[np.complex128]
 Index = NDArray[np.intp]
+StreamIndex = NDArray[np.int64]
+"""Counts from the stream's start. On 32-bit processors, numpy's default integer would last only a day."""
 Mask = NDArray[np.bool_]
 
 

@@ -124,10 +124,10 @@ def _survey(chunks: Iterable[Samples], rate: float | None) -> tuple[Samples, Sam
             beside = np.pad(steps[moves], 1)
             is_gap[moves] &= ~np.isclose(steps[moves], [beside[:-2], beside[2:]], 0.01, 0).any(axis=0)
             moves = moves[~is_gap[moves]]
-            ticks = np.hstack([ticks, [row + moves + 0.5, times[moves] + steps[moves] / 2]])
+            ticks = np.hstack([ticks, [moves + 0.5 + row, times[moves] + steps[moves] / 2]])
             ticks = ticks[:, ::2] if ticks.shape[1] > 2 * _KEPT else ticks
         gaps = np.flatnonzero(is_gap)
-        stamps = np.stack([row + np.arange(len(times)), times])
+        stamps = np.stack([row + np.arange(len(times), dtype=float), times])
         ends.append(stamps[:, np.concatenate([[0, -1], gaps, gaps + 1])])
         firsts.append(gaps.astype(float) + row + 1)
         spread = np.concatenate([spread, stamps[:, -row % stride :: stride]], axis=1)

@@ -91,7 +91,7 @@ class Simulator(PacedSource):
                 cycles += drift
         for disturbance in self._disturbances:
             if disturbance.change:
-                cycles += disturbance.cycles_gained((index + np.arange(count)) / rate)
+                cycles += disturbance.cycles_gained((index + np.arange(count, dtype=float)) / rate)
 
         turning = self._turning(index * self._cycles_a_sample, cycles)
         waves = self._of_sines_and_cosines @ np.concatenate([turning.imag, turning.real])

@@ -27,7 +27,7 @@ class Weather:
     def at(self, index: int, count: int) -> tuple[Samples, Samples]:
         """For each sample, the cycles that the drift has added, and the sun from 0.25 to 1."""
         # Straight lines between fixed knots save six sines a sample.
-        knots = np.arange(index // self._step, (index + count) // self._step + 2) * self._step
+        knots = np.arange(index // self._step, (index + count) // self._step + 2, dtype=float) * self._step
         turns = (2 * np.pi / self._rate) * knots[:, None]
         drift = np.sin(turns / _DRIFT_PERIODS + self._drift_angles) @ (_DRIFT_HERTZ * _DRIFT_PERIODS)
         clear = np.sin(turns / _CLOUD_PERIODS + self._cloud_angles) @ _CLOUD_WEIGHTS + _CLEAR_BIAS

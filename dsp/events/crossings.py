@@ -38,7 +38,7 @@ def _kernel(step: int) -> tuple[Index, Real]:
 def _read(samples: Real, first: int, ends: Real, halves: Real) -> Real:
     """One zero crossing of each voltage, from the cycle before each of `ends`."""
     middles = np.floor(ends - halves)
-    columns = middles.astype(np.intp)[:, None] - first
+    columns = (middles - first).astype(np.intp)[:, None]
     steps = np.rint(np.log(2 * halves) / _STEP)
     sums, distinct = np.empty((len(samples), len(ends), 2)), set(steps.tolist())
     for step in distinct:

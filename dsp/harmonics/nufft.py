@@ -51,7 +51,7 @@ def spectra(buffer: SampleBuffer, rows: Index, bounds: Real, cycles: int, count:
     """
     whole = np.floor(bounds)
     steps = rise((bounds - whole).ravel()).reshape(len(bounds), 2, -1)
-    firsts, lasts = (whole.astype(np.intp) + np.array([1 - EDGE, 1 + EDGE])).T
+    firsts, lasts = (whole.astype(np.int64) + np.array([1 - EDGE, 1 + EDGE])).T
     lengths, size = bounds[:, 1] - bounds[:, 0], _fft_size(int((lasts - firsts).max()))
     margins = (size - (lasts - firsts)) // 2
 

@@ -13,7 +13,7 @@ from functools import lru_cache
 import numpy as np
 
 from dsp import catalog
-from dsp.arrays import Complex, Index, Mask, Real, powers
+from dsp.arrays import Complex, Index, Mask, Real, StreamIndex, powers
 from dsp.kernels import EDGE, rise
 from dsp.stream.buffer import SampleBuffer
 
@@ -89,11 +89,11 @@ def integrate(buffer: SampleBuffer, rows: Index, edges: Real) -> Integrals:
     return Integrals(products, own.T, by_cycle, edges[0] + centres, phasors, kept, valid, gaps)
 
 
-def _cycle_weights(edges: Real) -> tuple[Index, Real]:
+def _cycle_weights(edges: Real) -> tuple[StreamIndex, Real]:
     """Each cycle's first sample, and the weights of an even number of samples from there on."""
     whole = np.floor(edges)
     steps = rise(edges - whole)
-    firsts = whole.astype(np.intp) - (EDGE - 1)
+    firsts = whole.astype(np.int64) - (EDGE - 1)
     ends = (firsts[1:] - firsts[:-1])[:, None]
     width = int(ends.max()) + 2 * EDGE
     weights = (np.arange(width + width % 2) < ends + 2 * EDGE).astype(np.float64)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dsp.arrays import Complex, Index, Real
+from dsp.arrays import Complex, Real
 from dsp.stream.buffer import SampleBuffer
 from dsp.stream.estimator import PhasorEstimator
 
@@ -47,7 +47,8 @@ class FirstCycles:
 
     def read(self, step: int) -> Complex:
         """The estimator's readings, `step` apart from the first position that can be read."""
-        positions: Index = np.arange(0, max(self._room, 0) + 1, step) + self._first + self._estimator.reach
+        first = self._first + self._estimator.reach
+        positions = first + np.arange(0, max(self._room, 0) + 1, step, dtype=np.int64)
         return self._estimator.read(self._buffer, positions, self._floor)[0]
 
     def first_speed(self, phasors: Complex, speed: float) -> float:

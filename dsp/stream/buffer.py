@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from dsp.arrays import Index, Real, runs
+from dsp.arrays import Index, Real, StreamIndex, runs
 from dsp.kernels import EDGE, windowed_sinc
 
 
@@ -41,7 +41,7 @@ class SampleBuffer:
             return self.view(first, last)[listed[0] : listed[-1] + 1]
         return self.view(first, last)[rows]
 
-    def gather(self, rows: Index, firsts: Index, length: int) -> Real:
+    def gather(self, rows: Index, firsts: StreamIndex, length: int) -> Real:
         """A copy of `length` samples from each of `firsts` on, shaped (rows, firsts, length)."""
         return runs(self._data, length, 1)[rows[:, None], firsts - self._origin]
 
@@ -54,7 +54,7 @@ class SampleBuffer:
         half = min(EDGE, max(1, int(abs(shift)) - count))
         whole = math.floor(shift)
         kernel = windowed_sinc(np.arange(1 - half, half + 1) - (shift - whole), half, 1.5 * half)
-        source = self.gather(rows, first + whole + 1 - half + np.arange(count), 2 * half)
+        source = self.gather(rows, first + whole + 1 - half + np.arange(count, dtype=np.int64), 2 * half)
         self.view(first, first + count)[rows] = source @ (kernel / kernel.sum())
 
     def _make_room(self, count: int, *, may_grow: bool = True) -> None:

@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from dsp.arrays import Complex, Index, Mask, Real
+from dsp.arrays import Complex, Index, Mask, Real, StreamIndex
 from dsp.stream.buffer import SampleBuffer
 
 # Windows are made for frequencies this far apart, and kept while the grid is within two steps:
@@ -57,7 +57,7 @@ class PhasorEstimator:
         self.reach = len(_kernel(self.speed)) // 2
         return True
 
-    def read(self, buffer: SampleBuffer, positions: Index, floor: float) -> tuple[Complex, Mask]:
+    def read(self, buffer: SampleBuffer, positions: StreamIndex, floor: float) -> tuple[Complex, Mask]:
         """The readings, shaped (3, phases, positions), and where the bus is dead.
 
         They are RMS phasors with the angle of `sin`, and their relative changes over a cycle and over half

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.arrays import Index, Real
+from dsp.arrays import Index, Real, StreamIndex
 from dsp.kernels import EDGE
 from dsp.result import CLIPPED
 from dsp.stream.buffer import SampleBuffer
@@ -22,7 +22,7 @@ class InputStage:
         self._screen = Screen([each.limits for each in channels], rate)
         self._calibrator = Calibrator(channels, rate)
         self._screened = index
-        self._clipped: list[tuple[int, Index]] = []
+        self._clipped: list[tuple[int, StreamIndex]] = []
         # Rows of cycles are as long as the longest, which a jump can stretch to two cycles.
         self.buffer = SampleBuffer(len(channels), index + self._calibrator.behind, int(rate / 16) + 4 * EDGE)
         self.delay = self._calibrator.ahead
@@ -46,7 +46,7 @@ class InputStage:
         if written.end > self._screened:
             first = self._screened - self._screen.overlap
             for row, columns in self._screen.clipped(written.view(first, written.end)):
-                self._clipped.append((row, columns + first))
+                self._clipped.append((row, columns.astype(np.int64) + first))
             self._screened = written.end
         if (count := written.end - self.delay - self.buffer.end) > 0:
             self._calibrator.shift(

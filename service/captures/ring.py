@@ -34,7 +34,8 @@ class Ring:
         out = np.full((len(self._samples), last - first), np.nan, np.float32)
         low, high = max(first, self.start), min(last, self.end)
         if low < high:
-            out[:, low - first : high - first] = self._samples[:, np.arange(low, high) % self._length]
+            columns = (low % self._length + np.arange(high - low)) % self._length
+            out[:, low - first : high - first] = self._samples[:, columns]
         return out
 
     def _put(self, index: int, samples: NDArray[np.float64]) -> None:

@@ -26,7 +26,7 @@ class Frequencies:
         self.lost = 0
         """The 10 s values that the meter could not measure though it had samples and a voltage."""
         for place, (row, tens) in enumerate(zip(series.rows, table, strict=True)):
-            opens = (row.start if row.complete else row.start // INTERVAL * INTERVAL) + STEP * np.arange(60)
+            opens = (row.start if row.complete else row.start // INTERVAL * INTERVAL) + STEP * np.arange(60.0)
             own = tens[~np.isnan(tens) | ((opens >= row.start) & (opens + STEP <= row.end))]
             before = series.rows[place - 1]
             if place and abs(row.start - before.end) > 1 and "clock" not in row.flags & before.flags:

@@ -75,7 +75,7 @@ class Series:
     def __init__(self, stream: CircuitRecords, inputs: Inputs, short_variation: float) -> None:
         self.inputs = inputs
         self.rows = rows = stream.intervals()
-        self.starts = np.array([row.start for row in rows], np.intp)
+        self.starts = np.array([row.start for row in rows], np.int64)
         self._rows = [row.values for row in rows]
         self._fields = {name for row in self._rows for name in row}
         self._lists: dict[str, Real] = {}

@@ -35,12 +35,12 @@ def timeline_from_rates(header: Header, chunks: Iterable[Samples]) -> RowGrid:
             np.where(counted > 1, counted - 1, 0) if np.sum(counted == 1) > len(counted) / 2 else 0 * counted
         )
         skipped = np.nan_to_num(skipped)
-        sample = row + np.arange(len(numbers)) + lost + np.append(0, np.cumsum(skipped))
+        sample = row + np.arange(len(numbers), dtype=float) + lost + np.append(0, np.cumsum(skipped))
         rate = rates[np.searchsorted(ends, sample, side="right")]
         extra = _extra_time(stamps, header.tick, rate, skipped)
         for n in np.flatnonzero((extra != 0) | (np.diff(rate) != 0)):
             first, time, before, _ = stretches[-1]
-            time += (row + n + 1 - first) / before + extra[n]
+            time += (row + int(n) + 1 - first) / before + extra[n]
             stretches.append((row + int(n) + 1, time, float(rate[n + 1]), bool(extra[n])))
         row += len(counted)
         lost += float(skipped.sum())

@@ -80,12 +80,14 @@ class Calendar:
             hour = hour % 12 + 12 * np.char.startswith(np.char.lower(halves), "p")
         days = {text: self._days(text) for text in dict.fromkeys(dates)}
         offsets = {text: _zone_seconds(text) for text in set(zones)}
-        whole = DAY * np.array(list(map(days.get, dates))) - np.array(list(map(offsets.get, zones)))
+        whole = DAY * np.array(list(map(days.get, dates)), float) - np.array(list(map(offsets.get, zones)))
         whole = whole + 3600 * hour + 60 * np.array(minutes, float)
         times: Samples = whole + np.array(" ".join(seconds).replace(",", ".").split(), float)
         if not self._first:  # a time of day with no date wraps at midnight
             turn = DAY if hours[0] else 3600
-            turns = self._turns + turn * np.cumsum(np.diff(times, prepend=self._last) < -0.9 * turn)
+            turns = self._turns + turn * np.cumsum(
+                np.diff(times, prepend=self._last) < -0.9 * turn, dtype=float
+            )
             self._last, self._turns = times[-1], turns[-1]
             times = times + turns
         return times
