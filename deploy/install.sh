@@ -14,6 +14,7 @@ Usage: install.sh [options]
   --python COMMAND        Python 3.11 or newer (default: python3)
   --system-site-packages  use the system's Python packages, such as its numpy, where they fit
   --init systemd|sysv     default: systemd where it runs
+  --local-device          under systemd, allow devices in this machine (default: where NI's software is)
   --root DIR              put every file under DIR; create no user and enable no service
 END
 }
@@ -23,11 +24,12 @@ fail() {
     exit "$1"
 }
 
-config="" wheels="" package="" extras=ni python=python3 shared="" init="" root=""
+config="" wheels="" package="" extras=ni python=python3 shared="" init="" root="" local_device=""
 while [ $# -gt 0 ]; do
     case $1 in
     -h | --help) usage && exit ;;
     --system-site-packages) shared=$1 && shift && continue ;;
+    --local-device) local_device=yes && shift && continue ;;
     --config) config=${2:-} ;;
     --wheels) wheels=${2:-} ;;
     --package) package=${2:-} ;;
@@ -137,6 +139,27 @@ add_user() {
     fi
 }
 
+# NI's device nodes and services are open to this group.
+join_ni() {
+    grep -q '^ni:' "$root/etc/group" 2>/dev/null || return 0
+    local_device=yes
+    [ -z "$root" ] || return 0
+    if command -v usermod >/dev/null; then
+        usermod -a -G ni pqmeter
+    else
+        id -Gn pqmeter | tr ' ' '\n' | grep -qx ni || addgroup pqmeter ni
+    fi
+}
+
+# Once placed, the drop-in stays, and is renewed by each upgrade.
+allow_local_device() {
+    drop_in=$service.d/local-device.conf
+    if [ "$init" = systemd ] && { [ -n "$local_device" ] || [ -d "$root/etc/natinst" ] || [ -f "$drop_in" ]; }; then
+        mkdir -p "$service.d"
+        cat "$source/systemd/local-device.conf" >"$drop_in"
+    fi
+}
+
 lay_out() {
     mkdir -p "$etc" "$data" "${service%/*}" "$root/usr/local/bin"
     # The default data_dir is `data`, beside the configuration.
@@ -152,6 +175,8 @@ lay_out() {
         chown root:pqmeter "$etc"
         chown pqmeter:pqmeter "$data"
     fi
+    join_ni
+    allow_local_device
 }
 
 # Replaced by renaming, since a running supervisor is still reading the old file.
@@ -209,10 +234,13 @@ else
     update-rc.d pqmeter defaults 99 01
     start="$service restart"
 fi
+# As root, the check would pass on a device or a file that the meter's user cannot open.
+check="su -s /bin/sh -c '$home/current/bin/pqmeter check --config $installed' pqmeter"
 if [ ! -f "$installed" ]; then
-    echo "Next: write $installed with 'pqmeter init', test it with 'pqmeter check', and run '$start'."
+    echo "Next: write $installed with 'pqmeter init', then test it and start the meter:"
+    printf '  %s\n' "$check" "$start"
 elif [ -z "$was_running" ] && [ -z "$previous" ]; then
-    control restart || fail 1 "installed, but not running; try 'pqmeter check --config $installed'"
+    control restart || fail 1 "installed, but not running; try: $check"
 elif [ -z "$was_running" ]; then
     echo "The meter was not running. Start it with '$start'."
 fi

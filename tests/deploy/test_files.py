@@ -29,6 +29,8 @@ def test_the_units_exposure_is_at_most_3():
 def test_systemd_understands_every_line_of_the_unit(tmp_path):
     unit = tmp_path / UNIT.name
     unit.write_text(UNIT.read_text().replace("/opt/pqmeter/current/bin/pqmeter", "/bin/true"))
+    (tmp_path / f"{UNIT.name}.d").mkdir()
+    (tmp_path / f"{UNIT.name}.d/local.conf").write_text(UNIT.with_name("local-device.conf").read_text())
     status, output = run("systemd-analyze", "verify", unit)
     assert (status, [line for line in output.splitlines() if UNIT.name in line]) == (0, [])
 

@@ -80,6 +80,17 @@ def test_systemd_gets_the_unit(system, install):
     assert install("1", "--init", "systemd").returncode == 0
     unit = system.root / "etc/systemd/system/pqmeter.service"
     assert unit.read_text() == (ROOT / "systemd/pqmeter.service").read_text()
+    assert not unit.with_suffix(".service.d").exists()
+
+
+@pytest.mark.parametrize("sign", ["option", "group", "folder"])
+def test_a_local_device_is_allowed_under_systemd(system, install, sign):
+    (system.root / "etc/group").write_text("ni:x:500:\n" if sign == "group" else "nice:x:500:\n")
+    if sign == "folder":
+        (system.root / "etc/natinst").mkdir()
+    assert install("1", "--init", "systemd", *["--local-device"] * (sign == "option")).returncode == 0
+    drop_in = system.root / "etc/systemd/system/pqmeter.service.d/local-device.conf"
+    assert {"PrivateDevices=no", "ProtectClock=no"} <= set(drop_in.read_text().splitlines())
 
 
 @pytest.mark.parametrize(

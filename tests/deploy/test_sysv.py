@@ -2,6 +2,7 @@ import os
 import pwd
 import re
 import shlex
+import shutil
 import signal
 import tempfile
 from pathlib import Path
@@ -46,6 +47,16 @@ def test_the_real_daemon_comes_back_after_dying_and_after_hanging(system, broker
     assert system.service("stop").returncode == 0
     assert not is_running(last)
     consumer.wait_for("status", "offline")
+
+
+def test_the_log_outlasts_a_reboot_and_the_logins_locale_is_left_behind(system):
+    write_script(system.command, f'echo "locale $LANG $LC_ALL."\n{BEATING}')
+    system.env |= {"LANG": "L1", "LC_ALL": "L1"}
+    assert system.service("start").returncode == 0
+    system.service("stop")
+    for volatile in ("var/log", "var/run"):
+        shutil.rmtree(system.root / volatile, ignore_errors=True)
+    assert "locale C ." in system.log
 
 
 def test_actions_give_the_lsb_codes(system):

@@ -31,7 +31,7 @@ class System:
         self.root = root
         self.config = root / "etc/pqmeter/pqmeter.toml"
         self.command = root / "opt/pqmeter/current/bin/pqmeter"
-        self.log_file = root / "var/log/pqmeter/pqmeter.log"
+        self.log_file = root / "var/lib/pqmeter/log/pqmeter.log"
         self.env = environment({"PQMETER_ROOT": root})
         self.script = root / "etc/init.d/pqmeter"
         for folder in (self.config.parent, self.script.parent, root / "etc/default"):
