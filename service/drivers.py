@@ -17,4 +17,5 @@ DRIVERS = {
     "replay": Driver("service.config.replay:ReplayConfig", hardware=False),
     "daqmx": Driver("service.config.daqmx:DaqmxConfig", hardware=True),
     "fpga": Driver("service.config.fpga:FpgaConfig", hardware=True),
+    "pipe": Driver("service.config.pipe:PipeConfig", hardware=True),
 }

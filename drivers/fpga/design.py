@@ -12,6 +12,8 @@ from typing import Any
 from drivers.fpga.elements import I32, SGL, Element, fixed_point
 from drivers.source import Channel, SourceError
 
+BUFFER_SECONDS = 4
+
 
 @dataclass(frozen=True, slots=True)
 class Design:

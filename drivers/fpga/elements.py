@@ -28,7 +28,7 @@ class Element:
     spare_bits: int = 0
     """How many of a fixed-point number's 64 bits lie above its word."""
 
-    def decode(self, raw: ctypes.Array[Any]) -> Samples:
+    def decode(self, raw: ctypes.Array[Any] | bytearray) -> Samples:
         words = np.frombuffer(memoryview(raw), dtype=self.ctype)
         if self.ctype is not ctypes.c_uint64:
             with np.errstate(invalid="ignore"):

@@ -10,16 +10,14 @@ from typing import Any
 import nifpga  # type: ignore[import-untyped]
 import numpy as np
 
-from drivers.fpga.design import Design
+from drivers.fpga.design import BUFFER_SECONDS, Design
 from drivers.fpga.elements import Element, FifoReader
 from drivers.fpga.status import explain
+from drivers.frames import HELD_FRAMES, counts_up
 from drivers.source import DeviceFault, Samples, SourceError
 
-BUFFER_SECONDS = 4
 WAIT_MS = 250
 """NI's read cannot be cancelled, so it waits in steps of this length."""
-HELD_FRAMES = 2
-"""A frame is known to be whole only once later counters fit. Two, since a sample can pass for one."""
 
 
 def stream(
@@ -90,7 +88,4 @@ class _Frames:
         raise DeviceFault("the stream was closed")
 
     def in_step(self, frames: Samples) -> bool:
-        if not self._design.counter:
-            return True
-        steps = np.diff(frames[:, 0]) / self._element.step
-        return bool(np.all((steps == 1) | (steps == 1 - self._element.wrap)))
+        return not self._design.counter or counts_up(frames, self._element.wrap, self._element.step)

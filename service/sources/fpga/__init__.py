@@ -27,4 +27,8 @@ def device(source: FpgaConfig, plan: Plan) -> Source:
         ranges=source.ranges,
     )
     rows = [channel_named(name, source.frame, "source.frame") for name in plan.channels]
+    if source.relay:
+        from drivers.fpga.relay import Relay
+
+        return Relay(design, source.resource, rows, source.relay)
     return Fpga(design, source.resource, rows)

@@ -22,6 +22,7 @@ export default {
   "source.replay": "Replay of a recording",
   "source.daqmx": "NI-DAQmx",
   "source.fpga": "NI FPGA",
+  "source.pipe": "Program",
   "wiring.3p4w": "Three phases and neutral",
   "wiring.3p3w": "Three phases, no neutral",
   "wiring.2p3w": "Two phases and neutral",

@@ -22,6 +22,7 @@ export default {
   "source.replay": "Reprodução de uma gravação",
   "source.daqmx": "NI-DAQmx",
   "source.fpga": "NI FPGA",
+  "source.pipe": "Programa",
   "wiring.3p4w": "Trifásico com neutro",
   "wiring.3p3w": "Trifásico sem neutro",
   "wiring.2p3w": "Bifásico com neutro",
