@@ -160,7 +160,7 @@ class Bus:
         self._add_to_interval(cycles)
         sums = self._sums_by_cycle(cycles)
         start = WindowStart(span.start, span.interval_index, True, span.mode)
-        batch = self._windowing.add(span.cycles.positions, flags, np.hstack(sums), start)
+        batch = self._windowing.add(span.cycles.positions, flags, np.concatenate(sums, axis=1), start)
         yield ()
         read = self._read_windows(batch)
         yield ()
@@ -172,9 +172,11 @@ class Bus:
     def _input_flags(self, edges: Real, synced: Mask, integrals: Integrals) -> NDArray[np.uint8]:
         """By cycle and channel, what is wrong with the samples themselves."""
         flags = self._inputs.flags(self._rows, edges)
-        flags[~synced] |= UNSYNCED
-        flags[0] |= self._next_flags
-        self._next_flags = 0
+        if np.count_nonzero(synced) < len(synced):
+            flags[~synced] |= UNSYNCED
+        if self._next_flags:
+            flags[0] |= self._next_flags
+            self._next_flags = 0
         if integrals.gaps is not None:
             flags[integrals.gaps] |= GAP
         return flags
@@ -211,7 +213,9 @@ class Bus:
 
     def _add_to_periods(self, cycles: _MeasuredSpan, sums: list[Real], thds: list[Real]) -> Iterator[Result]:
         span, lengths, rate = cycles.span, cycles.lengths, self._timeline.rate
-        count = Cycles(len(lengths), int(cycles.synced.sum()), float(lengths @ cycles.synced) / rate)
+        count = Cycles(
+            len(lengths), int(np.count_nonzero(cycles.synced)), float(lengths @ cycles.synced) / rate
+        )
         for aggregator, own_sums, own_thds in zip(self.aggregators, sums, thds, strict=True):
             flags = int(np.bitwise_or.reduce(cycles.flags[aggregator.conductors.columns]))
             aggregator.energy.add(cycles.integrals, lengths, rate)

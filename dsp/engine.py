@@ -143,7 +143,6 @@ class Engine:
         self._inputs: InputStage | None = None
         self._next = self._due = self._next_check = 0
 
-    @one_thread
     def feed(self, samples: ArrayLike, index: int | None = None) -> list[Result]:
         """Take a block shaped (channels, n), and return the results that it completes.
 
@@ -281,6 +280,7 @@ class Engine:
                     self._plan()
         inputs.write(block)
 
+    @one_thread
     def _measure(self, inputs: InputStage, early: Sequence[Bus]) -> list[Result]:
         inputs.process()
         ready = [bus for bus in self._buses if bus in early or bus.due() <= inputs.buffer.end]
@@ -308,6 +308,7 @@ class Engine:
         event = self._gaps.take(now)
         return [event.result(name) for name in self._names] if event else []
 
+    @one_thread
     def _close(self, flags: int) -> list[Result]:
         inputs, self._inputs = self._inputs, None
         if inputs is None:

@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from dsp.arrays import Index, Real
+from dsp.arrays import Index, Real, runs
 
 # A crossing is the median of this many readings, one a cycle, so a short event does not move its own.
 _READINGS = 5
@@ -44,7 +44,8 @@ def _read(samples: Real, first: int, ends: Real, halves: Real) -> Real:
     for step in distinct:
         (offsets, weights), chosen = _kernel(int(step)), steps == step if len(distinct) > 1 else slice(None)
         at = columns[chosen] + offsets
-        sums[:, chosen] = np.array([row.take(at, mode="clip") for row in samples]) @ weights
+        for row, own in zip(samples, sums, strict=True):
+            own[chosen] = row.take(at, mode="clip").dot(weights)
     # Missing samples give an arbitrary crossing, as a dead voltage does.
     angles = np.fmax(np.arctan2(sums[..., 0], sums[..., 1]), -np.pi)
     return np.asarray(middles - angles * (halves / np.pi))
@@ -72,10 +73,10 @@ class Crossings:
             self._edges, self._halves = edges[:1], halves[:1]
             self._fractions = _fraction((edges[0] - readings[:, :1]) / halves[0])
             self._phases = self._fractions - np.ceil(self._fractions)
-        readings = np.concatenate([self._readings, readings], axis=1)
+        readings = np.ascontiguousarray(np.concatenate([self._readings, readings], axis=1))
         self._readings = readings[:, 1 - _READINGS :]
 
-        recent = readings[:, np.arange(len(ends))[:, None] + np.arange(_READINGS)]
+        recent = runs(readings, _READINGS, 1)
         phases = (ends[:, None] - recent) / halves[:, None]
         phases -= np.rint(phases - phases[..., _READINGS // 2, None])
         phases.sort()

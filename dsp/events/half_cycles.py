@@ -40,7 +40,7 @@ class HalfCycles:
     """The flags of the cycle's samples."""
 
     def __getitem__(self, items: slice) -> HalfCycles:
-        return HalfCycles(*(getattr(self, name)[items] for name in self.__slots__))
+        return HalfCycles(*[getattr(self, name)[items] for name in self.__slots__])
 
 
 @dataclass(frozen=True, slots=True)
@@ -89,7 +89,7 @@ class HalfCycleMeter:
         # Column n of `steps` and `rms` is the half cycle before that of `starts`.
         steps = np.abs(measured[:, 2:] - measured[:, :-2]) > self._step
         broken = np.abs((starts - positions[:, _PAST - 1 : -1]) / lengths - 1) > _APART
-        if steps.any():
+        if np.count_nonzero(steps):
             suspects = steps[:, 1:].copy()
             suspects[:, :-1] |= steps[:, 2:]
             suspects &= (starts - lengths >= self._origin) & (columns + 2 * lengths < samples.shape[1] - 2)
@@ -99,7 +99,7 @@ class HalfCycleMeter:
                 )
                 means[:, _PAST:][suspects] = np.maximum(means[:, _PAST:][suspects] - errors, 0)
                 broken[suspects] |= changed
-        if np.isnan(means).any():
+        if np.count_nonzero(np.isnan(means)):
             # A missing half is taken to be like the last known one, so it neither starts nor ends an event.
             known = np.where(means == means, np.arange(means.shape[1]), 0)
             means[:] = means[self._rows, np.maximum.accumulate(known, axis=1)]
@@ -110,11 +110,11 @@ class HalfCycleMeter:
         order = starts[voltage, column].argsort(kind="stable")
         voltage, column = voltage[order], column[order]
         latest = (voltage == self._rows).cumsum(axis=1)
-        own, earlier = starts[voltage, column], positions[voltage, column + (_PAST - 1)]
+        own, earlier = starts[voltage, column], positions[:, _PAST - 1 :][voltage, column]
         self._edges = np.concatenate([self._edges, edges[:-1]])
         self._quality_flags = np.concatenate([self._quality_flags, quality_flags])
         flags = np.zeros(len(own), np.uint8)
-        if self._quality_flags.any():
+        if np.count_nonzero(self._quality_flags):
             for points in (np.fmin(earlier, own), own, own + 0.99 * lengths[voltage, column]):
                 flags |= self._quality_flags[np.maximum(self._edges.searchsorted(points, "right") - 1, 0)]
         cycles = HalfCycles(
@@ -136,5 +136,5 @@ class HalfCycleMeter:
         self._past = table[:, self._rows, counts[:, None] + np.arange(_PAST)]
         self._edges, self._quality_flags = self._edges[-4:], self._quality_flags[-4:]
         self.oldest_needed = max(self.oldest_needed, int(final - cycle))
-        done, last = int(own.searchsorted(final)), (self._rows[:, 0], (starts < edges[-1]).sum(axis=1))
+        done, last = int(own.searchsorted(final)), (self._rows[:, 0], latest[:, -1])
         return cycles[:done], Preview(cycles[done:], halves[last], steps[last])

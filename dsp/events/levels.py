@@ -25,11 +25,12 @@ def mean_squares(samples: Real, squares: Real, rows: Index, starts: Real, length
     # fundamental at any rate, and unlike a longer kernel it does not reach into the next half cycle.
     turn, offset = np.pi / lengths, ends - whole - 0.5
     left, right = samples[rows, columns], samples[rows, columns + 1]
-    sine, cosine, angle = np.sin(turn / 2), np.cos(turn / 2), 2 * turn * offset
+    half, double = turn / 2, turn + turn
+    sine, cosine, angle = np.sin(half), np.cos(half), double * offset
     real, imag = (right - left) / sine, (right + left) / cosine
     reals, imags = real * real, imag * imag
     ripple = real * imag * (0.5 / (sine * cosine) - np.cos(angle) / turn)
-    parts = offset * (reals + imags) + ripple - (reals - imags) * np.sin(angle) / (2 * turn)
+    parts = offset * (reals + imags) + ripple - (reals - imags) * np.sin(angle) / double
     # The cap keeps live neighbours from raising a dead half cycle. It never binds on a sine.
     return np.asarray(np.minimum(np.maximum(sums + (parts[1] - parts[0]) / 8, sums / 3), 3 * sums) / lengths)
 

@@ -16,7 +16,7 @@ from dsp.harmonics.windowing import WindowBatch, WindowStart
 from dsp.options import Options
 from dsp.power.cycles import Cycles
 from dsp.power.moments import AT, MomentReader, Weighted
-from dsp.power.readings import Readings
+from dsp.power.readings import LEVELS, Readings
 from dsp.result import UNSYNCED
 
 
@@ -58,14 +58,11 @@ def read_windows(
     flow = _flow(lines, turns, bands, options) if options.harmonics.angle_method == "energy_flow" else None
 
     seconds, phases = batch.lengths / batch.rate, len(circuit.phases)
-    levels = np.column_stack(
-        [
-            np.sqrt(np.abs(means[:, AT["squares"]][:, : LINE_VOLTAGES.stop])),
-            means[:, AT["p"]][:, :phases].sum(axis=1),
-            means[:, AT["q"]][:, :phases].sum(axis=1),
-            np.where(locked, cycles / seconds, np.nan),
-        ]
-    )
+    levels = np.empty((len(means), len(LEVELS)))
+    levels[:, :-3] = np.sqrt(np.abs(means[:, AT["squares"]][:, : LINE_VOLTAGES.stop]))
+    levels[:, -3] = means[:, AT["p"]][:, :phases].sum(axis=1)
+    levels[:, -2] = means[:, AT["q"]][:, :phases].sum(axis=1)
+    levels[:, -1] = np.where(locked, cycles / seconds, np.nan)
     weighted, sizes, counts = Weighted.of(means, seconds[:, None]), np.abs(phasors), counted * 1.0
     covered = (seconds * batch.valid.any(axis=1)).tolist()
     # Each window's values side by side, since they are added up twice.

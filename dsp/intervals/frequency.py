@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from dsp.arrays import Mask, Real
 
 SECONDS = 10
@@ -20,7 +22,7 @@ class TenSeconds:
             if first != last:
                 inside = synced & (times[:-1] >= number * SECONDS) & (times[1:] <= (number + 1) * SECONDS)
             cycles, seconds = self._bins.get(number, (0, 0.0))
-            self._bins[number] = cycles + int(inside.sum()), seconds + float(durations @ inside)
+            self._bins[number] = cycles + int(np.count_nonzero(inside)), seconds + float(durations @ inside)
 
     def take(self, start: int, end: int) -> list[float | None]:
         """Remove the values from time `start` to `end`. None stands where the lock held for under 9 s."""

@@ -55,15 +55,16 @@ class FundamentalCurve:
         out = np.zeros((4, *cycles.fundamentals.shape), np.complex128)
         own, departures, curve, slopes = out
         own[:] = cycles.fundamentals
-        if cycles.kept.all():
+        if whole := cycles.gaps is None or cycles.kept.all():
             departures[:] = self._departures(cycles.fundamentals, cycles.centres)
         path = curve[:] = own - departures
         if len(own) < 3 and self._last is not None:
             path = np.concatenate([self._last, path])
         self._last = path[-3:]
-        if len(path) > 2:
-            slopes[:] = _slopes(path)[-len(own) :]
-        if disturbed or not cycles.kept.all():
+        # A slope adds less than a third of the change from one cycle to the next.
+        if len(path) > 2 and not _negligible(changes := path[1:] - path[:-1], 3 * path[-1]):
+            slopes[:] = _slopes(changes)[-len(own) :]
+        if disturbed or not whole:
             self._earlier = self._last = None
         return out
 
@@ -75,6 +76,8 @@ class FundamentalCurve:
         fitted = np.concatenate([earlier[0], phasors])[-_FITTED_CYCLES:]
         centres = np.concatenate([earlier[1], centres])[-_FITTED_CYCLES:]
         self._earlier = fitted, centres
+        if _degree(count) and _negligible(departures := _residual(phasors, _degree(count)), phasors[-1]):
+            return departures
         # Each span has its own reference for angles, so all are turned to a common, smooth one.
         offsets = centres - centres[0]
         wobble = _residual(offsets, min(3, _degree(len(offsets)) + 2)) * (len(offsets) - 1) / offsets[-1]
@@ -83,14 +86,13 @@ class FundamentalCurve:
 
 
 def _negligible(part: Complex, whole: Complex) -> bool:
-    return bool((np.abs(part) <= _NEGLIGIBLE * np.abs(whole)).all())
+    """Whether each channel's `part`, as an RMS over the cycles, is too small to count beside its `whole`."""
+    limit = _NEGLIGIBLE**2 * len(part)
+    return not np.count_nonzero(_squares(part).sum(axis=0) > limit * _squares(whole))
 
 
-def _slopes(curve: Complex) -> Complex:
+def _slopes(changes: Complex) -> Complex:
     """The smaller change on either side of a cycle is its slope. The larger may be a step."""
-    changes = curve[1:] - curve[:-1]
-    if _negligible(changes, curve[1:]):
-        return np.zeros(curve.shape, np.complex128)
     sizes = _squares(changes)
     slopes = np.where(sizes[1:] < sizes[:-1], changes[1:], changes[:-1])
     slopes.real *= _SINE_SLOPE
@@ -140,7 +142,7 @@ def _without_steps(phasors: Complex, count: int) -> Complex:
         # Too few to tell a tone from a ramp, which is the likelier.
         return _residual(phasors, 1)[-count:]
     departures = _residual(phasors, _degree(len(phasors)))
-    if _negligible(departures[-count:], phasors[-count:]):
+    if _negligible(departures[-count:], phasors[-1]):
         return departures[-count:]
     changes = phasors[1:] - phasors[:-1]
     departures = _off_pieces(phasors, _off_steps(departures, changes), count)
@@ -172,7 +174,9 @@ def _degree(cycles: int) -> int:
 def _residual(values: Values, degree: int) -> Values:
     """What the best polynomial along axis 0 leaves."""
     basis = _polynomials(len(values), degree)
-    return values - basis @ (basis.T @ values)
+    # On real and imaginary parts side by side, the products take a quarter of the work of complex ones.
+    parts = np.ascontiguousarray(values).view(np.float64)
+    return values - (basis @ (basis.T @ parts)).view(values.dtype)
 
 
 @lru_cache(maxsize=32)

@@ -29,6 +29,12 @@ class Backlash:
         self.reverse: bool | None = None
         self._held = 0.0
 
+    def passes(self, energies: list[float]) -> bool:
+        """Whether nothing is held and all `energies` go the prevailing way, so that they count in full."""
+        if self.reverse is None or self._held:
+            return False
+        return max(energies) < 0 if self.reverse else min(energies) > 0
+
     def count(self, energy: float, limit: float) -> float:
         """How much counts now, in the direction that then prevails. More than `limit` is never held."""
         if self.reverse is None:
@@ -61,18 +67,26 @@ class Energy:
         sums = cycles.products.reshape(len(lengths), -1) @ self._forms
         reactive = ((cycles.own @ self._pairs) * cycles.own.conj()).imag.sum(axis=1) / lengths
         added = dict.fromkeys(ENERGY_FIELDS, 0.0)
-        for (p, voltage, current), q, length in zip(
-            sums.tolist(), reactive.tolist(), lengths.tolist(), strict=True
-        ):
-            s = math.sqrt(abs(voltage * current))
-            limit = s * _BACKLASH * rate / length
-            counted = self._active.count(p, limit)
-            reverse = bool(self._active.reverse)
-            added["energy_reverse" if reverse else "energy_forward"] += counted
-            counted = self._reactive.count(q, limit)
-            quadrants = _QUADRANTS[p < 0 if abs(p) > _CLEAR_FLOW * s else reverse]
-            added[quadrants[bool(self._reactive.reverse)]] += counted
+        actives, voltages, currents = sums.T.tolist()
+        reactives = reactive.tolist()
+        if self._active.passes(actives) and self._reactive.passes(reactives):
+            self._count(added, abs(sum(actives)), abs(sum(reactives)), actives[0] < 0)
+        else:
+            for p, q, voltage, current, length in zip(
+                actives, reactives, voltages, currents, lengths.tolist(), strict=True
+            ):
+                s = math.sqrt(abs(voltage * current))
+                limit = s * _BACKLASH * rate / length
+                counted = self._active.count(p, limit), self._reactive.count(q, limit)
+                self._count(
+                    added, *counted, p < 0 if abs(p) > _CLEAR_FLOW * s else bool(self._active.reverse)
+                )
         self._totals = {name: total + added[name] / (3600 * rate) for name, total in self._totals.items()}
+
+    def _count(self, added: dict[str, float], active: float, reactive: float, reverse: bool) -> None:
+        """Add energies in their prevailing directions. `reverse` is the flow that picks the quadrant."""
+        added["energy_reverse" if self._active.reverse else "energy_forward"] += active
+        added[_QUADRANTS[reverse][bool(self._reactive.reverse)]] += reactive
 
     def fields(self) -> dict[str, float | None]:
         if not self._metered:

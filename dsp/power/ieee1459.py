@@ -18,6 +18,7 @@ from dsp.power.moments import AT, COLUMNS
 
 POWER_FIELDS = tuple(field.name for field in IEEE_1459)
 _PLAIN_MEANS = [name for name in POWER_FIELDS if name in COLUMNS]
+_SUMMED = [[f"{key}_{x}" for x in "abc"] for key in ("p", "q", "s", "p1", "q1")]
 _UNDEFINED = dict.fromkeys(POWER_FIELDS, nan)
 
 # With one phase lost, one sequence is still twice the other. With two lost they are equal.
@@ -77,7 +78,7 @@ def power_fields(circuit: Circuit, means: Mapping[str, float]) -> dict[str, floa
         out |= _phase(means, levels, phase, x)
 
     count = len(circuit.phases)
-    p, q, s, p1, q1 = (sum(out[f"{key}_{x}"] for x in circuit.phases) for key in ("p", "q", "s", "p1", "q1"))
+    p, q, s, p1, q1 = [sum([out[name] for name in names[:count]]) for names in _SUMMED]
     loaded = [x for phase, x in enumerate(circuit.phases) if levels.loaded(phase)]
     out |= {"p": p, "q": q, "p1": p1, "q1": q1, "ph": p - p1, "s_arithmetic": s}
     out["pf_arithmetic"] = _factor(p, s, bool(loaded))
@@ -116,20 +117,20 @@ def _phase(means: Mapping[str, float], levels: _Levels, phase: int, x: str) -> d
     }
 
 
-def _effective(circuit: Circuit, squares: Sequence[float]) -> tuple[float, float]:
-    """Ve² and Ie²."""
-    voltage, current = (
-        sum(weight * square for weight, square in zip(weights, squares, strict=True) if weight)
-        for weights in effective_weights(circuit)
-    )
-    return voltage, current
+def _effective(weights: Sequence[float], levels: _Levels) -> tuple[float, float]:
+    """Ve² or Ie², whole and fundamental."""
+    whole = fundamental = 0.0
+    for weight, square, square1 in zip(weights, levels.squares, levels.squares1, strict=True):
+        if weight:
+            whole += weight * square
+            fundamental += weight * square1
+    return whole, fundamental
 
 
 def _three_phases(
     circuit: Circuit, means: Mapping[str, float], levels: _Levels, p: float
 ) -> dict[str, float]:
-    ve, ie = _effective(circuit, levels.squares)
-    ve1, ie1 = _effective(circuit, levels.squares1)
+    (ve, ve1), (ie, ie1) = [_effective(weights, levels) for weights in effective_weights(circuit)]
     v_live, i_live = any(levels.live[VOLTAGES]), any(levels.live[CURRENTS])
     v_floor, i_floor = levels.floors[0], levels.floors[3]
     vp, ip = _root(means["positive_v"]), _root(means["positive_i"])

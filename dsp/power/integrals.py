@@ -19,9 +19,13 @@ from dsp.stream.buffer import SampleBuffer
 
 ORDERS = catalog.ORDERS
 
-# Terms of the series that shifts a cycle by a fraction of a sample: 1e-7 at order 50 and 25 kHz.
-_TERMS = 7
+# Terms of the series that shifts a cycle by a fraction of a sample. From `_FINE` samples a cycle on,
+# the fewer leave 1e-7 of order 13 and 1e-4 of order 50.
+_TERMS, _FEWER_TERMS, _FINE = 7, 5, 400
+# Carriers are made for lengths this far apart. `_phasors` takes up the rest, to 1e-11.
+_STEP = 2e-4
 _FACTORIALS = np.array([math.factorial(term) for term in range(_TERMS)])[:, None]
+_SPEEDS: Complex = np.arange(ORDERS + 1, dtype=np.complex128) * (-2j * np.pi)
 _TAPS = np.arange(2 * EDGE)
 
 
@@ -60,33 +64,38 @@ def integrate(buffer: SampleBuffer, rows: Index, edges: Real) -> Integrals:
         products = weighted.transpose(1, 0, 2) @ samples.transpose(1, 2, 0)
 
     lengths = edges[1:] - edges[:-1]
-    length = (edges[-1] - edges[0]) / len(lengths)
-    middle = EDGE - 0.5 + length / 2
-    offsets = np.arange(weights.shape[1]) - middle
-    # Moments of the demodulated cycle, from which a series gives its phasor at any nearby frequency.
-    columns = np.empty((len(offsets), 3), np.complex128)
-    columns[:, 0] = -1j * math.sqrt(2) * np.exp(-2j * np.pi / length * offsets)
-    columns[:, 1] = columns[:, 0] * offsets
-    columns[:, 2] = columns[:, 1] * offsets
-    parts = weighted.reshape(-1, len(offsets)) @ columns.view(np.float64)
+    length = (edges.item(-1) - edges.item(0)) / len(lengths)
+    tuned, width = math.exp(_STEP * round(math.log(length) / _STEP)), weights.shape[1]
+    parts = weighted.reshape(-1, width) @ _carrier(tuned, width)
     moments = parts.view(np.complex128).reshape(len(rows), -1, 3)
-    own = _phasors(moments, 1 / np.minimum(np.maximum(lengths, 0.9 * length), 1.1 * length) - 1 / length, 0.0)
+    own = _phasors(moments, 1 / np.minimum(np.maximum(lengths, 0.9 * length), 1.1 * length) - 1 / tuned, 0.0)
 
     # A phasor that followed each boundary would swallow the interharmonics that make boundaries wobble.
     centres, smooth, growth = (_smoothing(len(lengths)) @ (edges - edges[0])).reshape(3, -1)
-    middles = firsts + middle - edges[0]
-    fundamentals = _phasors(moments, 1 / smooth - 1 / length, -np.pi * growth / smooth**3)
+    middles = firsts + (EDGE - 0.5 + tuned / 2 - edges.item(0))
+    fundamentals = _phasors(moments, 1 / smooth - 1 / tuned, -np.pi * growth / smooth**3)
     fundamentals *= np.exp(-2j * np.pi * (middles - centres) / smooth)
     # While the frequency moves, a cycle does not cancel the image at twice the frequency. The phasor's
     # square takes up twice as much of it as the mean square does, and the difference would read as THD.
     fundamentals += 1j / (8 * np.pi) * growth / smooth * fundamentals.conj()
 
     valid, kept, gaps = _usable(missing, len(rows), len(lengths))
-    shifts = np.minimum(np.maximum(firsts + middle - edges[:-1] - lengths / 2, -1), 1)
+    shifts = np.minimum(np.maximum(firsts + (EDGE - 0.5 + length / 2) - edges[:-1] - lengths / 2, -1), 1)
     phasors = _harmonics(weighted, length, shifts, kept)
     phasors[1] = fundamentals @ kept
     by_cycle = (fundamentals / lengths).T
     return Integrals(products, own.T, by_cycle, edges[0] + centres, phasors, kept, valid, gaps)
+
+
+@lru_cache(maxsize=16)
+def _carrier(length: float, width: int) -> Real:
+    """Columns for the moments of a demodulated cycle, from which a series gives its phasor."""
+    offsets = np.arange(width) - (EDGE - 0.5 + length / 2)
+    columns = np.empty((width, 3), np.complex128)
+    columns[:, 0] = -1j * math.sqrt(2) * np.exp(-2j * np.pi / length * offsets)
+    columns[:, 1] = columns[:, 0] * offsets
+    columns[:, 2] = columns[:, 1] * offsets
+    return columns.view(np.float64)
 
 
 def _cycle_weights(edges: Real) -> tuple[StreamIndex, Real]:
@@ -116,8 +125,8 @@ def _usable(missing: Mask | None, channels: int, cycles: int) -> tuple[Mask, Rea
 
 def _phasors(moments: Complex, detuning: Real, bend: Real | float) -> Complex:
     """Apply exp(−j(2π·detuning·u + bend·u²)) to second order, u being the offset from the middle."""
-    slope = 2 * np.pi * detuning
-    return moments[..., 0] - 1j * slope * moments[..., 1] - (slope * slope / 2 + 1j * bend) * moments[..., 2]
+    slope = -2j * np.pi * detuning
+    return moments[..., 0] + slope * moments[..., 1] + (slope * slope / 2 - 1j * bend) * moments[..., 2]
 
 
 @lru_cache(maxsize=32)
@@ -154,18 +163,19 @@ def _harmonics(weighted: Real, length: float, shifts: Real, kept: Real) -> Compl
     Adding the cycles first, with their shifts as a power series, leaves one cycle to transform, not each.
     """
     count = min(ORDERS + 1, math.ceil(length / 2 - 0.05))
-    folded = (powers(shifts, _TERMS) * kept / _FACTORIALS) @ weighted
-    speeds = (-2j * np.pi / length * np.arange(count)).astype(np.complex128)
+    taken = _FEWER_TERMS if length >= _FINE else _TERMS
+    folded = (powers(shifts, taken) * kept / _FACTORIALS[:taken]) @ weighted
+    speeds = _SPEEDS[:count] / length
     # About the middle of a row, cosines need only its even part and sines its odd part: half the work.
     width = weighted.shape[2]
     rows = folded.reshape(-1, width)
     right, left = rows[:, width // 2 :], rows[:, width // 2 - 1 :: -1]
     waves = _waves(speeds, width // 2)
-    terms = np.empty((len(weighted), _TERMS, count), np.complex128)
+    terms = np.empty((len(weighted), taken, count), np.complex128)
     terms.real = ((right + left) @ waves.real.copy()).reshape(terms.shape)
     terms.imag = ((right - left) @ waves.imag.copy()).reshape(terms.shape)
     # The cycle starts `EDGE` − 0.5 samples after its row.
-    series = powers(speeds, _TERMS) * np.exp((width / 2 - EDGE) * speeds)
+    series = powers(speeds, taken) * np.exp((width / 2 - EDGE) * speeds)
     out = np.zeros((ORDERS + 1, len(weighted)), np.complex128)
     out[:count] = (terms * series).sum(axis=1).T
     out[1:] *= 1j * math.sqrt(2)

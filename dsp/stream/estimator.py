@@ -70,5 +70,5 @@ class PhasorEstimator:
             readings = self._mix @ readings
         size = np.abs(readings[0])
         readings = np.where(size > np.maximum(floor, _WEAK * np.fmax.reduce(size)), readings, np.nan)
-        readings[1:] *= readings[0].conj() * np.abs(readings[0]) ** -2
+        readings[1:] /= readings[0]
         return readings, size.max(axis=0) <= floor

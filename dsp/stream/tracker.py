@@ -149,7 +149,7 @@ class CycleTracker:
             angles, doubts, spoilt = self._wobble.look(readings)
             count = angles.shape[1]
             angles, changes = angles / (2 * np.pi), readings[1, :, :count]
-            if count < _MANY or (doubts | spoilt).any() or not self._glide(angles, changes):
+            if count < _MANY or np.count_nonzero(doubts | spoilt) or not self._glide(angles, changes):
                 count = self._walk(angles, changes, doubts, spoilt, dead[:count])
             self._wobble.keep(count)
 
@@ -157,7 +157,7 @@ class CycleTracker:
         """Do what `_walk` would, for all anchors at once, if they are steady and the window stays in tune."""
         if self._anchor is None or self._crossing is None or not (self._lock.calm and self._cycle_locked):
             return False
-        if (np.abs(changes) >= UNSTEADY + self._wobble.ripple).any():
+        if np.count_nonzero(np.abs(changes) >= UNSTEADY + self._wobble.ripple):
             return False
         usual, count = self._speed * self._spacing, angles.shape[1]
         before = np.concatenate([[self._phase], angles[0, :-1]])

@@ -79,11 +79,11 @@ class ToneCanceller:
         self._angles = np.concatenate([self._angles[:, : _ORDER + 2], angles], axis=1)
         misses = _roughness(self._angles)
         excess = _envelope(misses[:, 1:]) - self._usual_miss
-        missed = ((excess > _SMALL_MISS) | (np.abs(changes) > _STIR + self.ripple)).any(axis=0)
+        missed = (excess > _SMALL_MISS) | (np.abs(changes) > _STIR + self.ripple)
         doubts = spoilt = np.zeros(excess.shape, bool)
         self._first_miss = math.inf
-        if missed.any():
-            self._first_miss = int(missed.argmax())
+        if np.count_nonzero(missed):
+            self._first_miss = int(missed.any(axis=0).argmax())
             # A tone keeps the phasor moving, but less than a dip or a jump does.
             doubts = (excess > _LARGE_MISS) & (np.abs(changes) > _STIR / 4)
             recent = np.abs(self._seen[1, :, MEMORY - _SPAN :])

@@ -40,35 +40,36 @@ print(round(dsp.measure({"va": 180 * np.sin(np.arange(3000) * np.pi / 25)}, 3000
 
 def test_blas_has_one_thread_during_a_call_and_is_restored_though_calls_overlap_and_fail():
     script = """
-import threading, numpy as np, threadpoolctl, dsp
+import threading, numpy as np, threadpoolctl, dsp, dsp.engine
 setter = threading.Thread(target=threadpoolctl.threadpool_limits, args=(3, "blas"))
 setter.start()
 setter.join()
 def show():
     print(*{each["num_threads"] for each in threadpoolctl.threadpool_info() if each["user_api"] == "blas"})
 
-class Samples:
-    '''Keeps a call of feed waiting, and then makes it fail.'''
+class Call(threading.Thread):
+    '''Keeps a call of feed waiting while it measures, and then makes it fail.'''
     def __init__(self):
+        super().__init__()
         self.entered, self.go = threading.Event(), threading.Event()
-        self.thread = threading.Thread(target=self.feed)
-        self.thread.start()
+        self.start()
         self.entered.wait()
-    def feed(self):
+    def run(self):
         try:
-            dsp.Engine([dsp.Circuit()], 3000).feed(self)
+            dsp.Engine([dsp.Circuit()], 3000).feed(np.zeros((6, 6000)))
         except ValueError:
             pass
-    def __array__(self, *_, **__):
+    def hold(self):
         self.entered.set()
         self.go.wait()
-        return np.zeros(1)
+        raise ValueError
 
-calls = [Samples(), Samples()]
+dsp.engine.in_turns = lambda _: threading.current_thread().hold()
+calls = [Call(), Call()]
 for call in calls:
     show()
     call.go.set()
-    call.thread.join()
+    call.join()
 show()
 """
     assert run(script) == ["1", "3", "3"]
