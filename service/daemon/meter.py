@@ -68,7 +68,7 @@ async def serve(config: Config, setup: Setup, on_ready: Callable[[], None]) -> N
 
         pipeline = Pipeline(setup, switch, deliver, captures)
         health = Health(
-            config.meter.data_dir, pipeline, outputs, captures, rotation, *filter(None, [journal])
+            config.meter.data_dir, pipeline, outputs, pipeline, captures, rotation, *filter(None, [journal])
         )
         parts.push_async_callback(outputs.stop)
         await outputs.open(Shared(plan, switch, latest, health, journal, captures))

@@ -17,6 +17,7 @@ from dsp import Engine, Result
 from service.captures.capturer import Capturer
 from service.core.mode import ModeRelay, ModeSwitch
 from service.daemon.clock import ClockReading, ClockSteering, flag_unset_clock, read_clocks
+from service.daemon.lateness import Lateness
 from service.sources.setup import Setup
 
 log = logging.getLogger(__name__)
@@ -77,6 +78,8 @@ class Pipeline:
         self._stream: tuple[Engine, ClockSteering] | None = None
         self._measured = time.monotonic()
         self._lost = 0
+        self._lateness = Lateness()
+        self._rate = self._sampled = 0.0
         self._room = threading.Semaphore(MAX_HANDED_OVER)
 
     @property
@@ -91,6 +94,10 @@ class Pipeline:
     @property
     def recovering(self) -> bool:
         return isinstance(self._source, Recovering) and self._source.attempted is not None
+
+    @property
+    def problems(self) -> list[str]:
+        return ["falling_behind"] if self._lateness.behind(time.monotonic()) else []
 
     def alive(self) -> bool:
         """Whether samples are being measured, or the device is being tried again."""
@@ -122,6 +129,7 @@ class Pipeline:
             engine = self._setup.engine(info, time.time(), self._switch.request.mode)
             if self._captures is not None:
                 self._captures.begin(info, engine)
+            self._rate = info.rate
             self._stream = engine, ClockSteering(engine, info)
             self._loop.call_soon_threadsafe(self.opened.set)
             end, usual, most = 0, block_size(info.rate), round(LONGEST_BLOCK * info.rate)
@@ -147,6 +155,7 @@ class Pipeline:
             block, arrived = item
             self._lost += block.index - expected
             expected = block.index + block.samples.shape[1]
+            self._sampled = self._lateness.sampled(expected / self._rate, arrived.monotonic)
             relay.apply_request()
             self._hand_over(steering.follow(block.index, block.samples.shape[1], arrived))
             self._hand_over(engine.feed(block.samples, block.index))
@@ -162,7 +171,11 @@ class Pipeline:
         if results:
             if self._captures is not None:
                 results = self._captures.name_events(results)
-            self._post(self._deliver, [flag_unset_clock(result) for result in results])
+            self._post(self._arrive, [flag_unset_clock(result) for result in results], self._sampled)
+
+    def _arrive(self, results: list[Result], sampled: float) -> None:
+        self._lateness.delivered(sampled, time.monotonic())
+        self._deliver(results)
 
     def _post(self, function: Callable[..., object], *arguments: object) -> None:
         """Call a function on the event loop, whose own queue has no limit."""

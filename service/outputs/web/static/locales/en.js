@@ -150,6 +150,7 @@ export default {
   "health.lost_samples": "Samples lost since the start",
   "health.clock_offset": "System clock ahead of the records",
   "problem.source_recovering": "The measuring device failed or is missing, so nothing is measured. Check its power and cable.",
+  "problem.falling_behind": "Measuring is falling behind the samples. Free the processor, or lower the sample rate.",
   "problem.samples_lost": "Samples were lost in the last minute. If it recurs, lower the sample rate or free the processor.",
   "problem.clock_unset": "The clock has never been set, so the records' times are wrong. Set up time synchronisation.",
   "problem.rotation_reversed": "A circuit's phases turn the other way than is configured, so its unbalance is wrong. Run pqmeter check, or change the circuit's rotation key if the grid does turn that way.",

@@ -164,6 +164,7 @@ export default {
   "health.lost_samples": "Amostras perdidas desde o início",
   "health.clock_offset": "Avanço do relógio sobre os registros",
   "problem.source_recovering": "O dispositivo de medição falhou ou está ausente, e nada é medido. Verifique a alimentação e o cabo.",
+  "problem.falling_behind": "A medição está atrasada em relação às amostras. Libere o processador ou reduza a taxa de amostragem.",
   "problem.samples_lost": "Houve perda de amostras no último minuto. Se voltar a ocorrer, reduza a taxa de amostragem ou libere o processador.",
   "problem.clock_unset": "O relógio nunca foi acertado, e os horários dos registros estão errados. Configure a sincronização de hora.",
   "problem.rotation_reversed": "A sequência de fases de um circuito é o inverso da configurada, e o desequilíbrio sai errado. Execute pqmeter check, ou altere a chave rotation do circuito se essa for mesmo a sequência da rede.",
