@@ -10,14 +10,19 @@ from aiomqtt import MqttError
 
 from service.commissioning.evidence import Finding
 from service.config import Config
-from service.outputs.mqtt.connection import connect
+from service.outputs.mqtt.broker_limits import BrokerLimits
+from service.outputs.mqtt.connection import connect, last_will
 from service.outputs.mqtt.credentials import credentials
 from service.outputs.mqtt.failures import Mismatch, reason
+from service.outputs.mqtt.live import IN_FLIGHT
 from service.outputs.mqtt.topics import Topics
+
+RECORD_BYTES = {"power": 3600, "harmonics": 32_000, "interval": 36_000}
+"""The packet that a three-phase circuit's record needs, with room for longer numbers and names."""
 
 
 async def try_broker(config: Config) -> Finding:
-    mqtt, topic = config.mqtt, Topics(config.meter.id).set_mode
+    mqtt, topics = config.mqtt, Topics(config.meter.id)
     credentials(mqtt)
     if mqtt.embedded:
         try:
@@ -29,11 +34,18 @@ async def try_broker(config: Config) -> Finding:
                 return Finding("broker", text, "Choose another mqtt.host or mqtt.port.")
         else:
             return Finding("broker", f"{mqtt.address} is free for the embedded broker.")
+    admitted = False
     try:
-        # A broker drops a client when another comes with the same id.
-        async with connect(mqtt, f"pqmeter{os.urandom(8).hex()}") as connection:
-            allowed = await connection.listen(topic)
+        # The meter's kind of will, but empty and not on `status`, where it could mark a running meter down.
+        async with connect(mqtt, _client_id(), last_will(topics.reply, b"")) as commands:
+            admitted = True
+            async with connect(mqtt, _client_id()) as requests:
+                wanted = {topics.request: requests, topics.set_mode: commands}
+                refused = [topic for topic, link in wanted.items() if not await link.listen(topic)]
     except MqttError as error:
+        if admitted:
+            text = f"The broker at {mqtt.address} accepts one connection, but does not keep two at once."
+            return Finding("broker", text, "Allow the meter two; see docs/mqtt.md.")
         if mqtt.embedded:
             text = f"{mqtt.address} is in use, and not by a broker that lets this meter in ({reason(error)})."
             return Finding("broker", text, "Choose another mqtt.port for the embedded broker.")
@@ -44,9 +56,9 @@ async def try_broker(config: Config) -> Finding:
             if isinstance(error, Mismatch)
             else "Start it, or correct [mqtt]. For a first run, mqtt.embedded = true needs no other broker.",
         )
-    if not allowed:
-        text = f"The broker at {mqtt.address} refused the subscription to {topic}."
-        return Finding("broker", text, "Allow it in the broker's access list, or no command will arrive.")
+    if refused:
+        text = f"The broker at {mqtt.address} refused the subscription to {' and '.join(refused)}."
+        return Finding("broker", text, "Allow it in the broker's access list, or nothing will arrive there.")
     if mqtt.embedded:
         return Finding(
             "broker",
@@ -54,4 +66,26 @@ async def try_broker(config: Config) -> Finding:
             "set mqtt.embedded = false or choose another mqtt.port.",
         )
     how = " over verified TLS" * mqtt.tls + f" as {mqtt.username}" * bool(mqtt.username)
-    return Finding("broker", f"The broker at {mqtt.address} accepts a connection{how} and a subscription.")
+    text = f"The broker at {mqtt.address} accepts a connection{how} and a subscription."
+    return _under_limits(text, commands.limits)
+
+
+def _client_id() -> str:
+    # A broker drops a client when another comes with the same id.
+    return f"pqmeter{os.urandom(8).hex()}"
+
+
+def _under_limits(accepted: str, limits: BrokerLimits) -> Finding:
+    sentences, remedy = [accepted, *limits.losses()], ""
+    if limits.in_flight < IN_FLIGHT:
+        sentences.append(f"It takes only {limits.in_flight} in flight, so a backlog drains more slowly.")
+    if large := [kind for kind, size in RECORD_BYTES.items() if limits.packet and size > limits.packet]:
+        sentences.append(
+            f"Its packets end at {limits.packet} bytes, which may lose these records: {', '.join(large)}."
+        )
+        advice = f"Raise the broker's largest packet to {max(RECORD_BYTES.values())} bytes or more."
+        if "power" in large:
+            remedy = advice
+        else:
+            sentences.append(advice)
+    return Finding("broker", " ".join(sentences), remedy)

@@ -6,7 +6,8 @@ import asyncio
 import logging
 import socket
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
-from contextlib import asynccontextmanager, contextmanager, suppress
+from contextlib import asynccontextmanager, contextmanager, nullcontext, suppress
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import aiomqtt
@@ -19,6 +20,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from paho.mqtt.subscribeoptions import SubscribeOptions
 
 from service.config import MqttConfig
+from service.outputs.mqtt.broker_limits import BrokerLimits
 from service.outputs.mqtt.credentials import credentials
 from service.outputs.mqtt.failures import HungUp, Mismatch, NoAnswer, Refused, mismatch
 
@@ -34,7 +36,7 @@ MAX_PACKET = 2 << 20
 MAX_PAYLOAD = 32 << 10
 """Bytes kept of a message: several times a `power` record, and enough to refuse a command for its size."""
 _PUBLISH_OVERHEAD = 10
-_UNSUPPORTED_VERSION = 132
+_UNSUPPORTED_VERSION, _NO_RETAIN, _NO_SUCH_QOS = 132, 154, 155
 
 T = TypeVar("T")
 
@@ -83,20 +85,30 @@ class Connection(aiomqtt.Client):
         )
         self._version = version
         self._denied: dict[int, str] = {}
-        self._largest: int | None = None
+        self.limits = BrokerLimits()
+        self._window = asyncio.Semaphore(self.limits.in_flight)
 
-    async def publish(self, /, topic: str, payload: Any = None, *arguments: Any, **options: Any) -> None:
-        """Raises Refused where the broker says so, which takes MQTT 5 and QoS 1."""
+    async def publish(  # type: ignore[override]
+        self, /, topic: str, payload: bytes | str = b"", qos: int = 0, retain: bool = False
+    ) -> None:
+        """Keeps to the broker's limits. Raises Refused where it says so, which takes MQTT 5 and QoS 1."""
+        limits, data = self.limits, payload.encode() if isinstance(payload, str) else payload
         # The broker would hang up, and again at each retry.
-        if self._largest and len(topic.encode()) + len(payload or b"") + _PUBLISH_OVERHEAD > self._largest:
-            raise Refused(topic, f"larger than its limit of {self._largest} bytes")
+        if limits.packet and len(topic.encode()) + len(data) + _PUBLISH_OVERHEAD > limits.packet:
+            raise Refused(topic, f"larger than its limit of {limits.packet} bytes")
+        qos = min(qos, limits.qos)
         try:
-            await super().publish(topic, payload, *arguments, **options)
+            # Waiting here, and not in paho's queue, does not count toward the timeout.
+            async with self._window if qos else nullcontext():
+                await super().publish(topic, data, qos, retain and limits.retain)
         except _Denied as denied:
             raise Refused(topic, str(denied)) from None
 
     def _on_connect(self, client: Any, data: Any, flags: Any, code: Any, properties: Any = None) -> None:
-        self._largest = getattr(properties, "MaximumPacketSize", None)
+        self.limits = BrokerLimits.announced(properties)
+        self._window = asyncio.Semaphore(self.limits.in_flight)
+        # paho ignores the limit, and only it knows of a message whose sender was cancelled.
+        client._max_inflight_messages = min(client._max_inflight_messages, self.limits.in_flight)
         super()._on_connect(client, data, flags, code, properties)
 
     def _on_disconnect(self, client: Any, data: Any, flags: Any, code: Any, properties: Any = None) -> None:
@@ -166,7 +178,7 @@ async def connect(
 ) -> AsyncIterator[Connection]:
     """Failures are MqttError; a bad password or certificate file is, the first time, an InputError."""
     try:
-        connection = await _negotiate(config, client_id, will)
+        connection = await _fit_will(config, client_id, will)
     except MqttError as error:
         if explanation := mismatch(error, config):
             raise Mismatch(explanation) from None
@@ -176,6 +188,24 @@ async def connect(
         await connection.__aexit__(None, None, None)
     finally:
         connection.abort()
+
+
+async def _fit_will(config: MqttConfig, client_id: str, will: aiomqtt.Will | None) -> Connection:
+    """The will is sent before the broker's limits are known, so a refusal is the only way to learn them."""
+    while True:
+        try:
+            return await _negotiate(config, client_id, will)
+        except MqttConnectError as error:
+            if will and will.retain and error.rc == _NO_RETAIN:
+                will = replace(will, retain=False)
+            elif will and will.qos and error.rc == _NO_SUCH_QOS:
+                will = replace(will, qos=0)
+            else:
+                raise
+
+
+def last_will(topic: str, payload: bytes) -> aiomqtt.Will:
+    return aiomqtt.Will(topic, payload, qos=1, retain=True)
 
 
 async def _negotiate(config: MqttConfig, client_id: str, will: aiomqtt.Will | None) -> Connection:

@@ -8,11 +8,11 @@ import time
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
 
-from aiomqtt import MqttError, Will
+from aiomqtt import MqttError
 
 from drivers.backoff import Backoff
 from service.config import MqttConfig
-from service.outputs.mqtt.connection import Connection, connect
+from service.outputs.mqtt.connection import Connection, connect, last_will
 from service.outputs.mqtt.failures import reason
 from service.outputs.mqtt.topics import OFFLINE, Topics
 
@@ -30,6 +30,7 @@ class Reconnector:
     def __init__(self, config: MqttConfig, meter: str, stopping: asyncio.Event) -> None:
         self._config, self._meter, self._stopping = config, meter, stopping
         self._online_since: float | None = None
+        self._losses: list[str] = []
 
     def mark_online(self) -> None:
         """The session calls this once it is set up. A failure before that counts as one to connect."""
@@ -60,10 +61,13 @@ class Reconnector:
     async def _attempt(self, session: Callable[[Connection], Awaitable[None]]) -> str | None:
         """One connection, to its end. Gives why it failed, or None if the session returned."""
         self._online_since = failure = None
-        will = Will(Topics(self._meter).status, OFFLINE, qos=1, retain=True)
+        will = last_will(Topics(self._meter).status, OFFLINE)
         try:
             # With a fixed id the broker ends a stale connection first, so its will cannot follow `online`.
             async with connect(self._config, f"pqmeter-{self._meter}", will) as connection:
+                if (losses := connection.limits.losses()) and losses != self._losses:
+                    log.warning("the broker at %s has limits. %s", self._config.address, " ".join(losses))
+                self._losses = losses
                 await session(connection)
         except* MqttError as errors:
             failure = reason(errors)

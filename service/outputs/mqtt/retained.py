@@ -10,6 +10,9 @@ from service.outputs.mqtt.connection import Connection
 from service.outputs.mqtt.refusals import RefusedTopics
 from service.outputs.mqtt.topics import OFFLINE, ONLINE, Topics
 
+REPEAT = 3.0
+"""Seconds between repeats where the broker retains nothing: less than `pqmeter mode` waits."""
+
 
 class RetainedState:
     """Good for one connection, since a broker that was restarted may have lost what it retained."""
@@ -26,9 +29,12 @@ class RetainedState:
         while True:
             change = self._switch.next_change
             retry = await self.update()
+            retained = self._connection.limits.retain
             with suppress(TimeoutError):
-                async with asyncio.timeout(retry):
+                async with asyncio.timeout(retry if retained else REPEAT):
                     await change.wait()
+            if not retained:
+                self._published.clear()
 
     async def update(self) -> float | None:
         """Publish what has changed. If a topic is refused, gives the seconds until the next try."""
