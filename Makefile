@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 export OPENBLAS_NUM_THREADS := 1
 
-.PHONY: run test lint schemas clean
+.PHONY: run test lint schemas bundle-arm clean
 
 run: $(VENV)/.run
 	@$(BIN)/pqmeter run $(if $(CONFIG),--config "$(CONFIG)")
@@ -21,7 +21,12 @@ lint: $(VENV)/.dev
 schemas: $(VENV)/.dev
 	$(BIN)/python -m service.schemas deploy/schemas
 
+bundle-arm: | $(BIN)/pip
+	$(BIN)/python -m deploy.arm.bundle
+
 bench-speed: $(VENV)/.bench
+
+check-arm bench-arm: export TOOLS := arm
 
 # `make bench-NAME` runs tests/benchmarks/NAME.py.
 bench-%: $(VENV)/.dev

@@ -55,10 +55,18 @@ sysv) template=$source/deploy/pqmeter.init service=/etc/init.d/pqmeter mode=755 
 esac
 [ -z "$config" ] || [ -f "$config" ] || fail 2 "there is no file $config"
 [ -z "$wheels" ] || [ -d "$wheels" ] || fail 2 "there is no folder $wheels"
-[ -n "$wheels$package" ] || [ -f "$source/pyproject.toml" ] || fail 2 "give --wheels or --package"
 case $package in "" | *://*) ;; *) [ -f "$package" ] || fail 2 "there is no file $package" ;; esac
-"$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
-    fail 2 "$python is not Python 3.11 or newer; name one with --python"
+# The ARM bundle has a ready environment, with a Python of its own.
+runtime=$source/runtime
+if [ -d "$runtime" ]; then
+    [ -z "$wheels$package$shared" ] || fail 2 "this bundle has its own packages; leave out the options for them"
+    "$runtime/bin/python" -I -c '' ||
+        fail 2 "this bundle needs a 32-bit ARMv7 processor with VFPv3, and its Python does not run on this $(uname -m)"
+else
+    [ -n "$wheels$package" ] || [ -f "$source/pyproject.toml" ] || fail 2 "give --wheels or --package"
+    "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' ||
+        fail 2 "$python is not Python 3.11 or newer; name one with --python, or see docs/arm.md"
+fi
 if [ -n "$root" ]; then
     mkdir -p "$root"
     root=$(cd "$root" && pwd)
@@ -104,6 +112,20 @@ build() {
         "$release/bin/python" -I -m pip "$@" "$wanted"
     fi || fail 1 "pip could not install $wanted"
     rm -rf "$release/source"
+}
+
+copy_runtime() {
+    # Flash is small, so the version before the one in use makes room first.
+    remove_old_releases
+    cp -R "$runtime/." "$release" || fail 1 "cannot copy $(du -sk "$runtime" | cut -f1) kB to $home; is the disk full?"
+    # It may have been unpacked with a umask that shuts the meter's user out.
+    chmod -R a+rX "$release"
+}
+
+remove_old_releases() {
+    for old in "$home"/releases/*; do
+        case ${old##*/} in "${release##*/}" | "${previous##*/}") ;; *) rm -rf "$old" ;; esac
+    done
 }
 
 verify() {
@@ -206,7 +228,7 @@ chmod 755 "$release"
 trap clean_up EXIT
 trap 'exit 1' HUP INT TERM
 
-build
+if [ -d "$runtime" ]; then copy_runtime; else build; fi
 verify "$config"
 lay_out
 ! control status >/dev/null 2>&1 || was_running=yes
@@ -220,9 +242,7 @@ place_service "$template"
 trap - EXIT
 
 ln -sfn "$home/current/bin/pqmeter" "$root/usr/local/bin/pqmeter"
-for old in "$home"/releases/*; do
-    case ${old##*/} in "${release##*/}" | "${previous##*/}") ;; *) rm -rf "$old" ;; esac
-done
+remove_old_releases
 echo "Installed $version in $home."
 [ -z "$root" ] || exit 0
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from importlib.util import find_spec
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, ConfigDict, Field, SecretStr, field_validator, model_validator
@@ -96,6 +97,11 @@ class MqttConfig(Section):
             raise ValueError("key_file needs a cert_file")
 
     def _check_embedded(self) -> None:
+        if find_spec("amqtt") is None:
+            raise ValueError(
+                "this installation has no embedded broker, which the ARM bundle leaves out; give --config "
+                "a file that sets mqtt.embedded to false and names another broker in mqtt.host"
+            )
         if self.tls:
             raise ValueError("the embedded broker has no TLS; for another broker, set mqtt.embedded to false")
         if not self.has_password and not is_loopback(self.host):

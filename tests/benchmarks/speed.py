@@ -13,12 +13,12 @@ from pathlib import Path
 
 import numpy as np
 
-from drivers.recordings.comtrade.writer import Layout, Signal, encode_record
 from dsp import Circuit, Engine
 from tests.benchmarks.rival import BLOCK, FREQUENCY, LOOP, START, Rival, blocks
 from tests.dsp.waves import PLANT, RATE, expected
 from tests.support.command import COMMAND, environment
 from tests.support.mosquitto import Mosquitto
+from tests.support.plant import write_plant
 from tests.support.process import Process, write_config
 from tests.support.subscriber import Subscriber
 
@@ -95,15 +95,6 @@ def print_errors(parts):
         print(f"Error of the mean, {name}: {ours:.0e}; pqopen-lib {theirs:.0e}")
 
 
-def write_recording(path, parts, loops):
-    signals = [Signal(role.upper(), "V" if role[0] == "v" else "A", role[1]) for role in PLANT]
-    samples = np.tile(np.hstack(parts).astype(np.float32), loops)
-    header, data = encode_record(Layout("bench", "bench", signals, RATE, 60), samples, START, START)
-    path.write_bytes(header)
-    path.with_suffix(".dat").write_bytes(data)
-    return path
-
-
 def analyze(path):
     """Milliseconds of CPU for the whole command."""
     before, quiet = resource.getrusage(resource.RUSAGE_CHILDREN), subprocess.DEVNULL
@@ -149,8 +140,8 @@ def main():
         "bare rfft": (np.fft.rfft, np.split(np.hstack(parts), 5 * LOOP, axis=1)),
     }
     with tempfile.TemporaryDirectory() as name:
-        short = write_recording(Path(name) / "short.cfg", parts, 1)
-        long = write_recording(Path(name) / "long.cfg", parts, ANALYZED // LOOP)
+        short = write_plant(Path(name) / "short.cfg", np.hstack(parts))
+        long = write_plant(Path(name) / "long.cfg", np.hstack(parts), ANALYZED // LOOP)
         jobs = {name: partial(feeding, *feeder) for name, feeder in feeders.items()}
         # The difference leaves out starting Python and importing, as for pqopen-lib.
         cpu = in_turns(

@@ -36,7 +36,7 @@ def test_systemd_understands_every_line_of_the_unit(tmp_path):
 
 
 def test_the_scripts_are_posix_sh():
-    scripts = [*ROOT.glob("deploy/*.sh"), ROOT / "deploy/pqmeter.init"]
+    scripts = [*ROOT.glob("deploy/*.sh"), *ROOT.glob("deploy/arm/p*"), ROOT / "deploy/pqmeter.init"]
     assert run("shellcheck", "--shell=sh", "--severity=warning", *scripts) == (0, "")
 
 

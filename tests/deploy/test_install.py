@@ -1,6 +1,7 @@
 """The installer's logic, with a stand-in for venv and pip. `make check-install` uses the real ones."""
 
 import shlex
+import shutil
 import sys
 
 import pytest
@@ -74,6 +75,26 @@ def test_a_failed_upgrade_leaves_the_old_version_running(system, install):
     assert "the previous version stays in use" in crashed.stderr
     assert system.script.read_text().endswith("# the old script\n")
     assert (version(system), releases(system), system.service("status").returncode) == ("1", kept, 0)
+
+
+def test_a_bundle_with_its_own_python_upgrades_and_rolls_back(system, tmp_path):
+    bundle = tmp_path / "bundle"
+    shutil.copytree(ROOT / "deploy", bundle / "deploy")
+
+    def install(number, *options, daemon=BEATING, python="true"):
+        write_script(bundle / "runtime/bin/python", python)
+        script = f'[ "$1" = run ] || exec echo pqmeter {number}\n{daemon}'
+        write_script(bundle / "runtime/bin/pqmeter", script).chmod(0o700)
+        return system.install(*options, source=bundle)
+
+    assert "needs a 32-bit ARMv7" in install("1", python="false").stderr
+    assert "has its own packages" in install("1", "--wheels", tmp_path).stderr
+    assert not (system.root / "opt").exists()
+    system.config.write_text("")
+    assert (install("1").returncode, system.service("start").returncode) == (0, 0)
+    assert system.command.stat().st_mode & 0o777 == 0o755
+    assert (install("2").returncode, install("3", daemon="exit 1").returncode) == (0, 1)
+    assert (version(system), len(releases(system)), system.service("status").returncode) == ("2", 1, 0)
 
 
 def test_systemd_gets_the_unit(system, install):

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from drivers.recordings import open_recording
+from drivers.recordings.comtrade.writer import Layout, Signal, encode_record
 from drivers.simulator import Disturbance, Feeder, Simulator
 from drivers.source import Block
 from dsp import Calibration, Circuit, Engine
@@ -101,6 +102,12 @@ def test_a_report_covers_times_after_2038(start):
     starts = range(start, start + 24 * 600, 600)
     records = week(24, start=starts, end=[each + 600 for each in starts])
     assert report_of(records, "en50160", min_values=1).verdict == "pass"
+
+
+def test_a_capture_is_dated_after_2038():
+    layout = Layout("plant1", "main", [Signal("VA", "V", "a")], RATE, 60)
+    header, _ = encode_record(layout, np.zeros((1, 9)), YEAR_2040, YEAR_2040)
+    assert b"01/01/2040,00:00:00.000000" in header
 
 
 def test_samples_are_found_beyond_4_gb_of_a_file(tmp_path):

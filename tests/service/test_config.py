@@ -1,4 +1,5 @@
 import re
+import sys
 from typing import get_args
 
 import pytest
@@ -181,3 +182,10 @@ def test_a_legacy_code_page_is_harmless_in_a_comment(tmp_path):
 
 def test_the_roles_are_the_engines():
     assert set(get_args(Role)) == {role for roles in ROLES.values() for role in roles}
+
+
+def test_an_installation_without_the_embedded_broker_says_what_to_set(monkeypatch):
+    monkeypatch.setitem(sys.modules, "amqtt", None)
+    with pytest.raises(InputError, match=r"no embedded broker.*mqtt\.host"):
+        load_config(None, {})
+    assert not load_config(None, {"PQMETER_MQTT__EMBEDDED": "false"}).mqtt.embedded
