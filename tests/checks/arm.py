@@ -81,7 +81,7 @@ def use_daemon(system, consumer, url):
         ]
         wait_until(lambda: list(system.root.glob(f"var/lib/pqmeter/**/{dip['capture']}*.cfg")), "a capture")
         use_page(url)
-        for route in ("metrics", "api/health"):
+        for route in ("metrics", "api/meter"):
             urlopen(url + route).close()
         consumer.command("MO02")
         consumer.json("main/power", 20, lambda record: record["end"] - record["start"] < 0.3)
