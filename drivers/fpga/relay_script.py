@@ -38,7 +38,10 @@ class Failed(Exception):
 
 def send(data):
     while data:
-        data = data[os.write(1, data) :]
+        try:
+            data = data[os.write(1, data) :]
+        except OSError:  # the reader has gone
+            sys.exit(0)
 
 
 def load_library():
@@ -108,9 +111,13 @@ def pass_on(library, session, job):
         signal.alarm(HUNG_SECONDS)
 
 
+def on_stop(action):
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, action)
+
+
 def main(job):
-    for number in (signal.SIGTERM, signal.SIGHUP, signal.SIGPIPE):
-        signal.signal(number, lambda *_: sys.exit(0))
+    on_stop(lambda *_: sys.exit(0))
     # The alarm ends a relay that hangs in NI's library or on a dead link, where nobody else can.
     signal.signal(signal.SIGALRM, signal.SIG_DFL)
     signal.alarm(LOAD_SECONDS)
@@ -121,6 +128,8 @@ def main(job):
         try:
             pass_on(library, session, job)
         finally:
+            # A signal must not cut the closing short.
+            on_stop(signal.SIG_IGN)
             library.NiFpgaDll_StopFifo(session, job["fifo"])
             library.NiFpgaDll_Close(session, NO_RESET)
     except Failed as failure:

@@ -55,7 +55,7 @@ def use_commands(command, config, env, folder, extras):
     assert "No problem" in run("check", "--config", config).stdout
     assert "frequency" in json.loads(run("schema", "power").stdout)["properties"]
 
-    for driver in ("simulator", "replay", "daqmx", "fpga"):
+    for driver in ("simulator", "replay", "daqmx", "fpga", "pipe"):
         run("init", "--driver", driver, "--config", f"{driver}.toml")
         assert f'driver = "{driver}"' in (folder / f"{driver}.toml").read_text()
     if "ni" not in extras:

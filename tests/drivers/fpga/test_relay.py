@@ -10,6 +10,7 @@ import pytest
 from drivers.fpga import relay, relay_script
 from drivers.source import DeviceFault, SourceError
 from tests.drivers.fpga.test_stream import KINDS, read_right
+from tests.support.waiting import wait_until
 
 PYTHON = os.environ.get("RELAY_PYTHON", sys.executable)
 # As ssh does, it joins its words for a shell to parse again, and a login script talks first.
@@ -59,6 +60,18 @@ def test_no_wrong_sample_passes_a_fault(fpga, relayed, monkeypatch, fault, messa
     source.close()
     source.open()
     read_right(source, 2)
+
+
+@pytest.mark.parametrize("stalled", [False, True])
+def test_a_relay_beyond_our_signals_frees_the_fpga_when_its_reader_goes(fpga, relayed, stalled):
+    fpga.compile(paced=True)
+    source = relayed(["setsid", "--fork", "--wait"])
+    source.open()
+    if stalled:
+        fpga.inject("stall")
+        fpga.wait_until_taken()
+    source.close()
+    wait_until(lambda: fpga.calls[-2:] == ["stop", "close"], lambda: f"a close after {fpga.calls}")
 
 
 def test_settings_that_cannot_work(make, relayed):
