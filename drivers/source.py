@@ -22,6 +22,10 @@ class DeviceFault(Exception):
     """A fault that may pass: an overrun, a timeout, a reserved or vanished device. Close, and open again."""
 
 
+class DeviceBusy(DeviceFault):
+    """Another program holds the device."""
+
+
 @dataclass(frozen=True, slots=True)
 class Channel:
     """One signal of a source. Its samples are in `unit`, with any prefix (kV, mA) already converted."""

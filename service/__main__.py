@@ -17,7 +17,9 @@ def main() -> None:
 
     try:
         from service.cli.app import execute
+        from service.cli.locales import settle_locale
 
+        settle_locale()
         sys.exit(execute())
     except KeyboardInterrupt:
         sys.exit(130)

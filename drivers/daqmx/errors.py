@@ -7,9 +7,10 @@ from contextlib import contextmanager
 
 from nidaqmx import errors
 
-from drivers.source import DeviceFault, SourceError
+from drivers.source import DeviceBusy, DeviceFault, SourceError
 
 TIMEOUT = -200284
+_RESERVED = (-50103, -201105)
 
 _REMEDIES = {
     (-200220,): "there is no such device. `nilsdev` and NI MAX list the modules' names; correct `channels`",
@@ -21,10 +22,11 @@ _REMEDIES = {
 }
 _FAULTS = {
     (-200279, -200222, -200361, -200010): "overrun: samples came faster than they were read",
-    (-50103, -201105): "the modules are reserved by another task, such as a running meter or a test panel",
+    _RESERVED: "the modules are reserved by another task, such as a running meter or a test panel",
     (-200045, -200324, -201003, -201390, -88705): "the device is gone",
     (-88709, -88710, -50405): "the device was reset or removed",
     (-50152,): "the device reports a hardware fault",
+    (-201426,): "these modules cannot share one task; take every channel from modules of one chassis",
 }
 _REFUSALS = ("UNIMPLEMENTED", "UNAUTHENTICATED", "PERMISSION_DENIED")
 
@@ -62,4 +64,5 @@ def _from_code(error: errors.DaqError, subject: str) -> Exception:
         if code in codes:
             return SourceError(f"{subject}: {remedy} ({said})")
     cause = next((cause for codes, cause in _FAULTS.items() if code in codes), None)
-    return DeviceFault(f"{subject}: {cause} (error {code})" if cause else f"{subject}: {said}")
+    fault = DeviceBusy if code in _RESERVED else DeviceFault
+    return fault(f"{subject}: {cause} (error {code})" if cause else f"{subject}: {said}")

@@ -11,7 +11,7 @@ import grpc
 import nidaqmx
 from nidaqmx.errors import DaqError
 
-from drivers.source import DeviceFault
+from drivers.source import DeviceBusy, DeviceFault
 
 SETUP_DEADLINE = 10.0
 _WATCH = 0.5
@@ -35,7 +35,7 @@ class GrpcChannel:
         if not task.channel_names:
             return task
         if self._is_being_read(task):
-            raise DeviceFault(f"the modules are reserved by a running meter (task {name} on the server)")
+            raise DeviceBusy(f"the modules are reserved by a running meter (task {name} on the server)")
         task.close()
         return nidaqmx.Task(name, grpc_options=options)
 

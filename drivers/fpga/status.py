@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from drivers.source import DeviceFault, SourceError
+from drivers.source import DeviceBusy, DeviceFault, SourceError
 
 _RESOURCE = 'Set `resource` to the name that NI MAX shows, such as "RIO0" or "rio://host/RIO0"'
 _BITFILE = "Copy the .lvbitx file again, or compile the VI again"
@@ -23,8 +23,9 @@ _REMEDIES = {
     -63046: 'The FPGA is in this machine: set `resource` to "RIO0"',
 }
 
+_BUSY = (-61141, -61200, -61201, -61202, -61203, -63082)
 _CAUSES = {
-    **dict.fromkeys((-61141, -61200, -61201, -61202, -61203, -63082), "is in use by another program"),
+    **dict.fromkeys(_BUSY, "is in use by another program"),
     **dict.fromkeys((-63040, -63041, -63042, -63043, -63044), "cannot be reached over the network"),
     -63195: "was reset or has gone",
 }
@@ -36,4 +37,5 @@ def explain(error: Any, resource: str, opening: bool) -> DeviceFault | SourceErr
     status = f"{error.get_code_string()}, {code}"
     if opening and code in _REMEDIES:
         return SourceError(f"cannot start the FPGA {resource} ({status}). {_REMEDIES[code]}")
-    return DeviceFault(f"the FPGA {resource} {_CAUSES.get(code, 'failed')} ({status})")
+    fault = DeviceBusy if code in _BUSY else DeviceFault
+    return fault(f"the FPGA {resource} {_CAUSES.get(code, 'failed')} ({status})")

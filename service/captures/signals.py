@@ -25,6 +25,6 @@ def layout_of(meter: str, plan: Plan, info: StreamInfo) -> Layout:
             # The configuration corrects crossed wires, so the channel's own name would mislead a reader.
             name = role.upper()
         signals.append(
-            Signal(name, unit, role[1:].upper(), circuit, calibration.gain, calibration.offset, skew)
+            Signal(name, unit, role[1:].upper(), circuit, calibration.scale, calibration.offset, skew)
         )
     return Layout(meter, DEVICE, signals, info.rate, plan.nominal_frequency)

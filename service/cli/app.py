@@ -2,7 +2,7 @@
 
 import sys
 import traceback
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from importlib import import_module
 from pathlib import Path
 from typing import Annotated
@@ -60,23 +60,35 @@ def _pqmeter(
 
 def execute() -> int:
     """Run the command line, and return its exit status."""
+    # Only the command that is named is loaded: the daemon would keep the others in memory.
+    named = [name for name in sys.argv[1:2] if name in COMMANDS]
+    return exit_status(lambda: build_app(named or COMMANDS)(prog_name="pqmeter"))
+
+
+def exit_status(job: Callable[[], object]) -> int:
+    """Do the job. An error becomes a message, and one that nobody foresaw gets its traceback too."""
     try:
-        # Only the command that is named is loaded: the daemon would keep the others in memory.
-        named = [name for name in sys.argv[1:2] if name in COMMANDS]
-        build_app(named or COMMANDS)(prog_name="pqmeter")
+        job()
     except Exception as error:
-        status, message = _explain(error)
+        errors = _leaves(error)
+        if not all(isinstance(each, InputError | SourceError | Failure | OSError) for each in errors):
+            sys.stderr.write("".join(traceback.format_exception(error)))
+        status, message = _explain(errors[0])
         print(f"pqmeter: {message}", file=sys.stderr)
         return status
     return 0
 
 
+def _leaves(error: BaseException) -> list[BaseException]:
+    if isinstance(error, BaseExceptionGroup):
+        return [leaf for each in error.exceptions for leaf in _leaves(each)]
+    return [error]
+
+
 def _explain(error: BaseException) -> tuple[int, str]:
-    while isinstance(error, BaseExceptionGroup):
-        error = error.exceptions[0]
     if isinstance(error, InputError | SourceError):
         return 2, str(error)
     if isinstance(error, Failure | OSError):
         return 1, str(error)
-    frame = traceback.extract_tb(error.__traceback__)[-1]
-    return 1, f"internal error at {Path(frame.filename).name}:{frame.lineno}: {error!r}"
+    places = [f" at {Path(f.filename).name}:{f.lineno}" for f in traceback.extract_tb(error.__traceback__)]
+    return 1, f"internal error{''.join(places[-1:])}: {error!r}"

@@ -5,66 +5,139 @@ from __future__ import annotations
 import shlex
 import sys
 import time
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Annotated
 
-from service.cli.options import ConfigOption
+import typer
+
+from service.cli.options import ConfigOption, option
 from service.cli.readout import fixed, text
 from service.cli.recording import log_findings
-from service.errors import Failure
+from service.errors import Failure, InputError
 
 if TYPE_CHECKING:
+    from dsp import Circuit
     from service.commissioning.evidence import Evidence, Finding
 
 _COLUMNS = "  {:<6}{:>11}{:>9}{:>11}{:>9}{:>9}{:>14}{:>8}"
 
 
-def check(config_file: ConfigOption = None) -> None:
+def check(
+    config_file: ConfigOption = None,
+    expect: Annotated[
+        list[str] | None,
+        option(
+            "--expect", "import|export", "What the plant is doing now. CIRCUIT=export says it of one circuit."
+        ),
+    ] = None,
+    support: Annotated[
+        Path | None, option("--support", "FILE.zip", "Also gather what an engineer needs, with no secrets.")
+    ] = None,
+) -> None:
     """Validate the configuration, then test the source, the wiring, the clock and the broker."""
-    import asyncio
-
     from service.cli.init import DEFAULT_FILE
-    from service.commissioning.broker import try_broker
-    from service.commissioning.diagnosis import diagnose, diagnose_clock
-    from service.commissioning.evidence import Finding
-    from service.commissioning.trial import SECONDS, take_reading
-    from service.config import load_config
-    from service.sources.setup import prepare
 
     log_findings()
     if config_file is None and Path(DEFAULT_FILE).exists():
         # After `init`, users expect their file to be checked, and not the demonstration.
         config_file = Path(DEFAULT_FILE)
+    job = partial(_check, config_file, expect or [])
+    if support is None:
+        job(None)
+    else:
+        from service.cli.support import check_for_support
+
+        raise typer.Exit(check_for_support(job, config_file, support))
+
+
+def _check(config_file: Path | None, expect: list[str], folder: Path | None) -> None:
+    """`folder` takes the files for a support archive."""
+    import asyncio
+
+    from service.commissioning.broker import try_broker
+    from service.commissioning.diagnosis import diagnose, diagnose_clock
+    from service.commissioning.evidence import Finding
+    from service.commissioning.modules import find_modules, fragile_inputs
+    from service.commissioning.trial import SECONDS, Trace, take_reading
+    from service.config import load_config
+    from service.drivers import DRIVERS
+    from service.sources.setup import prepare
+
     config = load_config(config_file)
     setup = prepare(config, recover=False)
+    expected = _expected_flows(expect, setup.plan.circuits)
     print(
         f"Checking {config_file or 'the demonstration, since there is no --config'}: "
         f"reading {SECONDS:g} s from the {config.source.driver} source.",
         file=sys.stderr,
     )
+    modules, trace = find_modules(config), Trace()
+    if folder:
+        (folder / "modules.txt").write_text(modules.listing, "utf-8")
 
-    problems = 0
+    problems, unjudged = 0, []
     try:
-        circuits = take_reading(setup)
+        circuits = take_reading(setup, trace=trace)
     except Failure as failure:
         problems += _report("Source", [Finding("source", "The source cannot be read.", f"{failure}.")])
     else:
         for seen in circuits:
-            problems += _report(_table(seen), diagnose(seen))
+            findings = diagnose(replace(seen, expected=expected.get(seen.circuit.name)))
+            if DRIVERS[config.source.driver].hardware:
+                findings += fragile_inputs(seen, modules)
+            problems += _report(_table(seen), findings)
+            unjudged += [
+                f"  {seen.circuit.name}: {text(each.unjudged)}" for each in findings if each.unjudged
+            ]
+    finally:
+        if folder:
+            from service.commissioning.trace_files import save_trace
+
+            save_trace(folder, trace, setup.plan, config.meter.id)
     if unset := diagnose_clock(time.time()):
         problems += _report("Clock", unset)
     problems += _report("Broker", [asyncio.run(try_broker(config))])
+    if unjudged:
+        print("Not judged", *unjudged, sep="\n", end="\n\n", flush=True)
     if problems:
         raise Failure(f"the check found {problems} problem{'s' * (problems > 1)}")
-    option = f" --config {shlex.quote(str(config_file))}" if config_file else ""
-    print(f"No problem found. Start the meter with: pqmeter run{option}")
+    verdict = (
+        "The check is incomplete: repeat it under load. The rest is in order."
+        if unjudged
+        else "No problem found."
+    )
+    named = f" --config {shlex.quote(str(config_file))}" if config_file else ""
+    print(f"{verdict} Start the meter with: pqmeter run{named}")
+
+
+def _expected_flows(given: list[str], circuits: Sequence[Circuit]) -> dict[str, str]:
+    """By circuit. A flow that names its circuit wins over one for all."""
+    metered = [each.name for each in circuits if any(role[0] == "i" for role in each.channels)]
+    flows: dict[str, str] = {}
+    for word in given:
+        name, _, flow = word.rpartition("=")
+        if flow.lower() not in ("import", "export"):
+            raise InputError(
+                f"--expect {word}: should be import or export, or CIRCUIT=import or CIRCUIT=export"
+            )
+        if not metered or (name and name not in metered):
+            raise InputError(
+                f"--expect {word}: the circuits with currents are: {', '.join(metered) or 'none'}"
+            )
+        if flows.setdefault(name, flow.lower()) != flow.lower():
+            raise InputError(f"--expect gives both import and export for {name or 'every circuit'}")
+    return {name: wanted for name in metered if (wanted := flows.get(name) or flows.get(""))}
 
 
 def _report(heading: str, findings: list[Finding]) -> int:
     """Print a section, and count its problems."""
     print(heading)
     for finding in findings:
-        print(f"  {'PROBLEM' if finding.remedy else 'note':<9}{text(finding.text)}")
+        label = "PROBLEM" if finding.remedy else "WARNING" if finding.warning else "note"
+        print(f"  {label:<9}{text(finding.text)}")
         for line in finding.remedy.splitlines():
             print(f"{'':11}{text(line)}")
     print(flush=True)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import faulthandler
 import logging
 import os
 import shlex
@@ -23,6 +24,13 @@ def run(config_file: ConfigOption = None) -> None:
     # Until the daemon takes the signals over, there is nothing to finish.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with suppress(KeyboardInterrupt):
+        from service.core import log_file
+
+        # A crash inside NI's libraries raises nothing.
+        faulthandler.enable()
+        if name := os.environ.get(log_file.VARIABLE):
+            sys.stderr = log_file.LogCopy(sys.stderr, Path(name))
+
         import asyncio
 
         from service.config import load_config

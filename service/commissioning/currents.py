@@ -6,6 +6,7 @@ import math
 from collections.abc import Iterator
 from itertools import combinations
 
+from service.commissioning.current_sum import open_sum
 from service.commissioning.evidence import Evidence, Finding, degrees, joined
 from service.commissioning.fits import ACTIVE, CtConnection, LoadPhasors, Phasors, explanations, off_axis
 from service.commissioning.rotation import spelt
@@ -16,6 +17,7 @@ SMALL_OF_RANGE = 0.01
 _MINOR, _MISSING = 0.1, 0.02
 # A rectifier's fundamental is still half of its RMS.
 _NOISE = 0.4
+_CTS = "the CTs' direction and phases"
 
 
 def _measured(seen: Evidence) -> list[str]:
@@ -47,10 +49,15 @@ def currents(seen: Evidence, load: LoadPhasors | None) -> Iterator[Finding]:
             "small_currents",
             "The currents are too small or too noisy to judge the CTs. Check again while the plant runs; "
             "if it is running now, the CTs are not connected or lack their gain.",
+            unjudged=f"whether the CTs are connected, and {_CTS}: the currents are too small",
         )
     else:
-        yield from _left_out(seen, load)
-        yield from _connection(seen, load)
+        found = [*_left_out(seen, load), *_connection(seen, load)]
+        # A reversed or missing CT spoils the sum too, and has a better remedy.
+        explained = any(each.remedy and each.kind != "opposite_flow" for each in found)
+        if not explained and (unclosed := open_sum(seen)):
+            found = [unclosed, *(each for each in found if each.remedy)]
+        yield from found
 
 
 def _left_out(seen: Evidence, load: LoadPhasors) -> Iterator[Finding]:
@@ -64,7 +71,11 @@ def _left_out(seen: Evidence, load: LoadPhasors) -> Iterator[Finding]:
             abs(seen.inputs[f"i{y}"].gain) != 1 for y in load.amperes
         )
         if amperes > _MISSING * largest or load.closed or not (unscaled or _is_small(seen, x)):
-            yield Finding("small_currents", f"One current is too small to judge: {reading}.")
+            yield Finding(
+                "small_currents",
+                f"One current is too small to judge: {reading}.",
+                unjudged=f"the CT of {seen.named([role])}: its current is too small",
+            )
         else:
             yield Finding(
                 "missing_current",
@@ -75,21 +86,27 @@ def _left_out(seen: Evidence, load: LoadPhasors) -> Iterator[Finding]:
 
 
 def _connection(seen: Evidence, load: LoadPhasors) -> Iterator[Finding]:
-    if load.ordinary:
+    if load.ordinary and not seen.agrees(load.total):
+        yield _opposite_flow(seen, load)
+    elif load.ordinary:
         # CTs that are all one phase off shift by 120°, which can also give a plausible power factor.
         rotatable = len(load.volts) == 3 and off_axis(load.total) >= 60 - ACTIVE
         yield Finding(
             "direction",
-            f"P is {'positive' if load.total.real > 0 else 'negative'}: the circuit {_flow(load.total)}. "
-            "If it does the opposite, every CT is reversed, which no reading can tell."
-            + " If the inverter shows another PF, every CT may be on the next phase."
-            * rotatable,
+            f"P is {'positive' if load.total.real > 0 else 'negative'}: the circuit {_flow(load.total)}"
+            + (
+                ", as expected."
+                if seen.expected
+                else ". If it does the opposite, every CT is reversed, which only --expect can tell."
+            )
+            + " If the inverter shows another PF, every CT may be on the next phase." * rotatable,
         )
         if load.derived and _like_open_delta(load):
             yield Finding(
                 "unclear",
                 "The derived current is √3 times the measured ones. If the load is balanced, "
                 "a CT is reversed and on the wrong phase.",
+                unjudged=f"{_CTS}: the load may be uneven",
             )
     elif load.reactive:
         yield Finding(
@@ -97,15 +114,35 @@ def _connection(seen: Evidence, load: LoadPhasors) -> Iterator[Finding]:
             "The currents are almost purely reactive, as an idle inverter's filter draws them, so they are "
             "no guide to the CTs. Check again while the plant runs; if it is running now, suspect CTs on the "
             "wrong phases.",
+            unjudged=f"{_CTS}: the currents are reactive",
         )
     elif fits := explanations(load):
-        yield _mistake(seen, fits)
+        agreeing = [fit for fit in fits if seen.agrees(fit.power)]
+        flipped = [fit.opposite for fit in fits if fit not in agreeing]
+        listed = [(fit.places, fit.turned) for fit in agreeing]
+        yield _mistake(seen, agreeing + [fit for fit in flipped if (fit.places, fit.turned) not in listed])
     else:
         yield Finding(
             "unclear",
             "The currents' angles fit neither a usual plant nor a known mistake. Unless the power factor is "
             "poor, see that each CT is on its voltage's phase. Check again under a larger, more even load.",
+            unjudged=f"{_CTS}: their angles fit no known case",
         )
+
+
+def _opposite_flow(seen: Evidence, load: LoadPhasors) -> Finding:
+    fits = [CtConnection({x: x for x in load.amperes}, (), load.total).opposite]
+    # A shift of 120° can turn one flow at a fair power factor into the other.
+    fits += [
+        fit
+        for fit, fixed in load.rewired()
+        if len(fit.moved) == len(load.volts) and not fit.turned and fixed.aligned and seen.agrees(fit.power)
+    ]
+    return Finding(
+        "opposite_flow",
+        f"The circuit should {seen.expected}, but by the readings it {_flow(load.total)}.",
+        "\n".join(f"If the circuit {_flow(fit.power)} now, {_correction(seen, fit)}." for fit in fits),
+    )
 
 
 def _like_open_delta(load: LoadPhasors) -> bool:
@@ -160,6 +197,7 @@ def reversed_rotation(seen: Evidence, volts: Phasors, load: LoadPhasors | None) 
             for x, y in combinations(volts, 2)
         }
         pairs = [pair for pair, fixed in swaps.items() if fixed.ordinary and fixed.spread <= 45]
+        pairs = [pair for pair in pairs if seen.agrees(swaps[pair].total)] or pairs
         if pairs and len(load.amperes) > 1:
             remedies = (
                 f"If the circuit {_flow(swaps[pair].total)} now, {_exchange(seen, pair, 'v')}."

@@ -16,7 +16,11 @@ _EARLIEST = datetime(2026, 1, 1, tzinfo=UTC)
 
 def diagnose(seen: Evidence) -> list[Finding]:
     levels = voltages.levels(seen)
-    return [*_samples(seen), *levels, *_frequency(seen, levels), *_phasors(seen, levels)]
+    found = [*_samples(seen), *levels, *_frequency(seen, levels), *_phasors(seen, levels)]
+    if seen.expected and not any(each.remedy or each.kind == "direction" for each in found):
+        text = f"This reading cannot confirm that the circuit {seen.expected}s."
+        found.append(Finding("unconfirmed_flow", text, "Check again while it carries active power."))
+    return found
 
 
 def diagnose_clock(now: float) -> list[Finding]:
@@ -26,7 +30,8 @@ def diagnose_clock(now: float) -> list[Finding]:
         Finding(
             "clock",
             f"The system clock was never set: it shows {datetime.fromtimestamp(now, UTC):%Y-%m-%d}.",
-            "Set it, and keep it right with NTP or PTP: every record takes its time from it.",
+            "Set it, and keep it right with NTP or PTP (docs/installation.md has the steps): "
+            "every record takes its time from it.",
         )
     ]
 
@@ -76,4 +81,8 @@ def _phasors(seen: Evidence, levels: list[Finding]) -> Iterator[Finding]:
             backwards = voltages.rotation(volts) == (-1 if seen.circuit.rotation == "abc" else 1)
             yield from reversed_rotation(seen, volts, load) if backwards else currents(seen, load)
             return
-    yield Finding("not_judged", "Rotation and CTs cannot be judged until the voltages are right.")
+    yield Finding(
+        "not_judged",
+        "Rotation and CTs cannot be judged until the voltages are right.",
+        unjudged="the rotation and the CTs: the voltages are wrong",
+    )

@@ -18,6 +18,10 @@ class Finding:
     text: str
     remedy: str = ""
     """Empty for a note, which is worth knowing but no mistake."""
+    unjudged: str = ""
+    """What this reading leaves open."""
+    warning: bool = False
+    """A note about a danger, which leaves the readings right."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -26,13 +30,21 @@ class RoleInput:
 
     name: str
     gain: float = 1.0
+    """With the ratio in it."""
     peak: float = math.inf
-    """The end of its range, in V or A after the gain."""
+    """Its full scale, in V or A after the gain."""
     clipped: bool = False
+    ratio: float = 1.0
+    raw_peak: float = math.inf
+    """The end of its range, as the source gives it."""
 
     @property
     def gain_key(self) -> str:
         return f"calibration.{toml_key(self.name)}.gain"
+
+    @property
+    def ratio_key(self) -> str:
+        return f"calibration.{toml_key(self.name)}.ratio"
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,6 +54,11 @@ class Evidence:
     inputs: Mapping[str, RoleInput]
     """By role."""
     nominal_frequency: int
+    expected: str | None = None
+    """`import` or `export`, where the user knows what the circuit is doing."""
+
+    def agrees(self, power: complex) -> bool:
+        return self.expected in (None, "import" if power.real > 0 else "export")
 
     def phasor(self, quantity: str, phase: str) -> complex:
         """The fundamental of a phase's `v` or `i`; 0 where it is too small to have an angle."""
@@ -67,7 +84,7 @@ class Evidence:
 
     def invert(self, roles: Iterable[str]) -> str:
         inputs = (self.inputs[role] for role in roles)
-        return "set " + joined(f"{each.gain_key} = {-each.gain:.12g}" for each in inputs)
+        return "set " + joined(f"{each.gain_key} = {-each.gain / each.ratio:.12g}" for each in inputs)
 
 
 def degrees(phasor: complex) -> float:

@@ -35,6 +35,11 @@ class CtConnection:
     def moved(self) -> list[str]:
         return [x for x, place in self.places.items() if place != x]
 
+    @property
+    def opposite(self) -> CtConnection:
+        """The same with every CT the other way round."""
+        return CtConnection(self.places, tuple(x for x in self.places if x not in self.turned), -self.power)
+
 
 @dataclass(frozen=True, slots=True)
 class LoadPhasors:

@@ -53,6 +53,7 @@ def _level(seen: Evidence, roles: list[str], volts: float, *, everywhere: bool) 
                 "missing_gain",
                 f"A gain seems to be missing: {reading}.",
                 f"Set {gain_keys} to the sensor's ratio, which seems to be about {nominal / volts:.3g}. "
+                f'For a VT, give its nameplate instead, as in {inputs[0].ratio_key} = "13800:115". '
                 "If there is no sensor, the reading is hum on an open lead.",
             )
         connect = _CONNECT.format(key=seen.key("channels"))

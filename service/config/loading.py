@@ -85,6 +85,8 @@ def _hint(text: str, error: tomllib.TOMLDecodeError) -> str:
         return "; write a path with backslashes in 'single quotes'"
     if re.search("[“”‘’]", line):
         return "; use straight quotes"
+    if re.search(r"=\s*[\d.]+\s*[:/]\s*\d", line):
+        return '; write a ratio in quotes, as in ratio = "200:5"'
     if re.search(r"=\s*-?\d+,\d", line):
         return "; write decimals with a point"
     if "\xa0" in line:

@@ -17,6 +17,7 @@ from service.config.home_assistant import HomeAssistantConfig
 from service.config.journal import JournalConfig
 from service.config.mqtt import MqttConfig
 from service.config.quality import EventsConfig, FlickerConfig, HarmonicsConfig
+from service.config.ratio import sides
 from service.config.source import SourceConfig
 from service.config.web import WebConfig
 
@@ -81,11 +82,32 @@ class CircuitConfig(Section):
 
 
 class CalibrationConfig(Section):
-    """value = gain * raw + offset, advanced by delay_us."""
+    """value = ratio * gain * raw + offset, advanced by delay_us."""
 
+    ratio: str | None = None
     gain: float = 1.0
     offset: float = 0.0
     delay_us: float = Field(default=0.0, ge=-100_000, le=100_000)
+
+    @property
+    def scale(self) -> float:
+        """The gain and the ratio together."""
+        primary, secondary = sides(self.ratio or "1:1")
+        return self.gain * primary / secondary
+
+    @field_validator("ratio", mode="before")
+    @classmethod
+    def _two_sides(cls, ratio: object) -> object:
+        if ratio is not None:
+            sides(ratio)
+        return ratio
+
+    @field_validator("gain", mode="before")
+    @classmethod
+    def _not_a_ratio(cls, gain: object) -> object:
+        if isinstance(gain, str) and re.search("[:/]", gain):
+            raise ValueError("should be a number; give this as `ratio`")
+        return gain
 
     @field_validator("gain")
     @classmethod

@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import logging
 import signal
+import traceback
 from collections.abc import Callable
 from contextlib import AsyncExitStack
 from dataclasses import replace
@@ -104,7 +105,10 @@ async def _measure(
 
 
 def _log_stray_error(_: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
-    """One line for an error that no task of ours awaits, such as one of the embedded broker's clients'."""
+    """For an error that no task of ours awaits. Those of the embedded broker's clients get only one line."""
     error = context.get("exception")
     if not isinstance(error, asyncio.CancelledError):
-        log.error("%s: %r", context["message"], error)
+        frames = traceback.walk_tb(error.__traceback__ if error else None)
+        packages = {frame.f_globals.get("__name__", "").partition(".")[0] for frame, _ in frames}
+        foreseen = isinstance(error, OSError) or "amqtt" in packages
+        log.error("%s: %r", context["message"], error, exc_info=None if foreseen else error)

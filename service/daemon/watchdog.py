@@ -64,7 +64,7 @@ def _holds(alive: Callable[[], bool]) -> bool:
     try:
         return alive()
     except Exception as error:  # A missed beat gets a restart; an exception here would stop the measuring.
-        log.error("Cannot tell whether measuring goes on: %r", error)
+        log.exception("Cannot tell whether measuring goes on: %r", error)
         return False
 
 

@@ -59,7 +59,7 @@ def calibration_of(channel: Channel, configured: CalibrationConfig) -> Calibrati
     """What the user configured, with the source's own skew and range."""
     try:
         return Calibration(
-            gain=configured.gain,
+            gain=configured.scale,
             offset=configured.offset,
             delay_us=configured.delay_us - channel.skew * 1e6,
             low=channel.low,

@@ -51,7 +51,7 @@ def map_channels(
     calibration = calibration_by_channel(config, names)
     roles = {name: _roles(name, circuit, channels, given, hints) for name, circuit in config.circuits.items()}
     rows = list(dict.fromkeys(channel for found in roles.values() for channel in found.values()))
-    scaled = {name for name, each in calibration.items() if "gain" in each.model_fields_set}
+    scaled = {name for name, each in calibration.items() if each.ratio or "gain" in each.model_fields_set}
     if recording.needs_gains and (unscaled := [channel for channel in rows if channel not in scaled]):
         log.warning("%s With no gain: %s", recording.needs_gains, listed(unscaled))
     return ChannelMap(names, roles, rows, calibration)
@@ -73,7 +73,7 @@ def plan_recording(
         supply = _CircuitVoltages(
             recording,
             [names.index(channel) for channel in voltages],
-            [calibration.get(channel, UNCALIBRATED).gain for channel in voltages],
+            [calibration.get(channel, UNCALIBRATED).scale for channel in voltages],
             circuit,
         )
         if not settings.nominal_voltage:

@@ -11,7 +11,8 @@ from service.metering.channels import channel_named, quoted
 from service.metering.plan import Plan
 from service.sources.hardware import configured_plan
 
-# Peaks that an NI 9242 and an NI 9227 accept. DAQmx widens a range to the next that the module has.
+# Peaks that every module for mains voltages or for CTs accepts.
+# DAQmx widens a range to the next that the module has.
 _PEAKS = {"voltage": 400.0, "current": 14.0}
 # For a current sensor on a voltage input: the narrowest usual range, that of the NI 9238.
 _SENSOR_PEAK = 0.5

@@ -6,13 +6,14 @@
  *   Mod4  voltage, +-500 V     400 V, which clips
  *
  * Files in the folder $DAQMX_STANDIN inject faults. Each holds a number:
- *   start  StartTask fails with this code, while the file exists
+ *   start  StartTask fails with this code, while the file exists; a positive one is raised as a signal
  *   read   the next read fails with this code, and so does every later one of that task
  *   short  the next read times out after this many samples
  *   stall  no samples arrive, while the file exists; with 2, a read ignores its timeout too
  * The stand-in writes `waiting` when a read finds the device stalled.
  */
 #include <math.h>
+#include <signal.h>
 #include <stdarg.h>
 #include <stdint.h>
 #include <stdio.h>
@@ -66,7 +67,19 @@ int DAQmxGetErrorString(int code, char *text, uint32_t size) {
     return 0;
 }
 int DAQmxGetExtendedErrorInfo(char *text, uint32_t size) { return DAQmxGetErrorString(last_error, text, size); }
-int DAQmxGetSystemInfoAttribute(int attribute, ...) { *VALUE(uint32_t *) = 24; return 0; }
+
+#define TEXT(text) ({ va_list a; va_start(a, attribute); char *out = va_arg(a, char *); \
+    uint32_t size = va_arg(a, uint32_t); va_end(a); snprintf(out, size, "%s", text); size ? 0 : (int)strlen(text) + 1; })
+
+int DAQmxGetSystemInfoAttribute(int attribute, ...) {
+    if (attribute == 0x193b) return TEXT("Mod1, Mod2, Mod3, Mod4");
+    *VALUE(uint32_t *) = 24;
+    return 0;
+}
+int DAQmxGetDeviceAttribute(const char *name, int attribute, ...) {
+    static const char *products[] = {"NI 9242", "NI 9227", "NI 9238", "NI 9242"};
+    return TEXT(products[name[3] - '1']);
+}
 
 int DAQmxCreateTask(const char *name, Task **task) {
     *task = calloc(1, sizeof(Task));
@@ -130,6 +143,7 @@ int DAQmxSetReadAttribute(Task *task, int attribute, ...) {
 
 int DAQmxStartTask(Task *task) {
     int code = injected("start", 0);
+    if (code > 0) raise(code);
     if (code) return fail(code);
     if (owner) return fail(-50103);
     /* The real driver would start, and go wrong later. */

@@ -45,6 +45,16 @@ class Server(stubs.NiDAQmxServicer):
         self.GetSystemInfoAttributeUInt32 = self._served(
             lambda _: messages.GetSystemInfoAttributeUInt32Response(value=24)
         )
+        self.GetSystemInfoAttributeString = self._served(
+            lambda asked: messages.GetSystemInfoAttributeStringResponse(
+                value=self._library.get_system_info_attribute_string(asked.attribute_raw)
+            )
+        )
+        self.GetDeviceAttributeString = self._served(
+            lambda asked: messages.GetDeviceAttributeStringResponse(
+                value=self._library.get_device_attribute_string(asked.device_name, asked.attribute_raw)
+            )
+        )
         self._pool = ThreadPoolExecutor(4)
         self._server = grpc.server(self._pool)
         stubs.add_NiDAQmxServicer_to_server(self, self._server)

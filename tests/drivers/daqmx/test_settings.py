@@ -7,10 +7,12 @@ import pytest
 
 from drivers.daqmx.inputs import Input
 from drivers.source import SourceError
+from service.commissioning.modules import find_modules
 from service.config.loading import load_config
 from service.errors import InputError
 from service.sources.daqmx import inputs
 from service.sources.setup import prepare
+from tests.drivers.daqmx.server import Server
 from tests.support.command import ROOT
 
 CIRCUIT = '[circuits.main]\nnominal_voltage = 127\nchannels = { va = "Mod1/ai0", ia = "Mod2/ai0" }\n'
@@ -74,3 +76,9 @@ def test_the_example_in_the_manual_opens(chassis, cleanup, tmp_path):
     source = prepare(load_config(tmp_path / "meter.toml", {})).source
     cleanup.callback(source.close)
     assert [channel.unit for channel in source.open().channels] == list("VVVAAA")
+
+
+def test_the_modules_are_listed_here_and_through_a_server(chassis, load):
+    with Server() as server:
+        for source in ("", f'server = "{server.address}"'):
+            assert find_modules(load(source)).listing.splitlines()[1:3] == ["Mod1: NI 9242", "Mod2: NI 9227"]

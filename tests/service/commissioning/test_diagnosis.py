@@ -12,6 +12,7 @@ import pytest
 import dsp
 from service.commissioning.diagnosis import diagnose, diagnose_clock
 from service.commissioning.evidence import Evidence, RoleInput
+from service.commissioning.modules import Inventory, fragile_inputs
 
 RATE = 2400
 ROOT3 = math.sqrt(3)
@@ -59,6 +60,7 @@ def findings(
     limit=math.inf,
     floor=0,
     rotation="abc",
+    expect=None,
 ):
     wiring = LAYOUTS[layout][0]
     turn = np.exp(2j * np.pi * hertz * np.arange(RATE // 5) / RATE)
@@ -75,7 +77,7 @@ def findings(
     engine.feed(samples.clip(-limit, limit))
     engine.finish()
     inputs = {role: RoleInput(role.upper()) for role in phasors} | (inputs or {})
-    return diagnose(Evidence(circuit, engine.summaries()[0], inputs, 60))
+    return diagnose(Evidence(circuit, engine.summaries()[0], inputs, 60, expect))
 
 
 def problems(*arguments, **options):
@@ -294,3 +296,61 @@ def test_random_healthy_plants(layout):
             if role[0] == "v":
                 phasors[role] *= polar(chance.uniform(0.92, 1.08), chance.uniform(-2, 2))
         assert problems(layout, phasors, hertz=chance.uniform(59.5, 60.5), noise=0.05) == [], phasors
+
+
+@pytest.mark.parametrize("lag", [*LAGS, 88])
+@pytest.mark.parametrize("role", ["ia", "ib", "ic"])
+@pytest.mark.parametrize("amperes", [20, 44])
+def test_three_wire_currents_that_cannot_sum_to_zero(role, amperes, lag):
+    true = plant("3p3w", lag, 40)
+    wrong = true | {role: true[role] * amperes / 40}
+    (found,) = problems("3p3w", wrong)
+    assert found.kind == "current_sum"
+    assert f'{role} ("{role.upper()}") reads {amperes} A, where the other two imply 40 A:' in found.remedy
+    assert problems("3p4w", wrong) == []
+
+
+def test_uneven_three_wire_currents_that_do_sum_to_zero():
+    assert problems("3p3w", plant("3p3w", amperes=20, between={"ab": (22, 0)})) == []
+
+
+@pytest.mark.parametrize("lag", LAGS)
+@pytest.mark.parametrize(
+    ("layout", "mistake"),
+    [
+        ("1p2w", "ia=-ia"),
+        ("aron", "ia=-ia ic=-ic"),
+        ("3p4w", "ia=-ia ib=-ib ic=-ic"),
+        ("3p4w", "ia=-ia ib=-ib"),
+        ("3p4w", "ia=-ia ib=-ic ic=-ib"),
+    ],
+)
+def test_the_expected_flow_decides_the_remedy(layout, mistake, lag):
+    true, flow = plant(layout, lag), "import" if abs(lag) < 90 else "export"
+    assert problems(layout, true, expect=flow) == []
+    wrong = miswired(true, mistake)
+    (found,) = problems(layout, wrong, expect=flow)
+    assert set(re.findall(r"If the circuit (\w+)s", found.remedy)) == {flow}
+    assert followed(remedy_for(found, lag), wrong) == true
+
+
+@pytest.mark.parametrize(("lag", "amperes"), [(0, 0), (-88, 3)])
+def test_at_night_the_cts_are_not_judged_and_no_flow_is_confirmed(lag, amperes):
+    night = plant("3p4w", lag, amperes)
+    assert "CTs" in findings("3p4w", night)[0].unjudged
+    assert kinds(problems("3p4w", night, expect="export")) == ["unconfirmed_flow"]
+
+
+def test_a_remedy_leaves_the_ratio_out_of_the_gain():
+    inputs = {"ib": RoleInput("IB", 40, ratio=40)}
+    (found,) = problems("3p4w", miswired(plant("3p4w"), "ib=-ib"), inputs=inputs)
+    assert "calibration.IB.gain = -1." in found.remedy.splitlines()[0]
+
+
+@pytest.mark.parametrize(
+    ("product", "peak", "warned"), [("NI 9227", 30, 1), ("NI 9246", 14, 0), ("", 14, 1), ("", 30, 0)]
+)
+def test_an_ni_9227_is_known_by_its_name_or_else_its_range(product, peak, warned):
+    inputs = {"va": RoleInput("Mod1/ai0", raw_peak=14), "ia": RoleInput("mod2/ai0", raw_peak=peak)}
+    found = fragile_inputs(Evidence(None, None, inputs, 60), Inventory(products={"Mod2": product}))
+    assert [each.warning for each in found] == [True] * warned

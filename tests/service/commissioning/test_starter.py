@@ -17,7 +17,7 @@ def test_it_loads_with_or_without_its_optional_lines(driver, tmp_path):
     init(driver, file)
     plain = load_config(file, {})
     assert plain.source.driver == driver
-    file.write_text(re.sub(r"(?m)^# (\[|\w+ = )", r"\1", file.read_text()))
+    file.write_text(re.sub(r"(?m)^# (\[|\S+ = )", r"\1", file.read_text()))
     assert load_config(file, {}) != plain
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import dsp
-from drivers.source import Block, Channel, DeviceFault, StreamInfo
+from drivers.source import Block, Channel, DeviceBusy, DeviceFault, StreamInfo
 from service.commissioning.diagnosis import diagnose
 from service.commissioning.trial import take_reading
 from service.errors import Failure
@@ -55,7 +55,8 @@ def test_the_clipped_channel_and_a_gap_are_reported():
 @pytest.mark.parametrize(
     ("blocks", "message"),
     [
-        ([DeviceFault("Mod1 is reserved")], "Mod1 is reserved. If the meter is running it holds the device"),
+        ([DeviceFault("Mod1 is gone")], "Mod1 is gone. If it happens again"),
+        ([DeviceBusy("Mod1 is reserved")], "Mod1 is reserved. If the meter is running it holds the device"),
         ([None], "ended before a whole cycle"),
     ],
 )
