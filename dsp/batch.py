@@ -74,8 +74,8 @@ class Measurement:
         >>> measure({"va": volts}, 6000).table("power")["v_a"].round(2)
         array([127., 127., 127.])
         """
-        if type not in RECORDS:
-            raise ValueError(f"type must be one of {', '.join(RECORDS)}, not {type!r}")
+        if type not in (types := [name for name, record in RECORDS.items() if record.measured]):
+            raise ValueError(f"type must be one of {', '.join(types)}, not {type!r}")
         every = self.events if type == "event" else [self.summary, *self.other_summaries, *self.results]
         return columns(type, [result for result in every if result.type == type])
 

@@ -44,7 +44,7 @@ class Field(NamedTuple):
     """`1` for a plain ratio, `deg` for an angle within (-180, 180], and None for what has no unit."""
     symbol: str = ""
 
-    type: Literal["number", "integer", "string", "boolean"] = "number"
+    type: Literal["number", "integer", "string", "boolean", "object"] = "number"
     """Of the value, or of each item of a list."""
     shape: Literal["single", "list", "set"] | int = "single"
     """A number is the length of a series, whose items may be null."""

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import NamedTuple
 
+from dsp.catalog.audit import AUDIT
 from dsp.catalog.events import EVENT, FLAGS
 from dsp.catalog.field import Field, Metric, by_name
 from dsp.catalog.harmonics import HARMONICS
@@ -19,6 +20,8 @@ class RecordType(NamedTuple):
     """By name, without the envelope."""
     published: bool = True
     """Whether the daemon stores and publishes it."""
+    measured: bool = True
+    """If not, it is the meter's own: the engine never gives it, and its `circuit` is empty."""
 
 
 # fmt: off
@@ -43,6 +46,7 @@ _TYPES = (
     RecordType("harmonics", "The spectra of 150/180 cycles", by_name(HARMONICS)),
     RecordType("interval", "10 minutes or 2 hours", by_name(POWER, INTERVAL, HARMONICS)),
     RecordType("event", "The start or the end of an event", by_name(EVENT)),
+    RecordType("audit", "Something that was done to the meter", by_name(AUDIT), measured=False),
 )
 RECORDS = {record.name: record for record in _TYPES}
 

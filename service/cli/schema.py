@@ -10,7 +10,9 @@ from service.errors import InputError
 def schema(
     kind: Annotated[
         str,
-        typer.Argument(metavar="TYPE", help="power, summary, harmonics, interval, event, health or reply."),
+        typer.Argument(
+            metavar="TYPE", help="power, summary, harmonics, interval, event, audit, health or reply."
+        ),
     ],
 ) -> None:
     """Print the JSON Schema of a record or a message."""

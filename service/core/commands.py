@@ -19,7 +19,7 @@ from pydantic import (
 )
 from pydantic_core import from_json, to_json
 
-from service.core.streams import RECORD_TYPES
+from service.core.streams import AUDIT, NO_CIRCUIT, RECORD_TYPES
 
 MAX_BYTES = 1024
 MAX_ID_LENGTH = 128
@@ -96,6 +96,8 @@ def mode_command(mode: str, duration: float | None = None) -> ModeCommand:
 def parse_request(payload: bytes) -> BackfillRequest:
     if not isinstance(given := _decoded(_trimmed(payload)), dict):
         raise CommandError("a request is a JSON object with circuit, type, from_seq and to_seq")
+    if given.get("type") == AUDIT[1]:
+        given["circuit"] = NO_CIRCUIT
     request = _validated(BackfillRequest, "request", given)
     # Numbers start at 1, but "from 0" is a natural way to ask for the beginning.
     first = max(request.from_seq, 1)

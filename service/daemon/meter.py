@@ -72,7 +72,7 @@ async def serve(config: Config, setup: Setup, on_ready: Callable[[], None]) -> N
             config.meter.data_dir, pipeline, outputs, pipeline, captures, rotation, *filter(None, [journal])
         )
         parts.push_async_callback(outputs.stop)
-        await outputs.open(Shared(plan, switch, latest, health, journal, captures))
+        await outputs.open(Shared(plan, switch, latest, health, journal, captures, deliver))
 
         failure = await _measure(pipeline, outputs, health, on_ready)
         if journal:

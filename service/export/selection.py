@@ -8,7 +8,7 @@ import unicodedata
 from collections.abc import Callable, Collection, Iterator
 from itertools import takewhile
 
-from service.core.streams import RECORD_TYPES
+from service.core.streams import AUDIT, NO_CIRCUIT, RECORD_TYPES
 from service.errors import InputError
 from service.journal.reader import Entry, Reader
 from service.times import describe_range, show_time
@@ -31,9 +31,12 @@ class Selection:
     ) -> None:
         circuits = [unicodedata.normalize("NFC", name) for name in circuits]
         streams = reader.streams()
-        known = {*configured, *(circuit for circuit, _ in streams)}
+        known = {*configured, *(circuit for circuit, _ in streams)} - {NO_CIRCUIT}
         _check("type", [type], {*RECORD_TYPES, *(stored for _, stored in streams)})
         _check("circuit", circuits, known)
+        if type == AUDIT[1]:
+            # What was done to the meter was done to each of its circuits.
+            circuits = [NO_CIRCUIT]
         self._reader, self._type = reader, type
         self._since = -math.inf if since is None else since
         self._until = math.inf if until is None else until

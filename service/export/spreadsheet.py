@@ -37,7 +37,7 @@ def layout_of(payloads: Iterable[bytes]) -> ColumnWidths:
             if (
                 type(value) is list
                 and len(value) > layout[key]
-                and not any(isinstance(v, str) for v in value)
+                and not any(isinstance(v, str | dict) for v in value)
             ):
                 layout[key] = len(value)
     return layout

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from dsp.power.energy import ENERGY_FIELDS
-from service.core.streams import RECORD_TYPES, Stream
+from service.core.streams import Stream, streams_of
 from service.journal.backlog import Ranges
 from service.journal.database import Database
 from service.journal.reader import SeqRange
@@ -26,9 +26,8 @@ def raise_totals(energy: Totals, circuit: str, record: Mapping[str, Any]) -> Non
 
 def skip_reserve(state: State, circuits: Iterable[str]) -> None:
     """After an unclean stop, pass over every number that may have been published and not saved."""
-    for circuit in circuits:
-        for type in RECORD_TYPES:
-            state.seqs.setdefault((circuit, type), 0)
+    for stream in streams_of(circuits):
+        state.seqs.setdefault(stream, 0)
     if not state.clean:
         state.seqs = {stream: seq + RESERVE for stream, seq in state.seqs.items()}
 

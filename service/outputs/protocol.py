@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import AsyncIterable, Callable, Collection
+from collections.abc import AsyncIterable, Callable, Collection, Iterable
 from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Protocol
@@ -11,6 +11,7 @@ from service.config import Config
 from service.core.records import Record
 
 if TYPE_CHECKING:
+    from dsp import Result
     from service.captures.capturer import Capturer
     from service.core.health import Health
     from service.core.latest import LatestValues
@@ -52,6 +53,8 @@ class Shared:
     health: Health
     journal: Journal | None
     captures: Capturer
+    deliver: Callable[[Iterable[Result]], None]
+    """Stores and publishes results, such as one from `service.core.audit.audit`."""
 
 
 OpenOutput = Callable[[Config, Shared], AbstractAsyncContextManager[Output]]

@@ -155,7 +155,7 @@ def from_journal(
     on_progress: Callable[[int], None],
 ) -> SegmentCurrents:
     reader = Reader(config.meter.data_dir)
-    stored = {name for name, _ in reader.streams()}
+    stored = {name for name, _ in reader.streams() if name}
     name = _chosen(circuit, sorted(stored | set(config.circuits) if circuit or not stored else stored))
     times: list[float] = []
     for kind in ("interval", "power"):

@@ -82,7 +82,9 @@ def fits(field, value):
 
 @pytest.mark.parametrize("case", CASES)
 def test_the_engine_gives_exactly_the_fields_of_the_catalogue(case):
-    assert {record["type"] for record in records(case)} == RECORDS.keys()
+    assert {record["type"] for record in records(case)} == {
+        name for name, each in RECORDS.items() if each.measured
+    }
     for record in records(case):
         fields = expected(record["type"], case)
         assert record.keys() == fields.keys()
@@ -159,6 +161,7 @@ def spellings(word):
         ("`harmonics`", 0, harmonics.HARMONICS),
         ("`interval`", 0, interval.INTERVAL),
         ("`event`", 0, RECORDS["event"].fields.values()),
+        ("`audit`", 0, RECORDS["audit"].fields.values()),
     ],
 )
 def test_the_manual_lists_every_field_and_no_other(heading, column, fields):

@@ -15,7 +15,7 @@ from tests.support.waiting import DEADLINE, wait_until
 RECORDS = [
     f"main/{kind}{late}" for kind in ("power", "harmonics", "interval", "event") for late in ("", "/backfill")
 ]
-STATE = ["status", "health", "mode", "reply"]
+STATE = ["audit", "audit/backfill", "status", "health", "mode", "reply"]
 
 
 def topics_of(meter):

@@ -16,7 +16,8 @@ class Topics:
         self.health = f"{self._root}/health"
 
     def records(self, circuit: str, kind: str) -> str:
-        return f"{self._root}/{circuit}/{kind}"
+        """The meter's own records have no circuit, and no level for one."""
+        return "/".join(filter(None, (self._root, circuit, kind)))
 
     def backfill(self, circuit: str, kind: str) -> str:
         return f"{self.records(circuit, kind)}/backfill"
