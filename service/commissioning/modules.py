@@ -9,7 +9,7 @@ from service.commissioning.evidence import Evidence, Finding
 from service.config import Config
 from service.config.daqmx import DaqmxConfig
 
-# The NI 9227 reads ±14 A and a little more. No other current module has that range.
+# The NI 9227 reads ±14 A and a little more. The NI 9246 and 9247 read far more.
 _LOWEST, _HIGHEST = 13.5, 15.5
 
 
