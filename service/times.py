@@ -3,7 +3,7 @@
 import re
 import time
 from contextlib import suppress
-from datetime import UTC, datetime
+from datetime import UTC, datetime, tzinfo
 
 from service.errors import InputError
 
@@ -18,6 +18,26 @@ _COMPACT_DATE = r"(?:19|20)\d{6}"
 # Python takes any character between date and time, and would read the zone of 2026-03-01-03:00 as 3 o'clock.
 _DATE = re.compile(rf"(?:\d{{4}}-\d\d-\d\d|{_COMPACT_DATE})(?:[T ].+)?")
 _LATEST = datetime(9999, 1, 1, tzinfo=UTC).timestamp()
+
+
+def find_zone(name: str) -> tzinfo:
+    """The zone of an IANA name. Raises ValueError, with the nearest name if there is one."""
+    if name == "UTC":
+        return UTC
+    from difflib import get_close_matches
+    from zoneinfo import ZoneInfo, available_timezones
+
+    # A system's own files, such as localtime, mean something else on another machine.
+    if name not in ("localtime", "posixrules") and not name.startswith(("right/", "posix/")):
+        with suppress(KeyError, ValueError, OSError):
+            return ZoneInfo(name)
+    known = {
+        part.lower(): zone for zone in sorted(available_timezones()) for part in (zone, zone.split("/")[-1])
+    }
+    known.pop("localtime", None)
+    near = get_close_matches(name.lower().replace(" ", "_"), known, n=1, cutoff=0.8)
+    advice = f"did you mean {known[near[0]]}?" if near else "give an IANA name, such as America/Sao_Paulo"
+    raise ValueError(f"{name!r} is not a time zone; {advice}")
 
 
 def parse_range(

@@ -7,13 +7,16 @@ from these descriptions. They are named tuples, which cost less to import than d
 from dsp.catalog.events import EVENT_KINDS, FLAGS, EventKind, Flag
 from dsp.catalog.field import CONDUCTORS, LINES, ORDERS, PHASES, Field, Metric, Presence, Sensor
 from dsp.catalog.power import ENERGY, IEEE_1459, Mode
+from dsp.catalog.profile import DELTAS, FIVE_MINUTES
 from dsp.catalog.records import ENVELOPE, POWER_NUMBERS, RECORDS, RecordType
 
 __all__ = [
     "CONDUCTORS",
+    "DELTAS",
     "ENERGY",
     "ENVELOPE",
     "EVENT_KINDS",
+    "FIVE_MINUTES",
     "FLAGS",
     "IEEE_1459",
     "LINES",

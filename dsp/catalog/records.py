@@ -11,6 +11,7 @@ from dsp.catalog.field import Field, Metric, by_name
 from dsp.catalog.harmonics import HARMONICS
 from dsp.catalog.interval import INTERVAL
 from dsp.catalog.power import POWER
+from dsp.catalog.profile import PROFILE
 
 
 class RecordType(NamedTuple):
@@ -45,6 +46,7 @@ _TYPES = (
     RecordType("summary", "All the periods of a recording", by_name(POWER), published=False),
     RecordType("harmonics", "The spectra of 150/180 cycles", by_name(HARMONICS)),
     RecordType("interval", "10 minutes or 2 hours", by_name(POWER, INTERVAL, HARMONICS)),
+    RecordType("profile", "The energy of five minutes of the clock", by_name(PROFILE)),
     RecordType("event", "The start or the end of an event", by_name(EVENT)),
     RecordType("audit", "Something that was done to the meter", by_name(AUDIT), measured=False),
 )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from datetime import tzinfo
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -20,6 +21,7 @@ from service.config.quality import EventsConfig, FlickerConfig, HarmonicsConfig
 from service.config.ratio import sides
 from service.config.source import SourceConfig
 from service.config.web import WebConfig
+from service.times import find_zone
 
 Role = Literal["va", "vb", "vc", "vn", "vab", "vbc", "ia", "ib", "ic", "in"]
 
@@ -51,6 +53,17 @@ class MeterConfig(Section):
     id: Annotated[str, AfterValidator(_topic_level)] = "meter1"
     nominal_frequency: int | None = None
     data_dir: ConfigPath = Path("data")
+    timezone: str = "UTC"
+
+    @property
+    def zone(self) -> tzinfo:
+        return find_zone(self.timezone)
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        find_zone(name)
+        return name
 
     @field_validator("nominal_frequency")
     @classmethod
