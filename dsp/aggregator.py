@@ -14,6 +14,7 @@ from dsp.harmonics.stream import HarmonicStream
 from dsp.harmonics.window import Window
 from dsp.intervals.calendar import IntervalEnd
 from dsp.intervals.interval import INTERVALS_IN_TWO_HOURS, Interval, is_whole
+from dsp.intervals.profile import Profile
 from dsp.options import Options
 from dsp.power.energy import Energy
 from dsp.power.integrals import Integrals
@@ -38,6 +39,7 @@ class CircuitAggregator:
         self.conductors = Conductors(circuit, rows)
         self.moments = MomentReader(circuit, self.conductors)
         self.energy = Energy(self.conductors, energy)
+        self.profile = Profile(circuit.name, self.energy.fields())
         self._options = options
         self._period: PeriodSums | None = None
         self._whole: tuple[PeriodSums, Mode] | None = None

@@ -39,9 +39,19 @@ class Measurement:
 
     summary: Result
     results: list[Result]
-    """Everything but the summary, in the order in which a meter would publish it."""
+    """Everything but the summaries and profiles, in the order in which a meter would publish it."""
     other_summaries: Sequence[Result] = ()
     """Those of the circuits after the first, where a configuration has several."""
+    profiles: Sequence[Result] = ()
+    """The energy of each five minutes of the clock."""
+
+    @classmethod
+    def of(cls, results: Sequence[Result]) -> Measurement:
+        """From what an engine gave, with its summaries."""
+        summaries = [result for result in results if result.type == "summary"]
+        profiles = [result for result in results if result.type == "profile"]
+        others = [result for result in results if result.type not in ("summary", "profile")]
+        return cls(summaries[0], others, summaries[1:], profiles)
 
     @property
     def power(self) -> list[Result]:
@@ -64,7 +74,8 @@ class Measurement:
         """The results of one type as equally long columns, ready for `pandas.DataFrame`.
 
         Args:
-            type: `power`, `harmonics`, `interval`, `summary`, or `event` for each event once, as it ended.
+            type: `power`, `harmonics`, `interval`, `profile`, `summary`, or `event` for each event once,
+                as it ended.
 
         Returns:
             An array for `circuit`, `start`, `end`, `flags` and each field. An undefined number is NaN, and
@@ -76,7 +87,8 @@ class Measurement:
         """
         if type not in (types := [name for name, record in RECORDS.items() if record.measured]):
             raise ValueError(f"type must be one of {', '.join(types)}, not {type!r}")
-        every = self.events if type == "event" else [self.summary, *self.other_summaries, *self.results]
+        others = (self.summary, *self.other_summaries, *self.results, *self.profiles)
+        every = self.events if type == "event" else others
         return columns(type, [result for result in every if result.type == type])
 
     def __repr__(self) -> str:
@@ -219,6 +231,7 @@ def measure(
         thresholds=thresholds,
         harmonics=harmonics,
         lamp=lamp,
+        profiles=True,
     )
     results = engine.feed(samples) + engine.finish()
     if not results:
@@ -229,7 +242,7 @@ def measure(
             f"may be wrong. Give {' and '.join(misfits)}, or use pqmeter.measure, which finds them",
             stacklevel=2,
         )
-    return Measurement(engine.summaries()[0], results)
+    return Measurement.of(results + engine.summaries())
 
 
 @one_thread

@@ -19,6 +19,7 @@ from dsp.events.record import Event, MonitoredVoltages
 from dsp.harmonics.window import Window, read_windows
 from dsp.harmonics.windowing import WindowBatch, Windowing, WindowStart
 from dsp.intervals.calendar import OpenIntervals
+from dsp.intervals.profile import Stretch
 from dsp.kernels import EDGE
 from dsp.options import Options
 from dsp.power.curve import FundamentalCurve
@@ -56,6 +57,12 @@ class _MeasuredSpan:
     def disturbances(self) -> int:
         """The flags of voltage events and phase jumps, which every channel has."""
         return int(self.flags.item(0) & (EVENTS | UNSYNCED))
+
+    def share_with(self, channels: Index) -> float:
+        """The share of its time in which these channels had all their samples."""
+        if self.integrals.gaps is None:
+            return 1.0
+        return float(self.lengths @ ~self.integrals.gaps[:, channels].any(axis=1) / self.lengths.sum())
 
 
 class Bus:
@@ -124,6 +131,7 @@ class Bus:
         for aggregator in self.aggregators:
             yield from aggregator.close_period(self.schedule.mode, flags)
             yield from aggregator.close_harmonics(flags)
+            aggregator.profile.flag(flags)
         self._spans.restart()
         self._windowing = Windowing(
             self._inputs.buffer, self._rows, self._options.window_cycles, self._timeline
@@ -135,6 +143,9 @@ class Bus:
         for end in self._intervals.close(keep):
             for aggregator in self.aggregators:
                 yield from aggregator.close_interval(end)
+        if not keep:
+            for aggregator in self.aggregators:
+                yield from aggregator.profile.close()
 
     def _mixing(self, signals: slice) -> tuple[Index, Real | None]:
         """The rows that some signals need, and the matrix that forms the signals; None if none is needed."""
@@ -218,12 +229,18 @@ class Bus:
         )
         for aggregator, own_sums, own_thds in zip(self.aggregators, sums, thds, strict=True):
             flags = int(np.bitwise_or.reduce(cycles.flags[aggregator.conductors.columns]))
+            yield from aggregator.profile.close(keep=span.slot)
             aggregator.energy.add(cycles.integrals, lengths, rate)
             means = aggregator.means(cycles.integrals, own_sums, lengths)
             period = PeriodSums(span.start, span.end, flags, count, means, tally(own_thds), cycles.pinst)
             aggregator.add_span(period, span.interval_index)
             if span.closes:
                 yield from aggregator.close_period(span.mode)
+            if self._options.profiles:
+                measured = (span.end - span.start) * cycles.share_with(aggregator.energy.channels)
+                stretch = Stretch(span.slot, span.start, span.end, measured, flags)
+                aggregator.profile.add(stretch, aggregator.energy.fields())
+                yield from aggregator.profile.close(keep=self._spans.slot)
 
 
 def in_turns(work: Iterable[Steps]) -> list[Result]:

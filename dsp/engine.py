@@ -88,6 +88,7 @@ class Engine:
         harmonics: How spectra are aggregated.
         lamp: The flickermeter's lamp, 120 or 230 V. By default it follows the nominal voltage.
         rules: Alarm rules.
+        profiles: Whether to give a `profile` result for each five minutes.
 
     >>> engine = Engine([Circuit(wiring="1p2w", channels={"va": 0}, nominal_voltage=120)], 6000)
     >>> volts = 120 * 2**0.5 * np.sin(2 * np.pi * 60 * np.arange(9000) / 6000)
@@ -110,6 +111,7 @@ class Engine:
         harmonics: HarmonicOptions | None = None,
         lamp: Lamp | None = None,
         rules: Sequence[Rule] = (),
+        profiles: bool = False,
     ) -> None:
         check_rate(rate)
         check_number("start", start)
@@ -119,7 +121,9 @@ class Engine:
         names = [circuit.name for circuit in circuits]
         if not names or len(set(names)) < len(names):
             raise ValueError(f"circuits must be one or more, each with a name of its own, not {names}")
-        options = Options(nominal_frequency, thresholds or Thresholds(), harmonics or HarmonicOptions(), lamp)
+        options = Options(
+            nominal_frequency, thresholds or Thresholds(), harmonics or HarmonicOptions(), lamp, profiles
+        )
         check_choice("mode", mode, Mode)
 
         # Once it has freed a block this large, glibc reuses smaller ones instead of mapping each anew.

@@ -73,6 +73,7 @@ class Options:
     thresholds: Thresholds
     harmonics: HarmonicOptions
     lamp: Lamp | None
+    profiles: bool = False
 
     def __post_init__(self) -> None:
         check_choice("nominal_frequency", self.nominal_frequency, Literal[50, 60])

@@ -1,6 +1,6 @@
 """Cuts a bus's cycles into spans, the units of work.
 
-A span ends with its period, at a ten-minute tick, or after about a second.
+A span ends with its period, at a five-minute tick, or after about a second.
 """
 
 from __future__ import annotations
@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from dsp.arrays import Index
-from dsp.intervals.interval import TEN_MINUTES
+from dsp.catalog import FIVE_MINUTES
 from dsp.kernels import EDGE
 from dsp.power.schedule import Schedule
 from dsp.result import Mode
@@ -25,10 +25,15 @@ class Span:
     start: float
     end: float
     mode: Mode
-    interval_index: int
-    """The ten minutes that it lies in, counted from the Unix epoch."""
+    slot: int
+    """The five minutes that it lies in, counted from the Unix epoch."""
     closes: bool
     """Whether its period ends with it."""
+
+    @property
+    def interval_index(self) -> int:
+        """The ten minutes that it lies in."""
+        return self.slot // 2
 
 
 class Spans:
@@ -37,12 +42,17 @@ class Spans:
     def __init__(
         self, tracker: CycleTracker, buffer: SampleBuffer, rows: Index, schedule: Schedule, timeline: Timeline
     ) -> None:
-        self.interval_index = 0
-        """The interval of the next span."""
+        self.slot = 0
+        """The five minutes of the next span."""
         self._tracker, self._buffer, self._rows = tracker, buffer, rows
         self._schedule, self._timeline = schedule, timeline
         self._first: int | None = buffer.start
         self._start: float | None = None
+
+    @property
+    def interval_index(self) -> int:
+        """The ten minutes of the next span."""
+        return self.slot // 2
 
     @property
     def oldest_needed(self) -> int:
@@ -84,7 +94,7 @@ class Spans:
                 position, self._first = max(position, self._first), None
             self._start = self._timeline.stamp(position)
             self._schedule.begin(self._middle())
-            self.interval_index = int(self._middle() // TEN_MINUTES)
+            self.slot = int(self._middle() // FIVE_MINUTES)
         return self._start is not None
 
     def _middle(self) -> float:
@@ -95,17 +105,15 @@ class Spans:
     def _limit(self) -> float:
         """The position near which the next span ends."""
         start, second = self._tracker.found.positions[0], self._timeline.rate
-        end = self._timeline.position(min(self._schedule.end, (self.interval_index + 1) * TEN_MINUTES))
+        end = self._timeline.position(min(self._schedule.end, (self.slot + 1) * FIVE_MINUTES))
         return end if end - start < 1.25 * second else start + second
 
     def _take(self, cycles: int) -> Span:
         assert self._start is not None
         found = self._tracker.found.take(cycles)
         middle, end = self._middle(), self._timeline.stamp(found.positions[-1])
-        span = Span(
-            found, self._start, end, self._schedule.mode, self.interval_index, middle >= self._schedule.end
-        )
-        self._start, self.interval_index = end, max(self.interval_index, int(middle // TEN_MINUTES))
+        span = Span(found, self._start, end, self._schedule.mode, self.slot, middle >= self._schedule.end)
+        self._start, self.slot = end, max(self.slot, int(middle // FIVE_MINUTES))
         if span.closes:
             self._schedule.begin(middle)
         return span

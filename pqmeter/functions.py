@@ -162,7 +162,7 @@ def records(
 
     Args:
         config: The meter's TOML file, which says where its journal is. None is the demonstration's.
-        type: `power`, `harmonics`, `interval` or `event`.
+        type: `power`, `harmonics`, `interval`, `profile` or `event`.
         circuit: A name or a list of names. By default all, merged by `start`.
         start: Only records that start at this time or later: Unix seconds, a date or datetime (UTC if it
             has no zone), or text such as `2026-03-01T08:00-03:00` or `24h`.

@@ -57,6 +57,8 @@ class Energy:
     def __init__(self, conductors: Conductors, totals: Mapping[str, float | None]) -> None:
         self._metered = bool(conductors.present[CURRENTS].any())
         voltages, currents = conductors.matrix[:, VOLTAGES], conductors.matrix[:, CURRENTS]
+        self.channels = np.flatnonzero(voltages.any(axis=1) | currents.any(axis=1))
+        """Those that energy is counted from."""
         self._pairs = voltages @ currents.T
         forms = (self._pairs, voltages @ voltages.T, currents @ currents.T)
         self._forms = np.column_stack([form.ravel() for form in forms])

@@ -23,7 +23,8 @@ def export(
         typer.Option("--circuit", metavar="NAME", help="Only this circuit; repeatable.", show_default=False),
     ] = None,
     record_type: Annotated[
-        str, typer.Option("--type", metavar="TYPE", help="power, harmonics, interval, event or audit.")
+        str,
+        typer.Option("--type", metavar="TYPE", help="power, harmonics, interval, profile, event or audit."),
     ] = "power",
     start: FromOption = None,
     end: ToOption = None,

@@ -11,7 +11,8 @@ def schema(
     kind: Annotated[
         str,
         typer.Argument(
-            metavar="TYPE", help="power, summary, harmonics, interval, event, audit, health or reply."
+            metavar="TYPE",
+            help="power, summary, harmonics, interval, profile, event, audit, health or reply.",
         ),
     ],
 ) -> None:

@@ -58,5 +58,4 @@ def analyze(
         parsed_mode = parse_mode(str(mode))
         analysis = Analysis(existing("path", path), config, roles, rate)
         results = list(analysis.results(parsed_mode, lambda done: None))
-    first, *others = (result for result in results if result.type == "summary")
-    return Measurement(first, [result for result in results if result.type != "summary"], others)
+    return Measurement.of(results)

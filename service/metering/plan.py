@@ -46,6 +46,7 @@ class Plan:
                 calibration=calibration,
                 mode=mode,
                 energy=energy,
+                profiles=True,
                 thresholds=self.quality.thresholds,
                 harmonics=self.quality.harmonics,
                 lamp=self.quality.lamp,

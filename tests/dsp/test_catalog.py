@@ -50,7 +50,9 @@ def records(case):
         size = 14 + phase if role[0] == "i" else {"vn": 5, "vab": 563, "vbc": 563}.get(role, 325)
         waves.append(size * level * (np.sin(turn) + 0.03 * np.sin(5 * turn)))
     circuit = Circuit(wiring=wiring, channels={role: n for n, role in enumerate(roles)}, nominal_voltage=230)
-    engine = Engine([circuit], RATE, nominal_frequency=50, rules=[Rule(name="any", event="dip")])
+    engine = Engine(
+        [circuit], RATE, nominal_frequency=50, rules=[Rule(name="any", event="dip")], profiles=True
+    )
     results = [*engine.feed(np.array(waves)), *engine.finish(), *engine.summaries()]
     return [Recorder("meter").record(result) for result in results]
 
