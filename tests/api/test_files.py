@@ -22,7 +22,7 @@ def test_analyze_gives_the_commands_records(plant):
     lines = run_pqmeter("analyze", "plant.csv", "--json", "--mode=MO02", "--voltage=277", cwd=plant).stdout
     found, recorder = pqmeter.analyze(plant / "plant.csv", mode="MO02", voltage=277), Recorder("meter1")
     assert [
-        encode(recorder.record(each)).decode() for each in (*found.results, found.summary)
+        encode(recorder.record(each)).decode() for each in (*found.results, *found.profiles, found.summary)
     ] == lines.splitlines()
     assert [event["kind"] for event in found.events] == ["dip"]
 
