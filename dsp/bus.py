@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,7 +21,7 @@ from dsp.harmonics.windowing import WindowBatch, Windowing, WindowStart
 from dsp.intervals.calendar import OpenIntervals
 from dsp.intervals.profile import Stretch
 from dsp.kernels import EDGE
-from dsp.options import Options
+from dsp.options import Options, Thresholds
 from dsp.power.curve import FundamentalCurve
 from dsp.power.cycles import Cycles
 from dsp.power.integrals import Integrals, integrate
@@ -93,6 +93,10 @@ class Bus:
         self._is_voltage = conductors.uses[:, conductors.watched].any(axis=1)
         self._intervals = OpenIntervals(self._monitor.flicker)
         self._next_flags = 0
+
+    def set_thresholds(self, thresholds: Thresholds) -> None:
+        self._options = replace(self._options, thresholds=thresholds)
+        self._monitor.configure(self._options)
 
     def open(self, inputs: InputStage) -> None:
         """Start on an unbroken stretch of samples."""

@@ -199,6 +199,21 @@ class Engine:
             self._alarms.release()
         self._switch(at)
 
+    def reconfigure(self, *, thresholds: Thresholds, rules: Sequence[Rule]) -> list[Result]:
+        """Go on with other thresholds and rules, and give the alarms that this ends.
+
+        Events that are under way stay open. A rule keeps its state while it has its name and watches the
+        same field or kind of event.
+        """
+        check_type("thresholds", thresholds, Thresholds)
+        _check_parts((), {}, {}, rules)
+        holding, ended = self.holding, self._alarms.set_rules(rules)
+        for bus in self._buses:
+            bus.set_thresholds(thresholds)
+        if self.holding != holding:
+            self._switch()
+        return ended
+
     @property
     def holding(self) -> tuple[str, ...]:
         """The names of the rules that hold the engine in MO02."""

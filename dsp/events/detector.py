@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from dsp.arrays import Mask, Real
 from dsp.events.half_cycles import HalfCycles, Preview
 from dsp.events.record import Event
+from dsp.options import Options
 
 
 @dataclass(frozen=True, slots=True)
@@ -32,6 +33,9 @@ class VoltageSpan:
 
 
 class Detector(Protocol):
+    def configure(self, options: Options) -> None:
+        """Go by these thresholds from the next span on. An event that is under way stays open."""
+
     def follow(self, span: VoltageSpan) -> list[Event]:
         """The events that start or end in the next span."""
 

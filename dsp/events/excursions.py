@@ -44,9 +44,12 @@ class Excursions:
     def __init__(self, kind: str, voltages: MonitoredVoltages, options: Options) -> None:
         self._kind, self._voltages, self._flag = kind, voltages, 1 << FLAGS.index(kind)
         self._sign = -1.0 if EVENT_KINDS[kind].rises else 1.0
-        self._enter = self._sign * getattr(options.thresholds, kind) / 100 * voltages.nominal
-        self._leave = self._enter + options.thresholds.hysteresis / 100 * voltages.nominal
         self._open: _OpenExcursion | None = None
+        self.configure(options)
+
+    def configure(self, options: Options) -> None:
+        self._enter = self._sign * getattr(options.thresholds, self._kind) / 100 * self._voltages.nominal
+        self._leave = self._enter + options.thresholds.hysteresis / 100 * self._voltages.nominal
 
     def follow(self, span: VoltageSpan) -> list[Event]:
         if self._open is None and min(self._sign * span.lowest, self._sign * span.highest) >= self._enter:

@@ -47,6 +47,10 @@ class VoltageEventMonitor:
     def oldest_needed(self) -> int:
         return min(self.flicker.next, self._meter.oldest_needed)
 
+    def configure(self, options: Options) -> None:
+        for detector in self._detectors:
+            detector.configure(options)
+
     def restart(self, index: int) -> None:
         """Start on an unbroken stretch of samples."""
         self.flicker.restart(index)

@@ -119,7 +119,9 @@ class _Alarm:
             return self._judge(result.end)
         if result.type != "event" or result["kind"] != rule.event:
             return []
-        if rule.has_threshold and rule.breach(result["extreme"]) is None:
+        # A rule that gained its threshold during an event still has to see that event's end.
+        awaited = self._cause is not None and self._cut_at == math.inf
+        if rule.has_threshold and rule.breach(result["extreme"]) is None and not awaited:
             return []
         self._set(result["detail"].rstrip("."), result.start)
         end = result.end
@@ -134,11 +136,23 @@ class _Alarm:
             self._set(None, end)
         return events
 
-    def close(self, *, truncated: bool) -> list[Event]:
+    def adopt(self, rule: Rule) -> bool:
+        """Go on under a changed rule of the same name, unless what was seen so far says nothing of it."""
+        old = self.rule
+        if (rule.field, rule.event) != (old.field, old.event):
+            return False
+        if rule.field and not self._raised and (rule.above, rule.below) != (old.above, old.below):
+            return False
+        if rule.mode != old.mode:
+            self.holds_mode = self._raised and rule.mode is not None
+        self.rule = rule
+        return True
+
+    def close(self, *, truncated: bool, when: str = "the samples ended") -> list[Event]:
         if not self._raised:
             return []
         self._raised = self.holds_mode = False
-        how = "was still raised when the samples ended" if truncated else "cleared"
+        how = f"was still raised when {when}" if truncated else "cleared"
         detail = f"Alarm {self.rule.name} {how}, after {self._age:.3f} s."
         return [self._event(self._age, detail, truncated)]
 
@@ -174,15 +188,34 @@ class _Alarm:
 
 class Alarms:
     def __init__(self, rules: Sequence[Rule], circuits: Sequence[str]) -> None:
+        self._alarms: dict[str, list[_Alarm]] = {circuit: [] for circuit in circuits}
+        self.set_rules(rules)
+
+    def set_rules(self, rules: Sequence[Rule]) -> list[Result]:
+        """Gives the ends of the raised alarms whose rules are gone. A ValueError changes nothing."""
+        circuits = list(self._alarms)
         if len({rule.name for rule in rules}) < len(rules):
             raise ValueError(f"rules must each have a name of their own, not {[rule.name for rule in rules]}")
-        self._alarms: dict[str, list[_Alarm]] = {circuit: [] for circuit in circuits}
+        wanted: dict[str, list[Rule]] = {circuit: [] for circuit in circuits}
         for rule in rules:
             for circuit in dict.fromkeys(rule.circuits or circuits):
                 if circuit not in self._alarms:
                     raise ValueError(f"rule {rule.name}: no circuit {circuit!r} among {', '.join(circuits)}")
-                self._alarms[circuit].append(_Alarm(rule))
+                wanted[circuit].append(rule)
+        ended = []
+        for circuit in circuits:
+            old = {alarm.rule.name: alarm for alarm in self._alarms[circuit]}
+            self._alarms[circuit] = [
+                old.pop(rule.name) if rule.name in old and old[rule.name].adopt(rule) else _Alarm(rule)
+                for rule in wanted[circuit]
+            ]
+            ended += [
+                event.result(circuit)
+                for alarm in old.values()
+                for event in alarm.close(truncated=True, when="its rule was removed")
+            ]
         self._all = [alarm for alarms in self._alarms.values() for alarm in alarms]
+        return ended
 
     @property
     def holding(self) -> tuple[str, ...]:

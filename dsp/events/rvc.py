@@ -32,12 +32,16 @@ class _OpenChange:
 
 class RapidChanges:
     def __init__(self, voltages: MonitoredVoltages, options: Options) -> None:
-        self._threshold, self._voltages = options.thresholds.rvc / 100 * voltages.nominal, voltages
+        self._voltages = voltages
+        self.configure(options)
         count = len(voltages.labels)
         self._count = round(2 * options.nominal_frequency) * count
         self._history: Real | None = None
         self._open: _OpenChange | None = None
         self._was_disturbed = np.zeros(2 * count, bool)
+
+    def configure(self, options: Options) -> None:
+        self._threshold = options.thresholds.rvc / 100 * self._voltages.nominal
 
     def follow(self, span: VoltageSpan) -> list[Event]:
         cycles = span.half_cycles
