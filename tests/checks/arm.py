@@ -4,8 +4,10 @@ import argparse
 import json
 import shutil
 import subprocess
+import sys
 import tarfile
 import tempfile
+import time
 from pathlib import Path
 from urllib.request import urlopen
 
@@ -13,7 +15,9 @@ import numpy as np
 
 from deploy.arm import bundle, debian
 from tests.checks.install import succeed, use_page
+from tests.drivers.fpga import stand_in
 from tests.dsp.waves import PLANT, RATE, block, signals
+from tests.e2e.test_fpga import CIRCUIT, assert_right, clean_records
 from tests.support import arm
 from tests.support.arm import guest
 from tests.support.mosquitto import Mosquitto, free_port
@@ -23,7 +27,7 @@ from tests.support.sysv import System, is_running, write_script
 from tests.support.waiting import wait_until
 
 TEST_PACKAGES = [f"python3-{name}" for name in ("pytest-asyncio", "pytest-timeout", "hypothesis", "scipy")]
-QUICK = ["tests/dsp/test_published.py", "tests/dsp/test_half_cycles.py", "tests/dsp/test_rules.py"]
+QUICK = [f"tests/dsp/test_{name}.py" for name in ("published", "half_cycles", "rules")]
 METER = """
 [source]
 driver = "simulator"
@@ -74,6 +78,13 @@ def engine_tests(everything):
     arm.run_module("pytest", *options, *chosen, paths=[packages])
 
 
+def every_module_loads():
+    """Trimming has spared all that the meter needs."""
+    done = arm.run_module("tests.support.arm.guest", "missing", stdout=subprocess.PIPE)
+    absent = set(json.loads(done.stdout))
+    assert absent <= {"amqtt", "nidaqmx", "grpc", "matplotlib"}, absent
+
+
 def use_daemon(system, consumer, url):
     with arm.Memory(system.daemon) as memory:
         dip = consumer.json("main/event", 1, lambda event: event["kind"] == "dip" and event.get("capture"))[
@@ -91,6 +102,16 @@ def use_daemon(system, consumer, url):
     assert consumer.json("main/harmonics", 1)
     print(f"The daemon's peak memory: {memory.peak:.1f} MB")
     assert 10 < memory.peak < arm.MOST_MEMORY_MB
+
+
+def switch_to_relay(system, folder, port):
+    """This machine's Python plays the controller's: the meter's own cannot load the library either."""
+    (home := folder / "fpga").mkdir()
+    fpga = stand_in.StandIn(home)
+    fpga.compile("FXP", paced=True)
+    system.env |= stand_in.build(home) | fpga.env
+    source = f'[source]\ndriver = "fpga"\nbitfile = "{fpga.bitfile}"\nrelay = ["{sys.executable}"]\n'
+    shutil.copy(write_config(folder, port, source + CIRCUIT), system.config)
 
 
 def installation(folder):
@@ -117,8 +138,13 @@ def installation(folder):
         assert consumer.json("health", 1, lambda health: health["lost_samples"] > 2**31)
 
         old, before = system.daemon, consumer.json("main/power")[-1]
+        switch_to_relay(system, folder, broker.port)
         succeed(system.install(source=source))
         assert not is_running(old)
+        with arm.Memory(system.daemon) as memory:
+            assert_right(clean_records(consumer, after=time.time() + 5)[0])
+        print(f"With the relay: {memory.peak:.1f} MB")
+        assert memory.peak < arm.MOST_MEMORY_MB
         upgraded = system.command.resolve()
         write_script(source / "runtime/bin/pqmeter", '[ "$1" = --version ]')
         failed = system.install(source=source)
@@ -137,6 +163,7 @@ def main():
     bundle.main()
     with tempfile.TemporaryDirectory() as name:
         if options.part in (None, "results"):
+            every_module_loads()
             same_results(Path(name))
         if options.part in (None, "tests"):
             engine_tests(options.all)

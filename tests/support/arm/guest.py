@@ -1,6 +1,8 @@
 """Programs for the emulated processor. They load their samples, since making them there is slow."""
 
+import importlib
 import json
+import pkgutil
 import sys
 from pathlib import Path
 
@@ -33,6 +35,18 @@ def results(path):
     return [dict(each) for each in found + engine.finish()]
 
 
+def missing():
+    """The packages that any of the meter's modules fails to import."""
+    absent = set()
+    for package in map(importlib.import_module, ("pqmeter", "dsp", "drivers", "service")):
+        for module in pkgutil.walk_packages(package.__path__, f"{package.__name__}."):
+            try:
+                importlib.import_module(module.name)
+            except ModuleNotFoundError as error:
+                absent.add(error.name.partition(".")[0])
+    return sorted(absent)
+
+
 def cost(path, file):
     """Millions of instructions for each second of signal."""
     parts, warm, found = blocks(path), WARM_UP * RATE // BLOCK, {}
@@ -47,5 +61,5 @@ def cost(path, file):
 
 
 if __name__ == "__main__":
-    program = {"results": results, "cost": cost}[sys.argv[1]]
+    program = {"results": results, "missing": missing, "cost": cost}[sys.argv[1]]
     print(json.dumps(program(*map(Path, sys.argv[2:])), default=np.ndarray.tolist))
