@@ -5,7 +5,6 @@ import json
 import shutil
 import subprocess
 import sys
-import tarfile
 import tempfile
 import time
 from pathlib import Path
@@ -115,8 +114,7 @@ def switch_to_relay(system, folder, port):
 
 
 def installation(folder):
-    with tarfile.open(bundle.ARCHIVE) as archive:
-        archive.extractall(folder, filter="data")
+    subprocess.run(["busybox", "tar", "xzf", bundle.ARCHIVE], cwd=folder, check=True)
     source, port = folder / bundle.BUNDLE.name, free_port()
     # With only BusyBox on the path there is no Python, compiler or pip.
     with (
