@@ -65,6 +65,7 @@ async def serve(config: Config, setup: Setup, on_ready: Callable[[], None]) -> N
         parts.callback(switch.stop_timer)
         if journal:
             switch.resume(*journal.mode)
+            journal.open_books()
             deliver(await unfinished_events(journal, config.circuits))
 
         pipeline = Pipeline(setup, switch, deliver, captures)

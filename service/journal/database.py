@@ -17,9 +17,11 @@ from service.journal.reader import Entry, SeqRange
 from service.journal.state import new_id
 
 ROUTINE = ("power", "harmonics")
-"""The types that are deleted first. Their text hardly varies, so they are the ones stored by template."""
+"""The types that are deleted first."""
+BY_TEMPLATE = (*ROUTINE, "profile")
+"""Those whose text hardly varies."""
 
-_SMALL = ("power", "event")
+_SMALL = ("power", "profile", "event")
 
 
 class Row(NamedTuple):
@@ -78,7 +80,7 @@ class Database:
         with self._transaction():
             for stream, (seq, start, payload) in rows:
                 template = None
-                if stream[1] in ROUTINE:
+                if stream[1] in BY_TEMPLATE:
                     text, body = layout.split(payload)
                     template = self._template(text)
                 else:
@@ -109,11 +111,13 @@ class Database:
         )
         return (pages - free) * page, free * page
 
-    def expire(self, routine_before: float, others_before: float) -> dict[Stream, int]:
+    def expire(
+        self, routine_before: float, others_before: float, profiles_before: float
+    ) -> dict[Stream, int]:
         """Delete some records written before those running times. Gives the last `seq` gone, by stream."""
-        gone = {}
+        gone, limits = {}, {**dict.fromkeys(ROUTINE, routine_before), "profile": profiles_before}
         for stream in self._streams:
-            before = routine_before if stream[1] in ROUTINE else others_before
+            before = limits.get(stream[1], others_before)
             oldest = self._oldest(stream, 1)
             if oldest and oldest[0][1] < before:
                 rows = self._oldest(stream, 4096 if stream[1] in _SMALL else 256)
@@ -122,9 +126,9 @@ class Database:
         return gone
 
     def shrink(self) -> dict[Stream, int]:
-        """Delete a few of the oldest records: routine ones, else intervals, else events."""
+        """Delete a few of the oldest records: routine ones, else intervals, else events, else profiles."""
         heads = [
-            (stream[1] not in ROUTINE, stream[1] == "event", oldest[0][1], stream)
+            (stream[1] not in ROUTINE, stream[1] == "profile", stream[1] == "event", oldest[0][1], stream)
             for stream in self._streams
             if (oldest := self._oldest(stream, 1))
         ]

@@ -17,6 +17,7 @@ from service.core.records import Record, Recorder, encode
 from service.core.streams import Stream
 from service.core.worker import Worker
 from service.errors import Failure
+from service.journal import books
 from service.journal.backlog import Backlog, Ranges
 from service.journal.database import Database
 from service.journal.folder import CORRUPT
@@ -141,6 +142,18 @@ class Journal:
         self._timer_ends = time.monotonic() + (duration or 0.0)
         self._work.set()
 
+    def open_books(self) -> None:
+        """Give the profiles that a kill left open, and let the next ones count from the present totals."""
+        state, energy = self._state, self.energy
+        for circuit, book in list(state.books.items()):
+            self.add(books.missing_profile(circuit, book))
+        # Totals that were preset meanwhile may be lower than those of the profiles.
+        state.energy, state.books = energy, {}
+        for circuit in self._config.circuits:
+            power, profile = (state.seqs.get((circuit, type), 0) for type in ("power", "profile"))
+            state.books[circuit] = books.opened(energy.get(circuit, {}), power, profile)
+        self._work.set()
+
     def add(self, results: Iterable[Result]) -> None:
         for result in results:
             stream = (result.circuit, result.type)
@@ -155,6 +168,8 @@ class Journal:
             record = self._recorder.record(result)
             payload = encode(record)
             raise_totals(self._state.energy, result.circuit, record)
+            if book := self._state.books.get(result.circuit):
+                self._state.books[result.circuit] = books.follow(book, record)
             if kept := self._keeps(result):
                 self._unwritten.add(stream, Entry(record["seq"], record["start"], payload))
                 self._work.set()
@@ -275,7 +290,13 @@ class Journal:
     def _snapshot(self, clean: bool) -> State:
         self._state.running = time.monotonic() - self._born
         energy = {circuit: dict(totals) for circuit, totals in self._state.energy.items()}
-        return replace(self._state, seqs=dict(self._state.seqs), energy=energy, clean=clean)
+        return replace(
+            self._state,
+            seqs=dict(self._state.seqs),
+            energy=energy,
+            books=dict(self._state.books),
+            clean=clean,
+        )
 
     def _change_id(self) -> None:
         self._state.journal_id = self._recorder.journal_id = new_id()

@@ -8,6 +8,7 @@ from typing import Any
 
 from dsp.power.energy import ENERGY_FIELDS
 from service.core.streams import Stream, streams_of
+from service.journal import books
 from service.journal.backlog import Ranges
 from service.journal.database import Database
 from service.journal.reader import SeqRange
@@ -40,6 +41,8 @@ def catch_up(state: State, database: Database) -> dict[str, Ranges]:
         state.seqs[stream] = max(state.seqs.get(stream, 0), last)
         for entry in database.read(stream, last, last, 1):
             raise_totals(state.energy, stream[0], json.loads(entry.payload))
+    for circuit in {circuit for circuit, type in spans if type == "power"}:
+        books.catch_up(state.books, circuit, database)
     notes = {**(database.note("backlogs") or {}), FIRST_CONSUMER: database.note("backlog") or ()}
     return {consumer: _owed(note, spans) for consumer, note in notes.items()}
 

@@ -16,6 +16,7 @@ from service.journal.layout import FORMAT, NewerJournal
 
 if TYPE_CHECKING:
     from dsp import Mode
+    from service.journal.books import Book
 
 STATE = "journal.state"
 RESERVE = 1000
@@ -38,6 +39,8 @@ class State:
     seqs: dict[Stream, int] = field(default_factory=dict)
     energy: Totals = field(default_factory=dict)
     """By circuit and field."""
+    books: dict[str, Book] = field(default_factory=dict)
+    """By circuit, what no profile holds yet."""
     mode: Mode = "MO01"
     timer: tuple[float, float] | None = None
     """When a timed MO02 ends, in Unix seconds, and its whole duration."""

@@ -131,7 +131,8 @@ class Store:
         with self._attempt():
             database.summarise()
             longest = max(config.keep_days, config.keep_days_long)
-            gone |= database.expire(running - config.keep_days * _DAY, running - longest * _DAY)
+            days = config.keep_days, longest, max(config.keep_days, config.keep_days_profile)
+            gone |= database.expire(*(running - each * _DAY for each in days))
             while self._too_big(database) and (more := database.shrink()):
                 gone |= more
                 if time.monotonic() > now + 0.05:
@@ -198,7 +199,7 @@ class Store:
             self._saved = None
             self._fault = self._fault or (folder.problem_of(error, self._folder), error)
             return False
-        self._saved = replace(state, seqs=dict(state.seqs))
+        self._saved = replace(state, seqs=dict(state.seqs), books=dict(state.books))
         return True
 
     @contextmanager
@@ -228,7 +229,8 @@ class Store:
 
 def _outdated(old: State, new: State) -> bool:
     return (
-        replace(old, seqs=new.seqs, energy=new.energy, running=new.running) != new
+        replace(old, seqs=new.seqs, energy=new.energy, books=new.books, running=new.running) != new
+        or [book["booked"] for book in old.books.values()] != [book["booked"] for book in new.books.values()]
         or new.running - old.running >= SAVE_EVERY
         or any(seq - old.seqs.get(stream, 0) >= RESERVE // 4 for stream, seq in new.seqs.items())
     )

@@ -16,7 +16,7 @@ MAX_BYTES = 8 << 20
 
 
 class WriteBuffer:
-    """When it is full it drops the oldest spectra, then `power`, then intervals, and events last."""
+    """When it is full it drops the oldest spectra, then `power`, intervals, events, and profiles last."""
 
     def __init__(self, capacity: int = MAX_BYTES) -> None:
         self._capacity = capacity
