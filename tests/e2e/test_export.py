@@ -99,7 +99,10 @@ def test_bad_input_is_named(data, tmp_path):
     (tmp_path / "other.toml").write_text('[meter]\ndata_dir = "elsewhere"')
     for options, message in [
         ({"circuits": ["solar"]}, "no circuit 'solar'; choose from: grid, .*pv"),
-        ({"record_type": "energy"}, "no type 'energy'; choose from: event, harmonics, interval, power"),
+        (
+            {"record_type": "energy"},
+            "no type 'energy'; choose from: audit, event, harmonics, interval, power, profile",
+        ),
         ({"form": "xlsx"}, "no format 'xlsx'; choose from: csv, jsonl"),
         ({"form": "csv", "as_json": True}, "contradicts"),
         ({"as_json": True, "decimal_comma": True}, "is for CSV"),
