@@ -8,13 +8,25 @@ from collections.abc import Iterator
 import numpy as np
 
 from dsp import compliance
-from dsp.arrays import Real
+from dsp.arrays import Mask, Real
 from service.reports.quantities import Series
 from service.reports.sources import INTERVAL
 
 STEP = 10
 _EDGE = 2
 """Unknown values around each unbroken stretch, so that every value has two neighbours on either side."""
+_COASTING = 5
+"""Seconds on either side of an interruption in which the lock may be lost to it."""
+
+
+def _dead(series: Series, place: int, opens: Real) -> Mask:
+    """Which of an interval's 10 s values an interruption may have cost: all, unless its times are known."""
+    row = series.rows[place]
+    spans = [(start, end) for start, end in series.interruptions if start < row.end and end > row.start]
+    dead = np.full(len(opens), "interruption" in row.flags and (series.outage[place] or not spans))
+    for start, end in spans:
+        dead |= (opens + STEP > start - _COASTING) & (opens < end + _COASTING)
+    return dead
 
 
 class Frequencies:
@@ -24,18 +36,20 @@ class Frequencies:
         table, means = series.lists("frequency_10s", INTERVAL // STEP), series.column("frequency")
         values, owners = [math.nan] * _EDGE, [-1] * _EDGE
         self.lost = 0
-        """The 10 s values that the meter could not measure though it had samples and a voltage."""
+        """The 10 s values that the meter could not measure for want of lock on a live supply."""
         for place, (row, tens) in enumerate(zip(series.rows, table, strict=True)):
             opens = (row.start if row.complete else row.start // INTERVAL * INTERVAL) + STEP * np.arange(60.0)
-            own = tens[~np.isnan(tens) | ((opens >= row.start) & (opens + STEP <= row.end))]
+            covered = (opens >= row.start) & (opens + STEP <= row.end)
+            own = tens[~np.isnan(tens) | covered]
             before = series.rows[place - 1]
             if place and abs(row.start - before.end) > 1 and "clock" not in row.flags & before.flags:
                 values += [math.nan] * _EDGE
                 owners += [-1] * _EDGE
             values += own.tolist()
             owners += [place] * len(own)
-            if "unsynced" in row.flags and not row.flags & {"gap", "interruption"}:
-                self.lost += int(np.isnan(own).sum())
+            # A gap is no excuse: the meter flags one that is long enough to cost a value as `gap` alone.
+            if "unsynced" in row.flags:
+                self.lost += int((np.isnan(tens) & covered & ~_dead(series, place, opens)).sum())
         self._owners = np.array(owners + [-1] * _EDGE)
         self.values = np.array(values + [math.nan] * _EDGE)
         self._usual = compliance.percentile(self.values, 50)

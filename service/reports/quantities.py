@@ -90,7 +90,7 @@ class Series:
         self._variations = variations = Variations(
             rows, list(stream.events.values()), Voltages(*volts), inputs.voltage, short_variation
         )
-        self.outage = variations.outage
+        self.outage, self.interruptions = variations.outage, variations.interruptions
         self.lasting = whole & (variations.lasting["dip"] | variations.lasting["swell"])
         self.used = clean | self.lasting
         """Those whose voltage is judged."""

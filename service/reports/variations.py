@@ -71,6 +71,8 @@ class Variations:
             threshold. The meter would then have flagged nothing, so going further must not excuse more."""
         self.lasting = {"dip": dips.lasting & ~cut, "swell": swells.lasting & ~cut}
         self.outage = cuts.lasting
+        self.interruptions = [(start, end) for start, end, _ in self._spans("interruption", cut)]
+        """The start and end of those that have event records."""
 
     def _flagged(self, flag: str) -> Mask:
         return np.array([flag in row.flags for row in self._rows], bool)

@@ -182,6 +182,22 @@ def test_a_frequency_that_the_records_cannot_settle_does_not_pass():
         assert hours(grid, "prodist").verdict == "insufficient_data"
 
 
+@pytest.mark.parametrize(
+    ("flags", "verdict"), [(["gap"], "pass"), (["gap", "unsynced"], "insufficient_data")]
+)
+def test_a_gap_does_not_hide_a_loss_of_lock(flags, verdict):
+    grid = Grid()
+    grid.fields[2] = {"flags": flags, "frequency_10s": [60] * 30 + [None] + [60] * 29}
+    assert check(hours(grid, "prodist"), "frequency_above_62").verdict == verdict
+
+
+@pytest.mark.parametrize(("start", "verdict"), [(1302, "pass"), (1720, "insufficient_data")])
+def test_an_interruption_excuses_only_the_frequency_beside_it(start, verdict):
+    grid = Grid().drift(1302, 15, 35)
+    grid.vary(start, 15, 0)
+    assert check(hours(grid, "prodist"), "frequency_above_62").verdict == verdict
+
+
 def test_a_step_of_the_clock():
     """It steps back by 120 s at 00:15, in the middle of 40 s at 62.5 Hz."""
     first, second, third = week(3)
