@@ -16,6 +16,8 @@ RESIZED = 0.03
 _BRIDGE = 3
 # A short dip has two steps, so it corrupts up to six estimates. More mean a tone that is not learnt yet.
 _DOUBTS = 7
+# The doubt lapses under a tone that only alternates, but no phase is steady until that has been learnt.
+_UNLEARNT = 9
 
 # How far the phase may be from where it was expected, in cycles, for its cycles to count as locked.
 # The cycles that make up for a jump may fall in the next period, and must not cost its RMS 0.1 %.
@@ -55,6 +57,8 @@ class Lock:
         self.measured = False
         """Whether the last anchor had a leader. Else it was bridged at the last frequency."""
         self._bridge_left = self._doubts = 0
+        # The anchors without a steady phase since a doubt arose.
+        self._unsteady = 0
         # What has been seen since the phase was last known. It sets how large a jump is accepted.
         self._saw_nothing = self._saw_severe = self._saw_resizing = False
 
@@ -84,7 +88,9 @@ class Lock:
         self._saw_resizing = not self.measured and (self._saw_resizing or reading.resized)
         in_doubt = reading.doubts[leader or 0]
         self._doubts = min(self._doubts + 1, _DOUBTS + 2) if in_doubt else max(self._doubts - 1, 0)
-        wobbles = self._doubts >= _DOUBTS or (leader is not None and reading.spoilt[leader])
+        self._unsteady = self._unsteady + 1 if not steady and (in_doubt or self._unsteady) else 0
+        wobbles = self._doubts >= _DOUBTS or self._unsteady >= _UNLEARNT
+        wobbles |= leader is not None and reading.spoilt[leader]
         locked = self.held and not wobbles and abs(jump) <= self._largest_jump(steady)
 
         self.measured = leader is not None

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from dsp import Circuit, Engine
+from dsp import Circuit, Engine, HarmonicOptions
 from tests.dsp.tones import NOMINAL, RATE, SEQUENCES, Grid
 from tests.dsp.waves import block
 
@@ -165,3 +165,16 @@ def test_a_tone_costs_neither_latency_nor_independence_of_the_block_size():
     assert runs[1:] == [runs[0]] * 2
     # The first three periods wait until the tone has been learnt.
     assert max(waits[3:]) < 2 / 50
+
+
+@pytest.mark.parametrize("onset", [2.07, 2.13, 2.19])
+def test_windows_are_right_or_flagged_while_a_tone_at_half_the_frequency_is_learnt(onset):
+    time = np.arange(4 * 5000) / 5000
+    angle = 2 * np.pi * 60.05 * time
+    wave = 127 * np.sqrt(2) * (np.sin(angle) + 0.05 * (time >= onset) * np.sin(angle / 2 + 1))
+    engine = Engine(
+        [Circuit(wiring="1p2w", channels={"va": 0})], 5000, start=0, harmonics=HarmonicOptions(span="window")
+    )
+    windows = [each for each in engine.feed(wave[None]) if each.type == "harmonics" and each.start > onset]
+    assert not any(window.flags for window in windows if window.start > onset + 0.7)
+    assert max(max(window["inter_group_v_a"][1:40]) for window in windows if not window.flags) < 5e-4 * 127
