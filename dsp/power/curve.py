@@ -19,12 +19,16 @@ Values = TypeVar("Values", Real, Complex)
 _FITTED_CYCLES = 60
 # A shorter span is fitted together with the cycles before it.
 _SELF_CONTAINED = 45
+# The fewest cycles that hold a whole beat of a tone 10 Hz away.
+_BEAT_CYCLES = 5
 # The cycles needed for a line, a parabola and a cubic that leave a tone 10 Hz away alone.
 _CYCLES_FOR_DEGREE = (11, 24, 38)
 # A cubic through this many cycles leaves at least this share of such a tone's square.
 _PIECE_CYCLES, _LEFT_OF_TONE = 12, 0.6
-# A line through five cycles or more leaves at least this share.
-_LEFT_BY_LINE = 0.2
+# So does a line through this many. Through five or six it leaves at least this share.
+_LINE_CYCLES, _LEFT_BY_LINE = 7, 0.2
+# Through `_PIECE_CYCLES` or more, it leaves at least this share.
+_LEFT_BY_LONG_LINE = 0.8
 # Two cycles or more hold over this share of such a tone's square around their mean.
 _AROUND_MEAN = 1 / 8
 # One step of the load shows in up to four third differences, and a dip has two steps.
@@ -126,11 +130,17 @@ def _off_pieces(phasors: Complex, departures: Complex, count: int) -> Complex:
     size = _squares(departures).sum(axis=0)
     # A tone's departures go round in a circle, and those of the load lie along a line.
     straight = 3 * np.abs((departures * departures).sum(axis=0)) > size
-    better = (
-        _squares(local).sum(axis=0)
-        < (_LEFT_OF_TONE if len(recent) >= _PIECE_CYCLES else _LEFT_BY_LINE) * size
-    )
-    return np.where(straight & better, local, departures)[-count:]
+    # In a span too short to hold a tone's beat, a ramp is the likelier.
+    left = _LEFT_BY_LINE if count >= _BEAT_CYCLES and len(recent) < _LINE_CYCLES else _LEFT_OF_TONE
+    local_size = _squares(local).sum(axis=0)
+    better = straight & (local_size < left * size)
+    departures = np.where(better, local, departures)
+    if count < _SELF_CONTAINED and len(recent) >= _PIECE_CYCLES:
+        # A bend among the earlier cycles spoils the curve, and then a line through these fits better.
+        line = _residual(recent, 1)
+        better = _squares(line).sum(axis=0) < _LEFT_BY_LONG_LINE * np.where(better, local_size, size)
+        departures = np.where(better, line, departures)
+    return departures[-count:]
 
 
 def _without_steps(phasors: Complex, count: int) -> Complex:
@@ -138,7 +148,7 @@ def _without_steps(phasors: Complex, count: int) -> Complex:
 
     A tone bends the phasors' path all the time, and a step of the load only for a moment.
     """
-    if len(phasors) < 5:
+    if len(phasors) < _BEAT_CYCLES:
         # Too few to tell a tone from a ramp, which is the likelier.
         return _residual(phasors, 1)[-count:]
     departures = _residual(phasors, _degree(len(phasors)))

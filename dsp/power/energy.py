@@ -9,7 +9,7 @@ import numpy as np
 
 from dsp.arrays import Real
 from dsp.catalog import ENERGY
-from dsp.conductors import CURRENTS, VOLTAGES, Conductors
+from dsp.conductors import CURRENTS, ROUNDING, VOLTAGES, Conductors
 from dsp.power.integrals import Integrals
 
 ENERGY_FIELDS = tuple(field.name for field in ENERGY)
@@ -38,9 +38,12 @@ class Backlash:
     def count(self, energy: float, limit: float) -> float:
         """How much counts now, in the direction that then prevails. More than `limit` is never held."""
         if self.reverse is None:
-            if not energy:
+            # The first energy sets the direction. If it is mere rounding, both ways are held back.
+            energy, least = energy + self._held, limit if self._held else ROUNDING * limit
+            if abs(energy) <= least:
+                self._held = energy
                 return 0.0
-            self.reverse = energy < 0
+            self.reverse, self._held = energy < 0, 0.0
         held = self._held + (energy if self.reverse else -energy)
         if 0 <= held <= limit:
             self._held = held

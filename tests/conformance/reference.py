@@ -153,7 +153,8 @@ def _part(case, start, end):
         s=s,
         n=n,
         s_spread=np.abs(largest - s),
-        n_spread=np.abs(_non_active(largest, p if stepped else (power.real + tones_p).mean(axis=1)) - n),
+        # Like `largest`, this P is the phasors'. The waves' P holds the image of a changing amplitude too.
+        n_spread=np.abs(_non_active(largest, (power.real + tones_p).mean(axis=1)) - n),
     )
 
 

@@ -102,6 +102,15 @@ def with_tone(level, order):
     return lambda time, angle: level(time) * (np.sin(angle) + 0.03 * np.sin(order * angle))
 
 
+@pytest.mark.parametrize("bend", [5, 5.1, 5.2])
+def test_the_end_of_a_steep_fall_beside_a_tone_leaves_the_periods_after_it_alone(bend):
+    current = with_tone(lambda time: np.interp(time, [bend - 4, bend], [1, 0.2]), 1.5)
+    found = run(plant(current, 6.3, phases="a"), mode="MO02")
+    later = [result["thd_i"] for result in found.power[:-1] if result.start > TICK + bend]
+    assert later == pytest.approx([3] * len(later), abs=0.3)
+    assert len(later) >= 3
+
+
 @pytest.mark.parametrize("mode", ["MO01", "MO02"])
 def test_a_trip_beside_a_tone_keeps_the_mean_apparent_power(mode):
     def level(time):
@@ -216,3 +225,10 @@ def test_one_phase_has_no_rotation():
     assert run(plant(inverter(np.ones_like), 1, phases="a")).summary["rotation"] is None
     with pytest.raises(ValueError, match="only with three phases"):
         Circuit(wiring="1p2w", channels={"va": 0}, rotation="acb")
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_ramp_at_unity_counts_no_reactive_energy_whichever_way_it_flows(sign):
+    waves = plant(lambda time, angle: sign * FALLS["straight"](time) * np.sin(angle), 4, 60, "a")
+    summary = run(waves).summary
+    assert [summary[f"reactive_energy_q{n}"] for n in (1, 2, 3, 4)] == [0] * 4
