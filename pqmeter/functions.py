@@ -164,8 +164,8 @@ def records(
         config: The meter's TOML file, which says where its journal is. None is the demonstration's.
         type: `power`, `harmonics`, `interval`, `profile` or `event`.
         circuit: A name or a list of names. By default all, merged by `start`.
-        start: Only records that start at this time or later: Unix seconds, a date or datetime (UTC if it
-            has no zone), or text such as `2026-03-01T08:00-03:00` or `24h`.
+        start: Only records that start at this time or later: Unix seconds, a date or datetime (in
+            `meter.timezone` if it has no zone), or text such as `2026-03-01T08:00-03:00` or `24h`.
         end: Only records that start before this time.
 
     Raises:

@@ -16,7 +16,9 @@ import typer
 from service.cli.options import ConfigOption, option
 from service.cli.readout import fixed, text
 from service.cli.recording import log_findings
+from service.cli.times import load_with_zone
 from service.errors import Failure, InputError
+from service.times import local
 
 if TYPE_CHECKING:
     from dsp import Circuit
@@ -62,11 +64,10 @@ def _check(config_file: Path | None, expect: list[str], folder: Path | None) -> 
     from service.commissioning.evidence import Finding
     from service.commissioning.modules import find_modules, fragile_inputs
     from service.commissioning.trial import SECONDS, Trace, take_reading
-    from service.config import load_config
     from service.drivers import DRIVERS
     from service.sources.setup import prepare
 
-    config = load_config(config_file)
+    config = load_with_zone(config_file)
     setup = prepare(config, recover=False)
     expected = _expected_flows(expect, setup.plan.circuits)
     print(
@@ -99,6 +100,9 @@ def _check(config_file: Path | None, expect: list[str], folder: Path | None) -> 
             save_trace(folder, trace, setup.plan, config.meter.id)
     if unset := diagnose_clock(time.time()):
         problems += _report("Clock", unset)
+    elif config.meter.has_timezone:
+        shown = f"The meter's time is {local(time.time()):%Y-%m-%d %H:%M:%S %Z}, in {config.meter.timezone}."
+        _report("Clock", [Finding("clock", shown)])
     problems += _report("Broker", [asyncio.run(try_broker(config))])
     if unjudged:
         print("Not judged", *unjudged, sep="\n", end="\n\n", flush=True)

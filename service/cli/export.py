@@ -11,7 +11,7 @@ import typer
 from service.cli.files import opened
 from service.cli.options import ConfigOption
 from service.cli.progress import progress
-from service.cli.times import FromOption, ToOption
+from service.cli.times import FromOption, ToOption, load_with_zone
 from service.errors import InputError
 from service.times import parse_range
 
@@ -48,7 +48,6 @@ def export(
     ] = None,
 ) -> None:
     """Write stored records as CSV or JSON Lines, or fetch a waveform capture."""
-    from service.config import load_config
     from service.export.selection import Selection, none_in_range
     from service.export.spreadsheet import layout_of, write_csv
     from service.journal.layout import DATABASE
@@ -61,7 +60,7 @@ def export(
             raise InputError("a capture is two files, so --output must be a folder")
         from service.export.captures import fetch
 
-        for path in fetch(load_config(config_file).meter.data_dir, capture, output or Path()):
+        for path in fetch(load_with_zone(config_file).meter.data_dir, capture, output or Path()):
             print(path)
         return
 
@@ -69,8 +68,8 @@ def export(
     as_json = _wants_json(form, as_json, output)
     if as_json and decimal_comma:
         raise InputError("--decimal-comma is for CSV, not JSON Lines")
+    config = load_with_zone(config_file)
     since, until = parse_range(start, end)
-    config = load_config(config_file)
     if output is not None and output.resolve().name.startswith(DATABASE):
         raise InputError(f"--output {output} is named like a journal's file; choose another name")
     reader = Reader(config.meter.data_dir)

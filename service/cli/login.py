@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from service.cli.times import load_with_zone
 from service.errors import InputError
 
 if TYPE_CHECKING:
@@ -29,10 +30,8 @@ UsernameOption = Annotated[
 def config_for(file: Path | None, username: str | None) -> Config:
     from getpass import getpass
 
-    from service.config import load_config
-
     if username is None:
-        return load_config(file)
+        return load_with_zone(file)
     environment = {**os.environ, "PQMETER_MQTT__USERNAME": username}
     if not {"PQMETER_MQTT__PASSWORD", "PQMETER_MQTT__PASSWORD_FILE"} & set(environment):
         if not sys.stdin.isatty():
@@ -41,4 +40,4 @@ def config_for(file: Path | None, username: str | None) -> Config:
                 "set PQMETER_MQTT__PASSWORD_FILE or PQMETER_MQTT__PASSWORD"
             )
         environment["PQMETER_MQTT__PASSWORD"] = getpass(f"Password of {username}: ")
-    return load_config(file, environment)
+    return load_with_zone(file, environment)

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from datetime import UTC, datetime
 from typing import Any
 
 from dsp.catalog import POWER_NUMBERS
+from service.times import show_time
 
 UNDEFINED = "-"
 
@@ -41,7 +41,7 @@ def flags(record: Mapping[str, Any]) -> list[str]:
 
 def moment(seconds: Any) -> str:
     try:
-        return datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")
+        return show_time(seconds, precision="milliseconds")
     except (TypeError, ValueError, OverflowError, OSError):
         return UNDEFINED
 

@@ -10,6 +10,7 @@ import typer
 
 from service.cli.options import option
 from service.cli.progress import opening
+from service.times import ZONE
 
 if TYPE_CHECKING:
     from service.config import Config
@@ -65,6 +66,7 @@ def recording_options(
     from service.recordings.options import apply_options
 
     config, roles = apply_options(config_file, channel, wiring, rate, frequency, voltage, rotation)
+    ZONE.set(config.meter.zone)
     values = {"channel": channel, "wiring": wiring, "rate": rate, "frequency": frequency, "voltage": voltage}
     return RecordingOptions(
         config, roles, rate, tuple(f"--{name}" for name, value in values.items() if value)

@@ -12,7 +12,7 @@ import typer
 
 from service.cli.options import ConfigOption, JsonOption, option
 from service.cli.progress import progress
-from service.cli.times import FromOption, ToOption
+from service.cli.times import FromOption, ToOption, load_with_zone
 from service.errors import InputError
 from service.options import check_frequency, parse_wiring
 from service.times import describe_range, parse_range, show_time
@@ -69,7 +69,6 @@ def report(
     ] = None,
 ) -> None:
     """Judge a week of 10-minute records against a set of limits. Exits with 1 unless they pass."""
-    from service.config import load_config
     from service.journal.reader import Reader
     from service.plots import check_target
     from service.reports.assessment import assess
@@ -92,8 +91,8 @@ def report(
     wired = parse_wiring(wiring)
     _check_outputs({"--html": html, "--plot": plot}, (file, config_file, Path(limits)))
     check_target(plot)
+    config = load_with_zone(config_file)
     since, until = parse_range(start, end)
-    config = load_config(config_file)
 
     collector = Collector(meter, circuit, since, until)
     with progress(file.stat().st_size if file and file.is_file() else None, label="Reading") as advance_to:

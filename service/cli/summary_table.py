@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from datetime import UTC, datetime
 from typing import TYPE_CHECKING
 
 from rich import box
@@ -15,6 +14,7 @@ from dsp.catalog import FLAGS
 from service.cli.readout import unit_of
 from service.commissioning.rotation import rotation_note, spelt
 from service.terminal import Printout
+from service.times import local
 
 if TYPE_CHECKING:
     from dsp import Circuit, Result
@@ -84,7 +84,8 @@ def render_summary(summary: Result, circuit: Circuit, findings: Iterable[Rendera
 
 def moment(seconds: float) -> str:
     if _DATED[0] < seconds < _DATED[1]:
-        return f"{datetime.fromtimestamp(seconds, UTC):%Y-%m-%d %H:%M:%S.%f}"[:-3] + " UTC"
+        shown = local(seconds)
+        return f"{shown:%Y-%m-%d %H:%M:%S}.{shown.microsecond // 1000:03} {shown:%Z}"
     return f"{seconds:.3f} s"
 
 

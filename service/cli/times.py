@@ -1,10 +1,15 @@
-"""`--from` and `--to`."""
+"""`--from` and `--to`, and the zone that they are in."""
 
-from typing import Annotated
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from service.times import FORMS
+from service.times import FORMS, ZONE
+
+if TYPE_CHECKING:
+    from service.config import Config
 
 FromOption = Annotated[
     str | None,
@@ -14,3 +19,12 @@ ToOption = Annotated[
     str | None,
     typer.Option("--to", metavar="TIME", help="Up to this time, but not at it.", show_default=False),
 ]
+
+
+def load_with_zone(file: Path | None, environment: Mapping[str, str] | None = None) -> "Config":
+    """The configuration, in whose zone the command reads and shows times from here on."""
+    from service.config import load_config
+
+    config = load_config(file) if environment is None else load_config(file, environment)
+    ZONE.set(config.meter.zone)
+    return config

@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from service.commissioning import voltages
 from service.commissioning.currents import currents, judged_load, reversed_rotation
 from service.commissioning.evidence import Evidence, Finding
+from service.times import local
 
 FREQUENCY_TOLERANCE = 0.05
 # Before this program was written, so a clock that shows an earlier time has not been set.
@@ -29,7 +30,7 @@ def diagnose_clock(now: float) -> list[Finding]:
     return [
         Finding(
             "clock",
-            f"The system clock was never set: it shows {datetime.fromtimestamp(now, UTC):%Y-%m-%d}.",
+            f"The system clock was never set: it shows {local(now):%Y-%m-%d}.",
             "Set it, and keep it right with NTP or PTP (docs/installation.md has the steps): "
             "every record takes its time from it.",
         )

@@ -59,6 +59,10 @@ class MeterConfig(Section):
     def zone(self) -> tzinfo:
         return find_zone(self.timezone)
 
+    @property
+    def has_timezone(self) -> bool:
+        return "timezone" in self.model_fields_set
+
     @field_validator("timezone")
     @classmethod
     def _known_zone(cls, name: str) -> str:

@@ -12,6 +12,8 @@ from typing import Any, TextIO
 
 from pydantic_core import from_json
 
+from service.times import ZONE, local
+
 ColumnWidths = dict[str, int]
 """Each key, with the length of its longest list of numbers; 0 for a key that takes one cell."""
 
@@ -51,7 +53,8 @@ def write_csv(
     if decimal_comma:
         # Without this mark Excel reads a legacy code page, and spoils accents.
         out.write("\ufeff")
-    header = [f"{key}_utc" for key in _TIMES]
+    clocks = {"utc": _utc} if ZONE.get() is UTC else {"utc": _utc, "local": _local}
+    header = [f"{key}_{name}" for name in clocks for key in _TIMES]
     for key, width in layout.items():
         header += [f"{key}_{index}" for index in range(width)] if width else [key]
     writer.writerow(map(as_text, header))
@@ -66,7 +69,7 @@ def write_csv(
             else:
                 values.append(value)
         cells = [v.decode().replace(".", point) if type(v) is bytes else _cell(v) for v in values]
-        writer.writerow([_utc(record[key]) for key in _TIMES] + cells)
+        writer.writerow([show(record[key]) for show in clocks.values() for key in _TIMES] + cells)
 
 
 @lru_cache(maxsize=256)
@@ -88,3 +91,8 @@ def _cell(value: Any) -> str:
 def _utc(seconds: bytes) -> str:
     moment = datetime.fromtimestamp(round(float(seconds), 3), UTC)
     return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+
+
+def _local(seconds: bytes) -> str:
+    """With no offset, so that a spreadsheet takes it for a date."""
+    return local(round(float(seconds), 3)).replace(tzinfo=None).isoformat(" ", "milliseconds")

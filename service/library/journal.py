@@ -28,8 +28,8 @@ def records(
     else:
         circuits = list(map(str, circuit)) if isinstance(circuit, list | tuple | set) else [str(circuit)]
     with python_errors():
-        since, until = parse_range(_as_typed(start), _as_typed(end))
         loaded = load_config(None if config is None else existing("config", config))
+        since, until = parse_range(_as_typed(start), _as_typed(end), zone=loaded.meter.zone)
         selection = Selection(Reader(loaded.meter.data_dir), type, circuits, since, until, loaded.circuits)
     return _decoded(selection)
 

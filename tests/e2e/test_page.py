@@ -190,15 +190,25 @@ def check_paging(tab):
 
 
 def check_lesser_meter(browser, meter):
-    """One that says it is read-only and has no journal."""
+    """One that says it is read-only, has no journal and is in another zone than the browser."""
     with Tab(browser, f"{meter.url}api/meter") as tab:
         about = {**json.loads(tab.page.inner_text("pre")), "journal": False, "mode_access": "read_only"}
+        assert about["timezone"] is None
+        about["timezone"] = "Asia/Kathmandu"
         tab.page.route("**/api/meter*", lambda route: route.fulfill(json=about))
         tab.page.goto(meter.url)
         expect(tab.page.locator("#mode-name")).to_have_text("Normal mode (MO01)")
         expect(tab.page.locator("#mode-switch")).to_be_hidden()
         tab.open("trends")
         expect(tab.page.locator("#view")).to_contain_text("Trends need the journal")
+        expect(tab.page.locator("#about")).to_contain_text("Asia/Kathmandu")
+        # From 08:00 UTC on 15 January 2027, in a zone that is 5:45 ahead.
+        shown = tab.page.evaluate(
+            """async (time) => [(await import("./format.js")).clock(time),
+                (await import("./charts/axes.js")).timeAxis(time, time + 43200).ticks(2)]""",
+            1_800_000_000,
+        )
+        assert shown == ["13:45:00", [[1_800_015_300, "18:00"], [1_800_036_900, "16 Jan"]]]
 
 
 def check_waveforms_and_thrift(tab):

@@ -117,6 +117,7 @@ class _Api:
                 "mode": self._shared.switch.mode,
                 "source": config.source.driver,
                 "nominal_frequency": self._shared.plan.nominal_frequency,
+                "timezone": config.meter.timezone if config.meter.has_timezone else None,
                 "journal": config.journal.enabled,
                 "mode_access": config.web.mode_access,
                 "circuits": circuits,

@@ -12,6 +12,7 @@ from service.reports.html.markup import document, tag
 from service.reports.html.style import STYLE
 from service.reports.html.verdict import banner, facts, place
 from service.reports.model import Report
+from service.times import ZONE
 
 TITLE = "Power quality compliance report"
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
@@ -41,7 +42,7 @@ def render_html(report: Report) -> str:
         _section("Voltage events", sections.events(report)),
         _section("Limits and their source", sections.limits(report)),
         _section("Method", sections.method(report)),
-        tag("footer", f"Made by pqmeter {version('pqmeter')}. All times are UTC."),
+        tag("footer", f"Made by pqmeter {version('pqmeter')}. All times are {ZONE.get()}."),
     )
     return document(tag("html", head, tag("body", main), lang="en"))
 

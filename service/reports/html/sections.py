@@ -13,6 +13,7 @@ from service.reports.html.charts.svg import figure
 from service.reports.html.margins import order_grids
 from service.reports.html.markup import table, tag
 from service.reports.model import Angle, Report, ReportedEvent
+from service.times import ZONE
 
 _MOST_EVENTS = 100
 _SYMBOL_AND_UNIT = {"voltage": ("V", "V"), "current": ("I", "A")}
@@ -94,7 +95,7 @@ def events(report: Report) -> Iterator[Element]:
         yield tag("p.note", f"The table lists the {_MOST_EVENTS} events that went furthest from nominal.")
     numbers = (tag("th.number", name) for name in ("Duration", "Voltage (V)", "% of nominal"))
     rows = map(_event_row, sorted(listed, key=lambda event: event.start))
-    yield table(["Start (UTC)", "Kind", "Phases", *numbers], rows, "events")
+    yield table([f"Start ({ZONE.get()})", "Kind", "Phases", *numbers], rows, "events")
 
 
 def _kind(event: ReportedEvent) -> str:

@@ -10,6 +10,7 @@ from service.reports.html import words
 from service.reports.html.margins import worst_first
 from service.reports.html.markup import tag
 from service.reports.model import Check, IntervalCounts, Report
+from service.times import ZONE
 
 _MOST_NAMED = 5
 _NOT_SHOWN = "so this report does not show compliance."
@@ -81,7 +82,7 @@ def period(report: Report) -> str:
     if report.start is None or report.end is None:
         return "No measurements"
     length = words.duration(report.end - report.start)
-    return f"{words.moment(report.start)} to {words.moment(report.end)} UTC ({length})"
+    return f"{words.moment(report.start)} to {words.moment(report.end)} {ZONE.get()} ({length})"
 
 
 def _supply(report: Report) -> str:

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import math
-from datetime import UTC, datetime
 
 from dsp import catalog
 from service.reports.model import Verdict
+from service.times import local
 
 NOTHING = "–"
 VERDICTS: dict[Verdict, str] = {"pass": "Pass", "fail": "Fail", "insufficient_data": "Insufficient data"}
@@ -55,7 +55,10 @@ def counted(count: int, noun: str) -> str:
 
 
 def moment(seconds: float, precision: str = "minutes") -> str:
-    return datetime.fromtimestamp(seconds, UTC).replace(tzinfo=None).isoformat(" ", precision)
+    """With its offset only in the hour that comes twice."""
+    shown = local(seconds)
+    twice = shown.replace(fold=0).utcoffset() != shown.replace(fold=1).utcoffset()
+    return (shown if twice else shown.replace(tzinfo=None)).isoformat(" ", precision)
 
 
 def duration(seconds: float | None) -> str:

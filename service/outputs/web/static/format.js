@@ -4,8 +4,12 @@ import { locale } from "./language.js";
 export const DASH = "—";
 const PREFIXES = ["", "k", "M", "G", "T"];
 const PREFIXED = new Set(["V", "A", "W", "var", "VA", "Wh", "varh", "B"]);
+const CLOCK_PARTS = Object.fromEntries(
+  ["year", "month", "day", "hour", "minute", "second"].map((part) => [part, "numeric"]),
+);
 const DECIMALS = { Hz: 3, "%": 2, "°": 1, "": 3, s: 3, ms: 1 };
 const formats = new Map();
+let timeZone;
 
 function cached(Format, settings) {
   const key = locale() + JSON.stringify(settings);
@@ -49,8 +53,26 @@ export function duration(seconds) {
   return words.filter(Boolean).join(" ");
 }
 
+/** Show times in this zone; in the browser's if there is none, or it does not know the name. Gives the one used. */
+export function useZone(name) {
+  try {
+    timeZone = name ?? undefined;
+    const { timeZone: own } = new Intl.DateTimeFormat("en", { timeZone }).resolvedOptions();
+    return name ?? own;
+  } catch {
+    return useZone(null);
+  }
+}
+
+/** Seconds by which the zone's clocks are behind UTC at that time. */
+export function behindUtc(seconds) {
+  const format = cached(Intl.DateTimeFormat, { timeZone, hourCycle: "h23", ...CLOCK_PARTS });
+  const at = Object.fromEntries(format.formatToParts(seconds * 1000).map(({ type, value }) => [type, value]));
+  return Math.floor(seconds) - Date.UTC(at.year, at.month - 1, at.day, at.hour, at.minute, at.second) / 1000;
+}
+
 const stamp = (settings) => (seconds) =>
-  cached(Intl.DateTimeFormat, { hourCycle: "h23", ...settings }).format(seconds * 1000);
+  cached(Intl.DateTimeFormat, { timeZone, hourCycle: "h23", ...settings }).format(seconds * 1000);
 export const minute = stamp({ timeStyle: "short" });
 export const clock = stamp({ timeStyle: "medium" });
 export const day = stamp({ day: "numeric", month: "short" });

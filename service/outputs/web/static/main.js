@@ -1,6 +1,6 @@
 // The frame around the views: the choice of view, circuit, language and theme, and the state of the link.
 import { byId, html, options, setText } from "./dom.js";
-import { moment, number } from "./format.js";
+import { moment, number, useZone } from "./format.js";
 import { LANGUAGES, language, t, word } from "./language.js";
 import { follow, isOverdue, latest, live } from "./live.js";
 import { buildMode, showMode } from "./mode.js";
@@ -72,7 +72,8 @@ function build() {
   byId("theme").replaceChildren(...options(THEMES.map((theme) => [theme, t(`theme.${theme}`)]), recall("theme")));
   if (meter) {
     setText(byId("meter"), meter.id);
-    setText(byId("about"), `pqmeter ${meter.version} · ${word("source", meter.source)}`);
+    const zone = useZone(meter.timezone);
+    setText(byId("about"), `pqmeter ${meter.version} · ${word("source", meter.source)} · ${zone}`);
     byId("circuit").replaceChildren(...options(meter.circuits.map(({ name }) => [name, name])));
     byId("circuit-choice").hidden = meter.circuits.length < 2;
   }

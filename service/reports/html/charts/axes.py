@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 
 from service.reports.html.charts.shapes import Axis
+from service.times import ZONE, local
 
 _DAY = 86_400
 _TIME_STEPS = (600, 1800, 3600, 7200, 10_800, 21_600, 43_200, _DAY, 2 * _DAY, 4 * _DAY)
@@ -31,13 +32,19 @@ def time_axis(start: float, end: float) -> Axis:
     end = max(end, start + _TIME_STEPS[0])
     least = (end - start) / _MOST_TIME_TICKS
     step = next((step for step in _TIME_STEPS if step >= least), math.ceil(least / (7 * _DAY)) * 7 * _DAY)
-    ticks = range(math.ceil(start / step) * step, math.floor(end) + 1, step)
-    return Axis("Time (UTC)", start, end, [(tick, _time_label(tick, step)) for tick in ticks])
+    # Ticks are at round readings of the local clock, which are counted here as if they were UTC.
+    first, last = (local(each).replace(tzinfo=UTC).timestamp() for each in (start, end))
+    ticks = {}
+    for reading in range(math.ceil(first / step) * step, math.floor(last) + 1, step):
+        at = datetime.fromtimestamp(reading, UTC).replace(tzinfo=ZONE.get()).timestamp()
+        if start <= at <= end:
+            ticks[at] = _time_label(reading, step)
+    return Axis(f"Time ({ZONE.get()})", start, end, sorted(ticks.items()))
 
 
-def _time_label(seconds: int, step: int) -> str:
-    moment = datetime.fromtimestamp(seconds, UTC)
-    if seconds % _DAY:
+def _time_label(reading: int, step: int) -> str:
+    moment = datetime.fromtimestamp(reading, UTC)
+    if reading % _DAY:
         return f"{moment:%H:%M}"
     return f"{moment.day} {moment:%b %Y}" if step > 14 * _DAY else f"{moment:%a} {moment.day} {moment:%b}"
 

@@ -1,5 +1,5 @@
 // Axes: a range, and ticks as [value, label] pairs.
-import { day, largest, minute, number, scaleFor } from "../format.js";
+import { behindUtc, day, largest, minute, number, scaleFor } from "../format.js";
 
 const TIME_STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440, 2880, 7200, 14400, 43200].map((m) => m * 60);
 
@@ -41,13 +41,12 @@ export const linearAxis = (min, max, unit) => ({
 
 /** Unix seconds, with ticks at round local times. */
 export function timeAxis(min, max, unit) {
-  const offsetAt = (time) => new Date(time * 1000).getTimezoneOffset() * 60;
-  const offset = offsetAt(max);
-  const label = (time) => ((time - offsetAt(time)) % 86400 ? minute : day)(time);
+  const offset = behindUtc(max);
+  const label = (time) => ((time - behindUtc(time)) % 86400 ? minute : day)(time);
   const timeTicks = (count) => {
     const step = TIME_STEPS.find((each) => each >= (max - min) / count) ?? TIME_STEPS.at(-1);
     // Across a change to or from summer time, midnight is no multiple of a day away.
-    const instant = (local) => local + (step > 3600 ? offsetAt(local + offset) : offset);
+    const instant = (local) => local + (step > 3600 ? behindUtc(local + offset) : offset);
     const times = multiples(min - offset, max - offset, step).map(instant);
     return times.filter((time) => time >= min && time <= max).map((time) => [time, label(time)]);
   };
