@@ -110,8 +110,9 @@ def test_spans_on_the_clock(span, windows):
 
 def test_two_hours_come_from_twelve_intervals(monkeypatch):
     # The ten minutes shrink to twenty seconds; `make check-week` has them at full length.
-    for module in ("dsp.intervals.interval", "dsp.spans", "dsp.intervals.calendar"):
+    for module in ("dsp.intervals.interval", "dsp.intervals.calendar"):
         monkeypatch.setattr(f"{module}.TEN_MINUTES", 20)
+    monkeypatch.setattr("dsp.spans.FIVE_MINUTES", 10)
     monkeypatch.setattr("dsp.flicker.meter._LEAST_SECONDS", 10)
     time = np.arange(262 * 1000) / 1000 - 20
     slot = np.clip(time // 20, 0, 11)
