@@ -49,7 +49,7 @@ $(VENV)/.run: pyproject.toml | $(BIN)/pip
 	@touch $@
 
 $(VENV)/.dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[dev,ni,plots]"
+	$(BIN)/pip install --quiet --disable-pip-version-check --editable ".[dev,files,ni,plots]"
 	@touch $@ $(VENV)/.run
 
 $(VENV)/.bench: $(VENV)/.dev

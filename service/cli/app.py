@@ -21,6 +21,7 @@ COMMANDS = (
     "mode",
     "watch",
     "export",
+    "energy",
     "report",
     "schema",
     "study",

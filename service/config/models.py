@@ -20,6 +20,7 @@ from service.config.mqtt import MqttConfig
 from service.config.quality import EventsConfig, FlickerConfig, HarmonicsConfig
 from service.config.ratio import sides
 from service.config.source import SourceConfig
+from service.config.tariff import TariffConfig
 from service.config.web import WebConfig
 from service.times import find_zone
 
@@ -148,6 +149,7 @@ class Config(Section):
     journal: JournalConfig = JournalConfig()
     captures: CapturesConfig = CapturesConfig()
     web: WebConfig = WebConfig()
+    tariff: TariffConfig | None = None
 
     @field_validator("circuits")
     @classmethod

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import io
 import json
 import math
 import re
-import unicodedata
 from collections import defaultdict
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
@@ -17,13 +15,13 @@ from typing import Any
 
 import numpy as np
 
-from drivers.recordings.decoding import detect_encoding
 from dsp.arrays import Real
 from dsp.catalog import EVENT_KINDS
 from service.core.records import Record
 from service.errors import InputError
 from service.export.selection import Selection
 from service.journal.reader import Reader
+from service.record_files import name_of, records_in
 
 Progress = Callable[[int], None]
 
@@ -34,7 +32,6 @@ _NUMBERS = re.compile(
     r"(v|i|i1|i_dc|thds?_v|pst|dtt(_even|_odd|_triplen)?)_[abc]{1,2}|[pq]|frequency|v_unbalance"
     r"|(v_[abc]{1,2}|frequency)_(min|max)"
 )
-_OTHER_TYPE = re.compile(r'\{.{0,40}"type": ?"(power|harmonics)"')
 _LARGEST = 1e30
 _LAST_TIME = 2.5e11
 
@@ -126,7 +123,7 @@ class Collector:
     def __init__(
         self, meter: str | None, circuit: str | None, since: float | None, until: float | None
     ) -> None:
-        self._meter, self._circuit = _name(meter), _name(circuit)
+        self._meter, self._circuit = name_of(meter), name_of(circuit)
         self._since = -math.inf if since is None else since
         self._until = math.inf if until is None else until
         self._streams: dict[tuple[str | None, str | None], CircuitRecords] = defaultdict(CircuitRecords)
@@ -136,24 +133,8 @@ class Collector:
         self.notes: list[str] = []
 
     def read_file(self, path: Path, advance_to: Progress) -> None:
-        cut: str | None = None
-        records = 0
-        for number, line in _lines(path, advance_to):
-            if cut:
-                raise InputError(f"{cut}; a report reads JSON Lines, as `pqmeter export --json` writes them")
-            # A file from `analyze` has hundreds of these for each interval, and parsing them would be slow.
-            if not (_OTHER_TYPE.match(line) and line.endswith("}") and line.count('"type"') == 1):
-                try:
-                    record = json.loads(line)
-                except (ValueError, RecursionError):
-                    cut = f"{path}, line {number} is not JSON"
-                    if records and line.startswith("{"):
-                        continue
-                    record = None
-                self.add(record, f"{path}, line {number}")
-            records += 1
-        if cut:
-            self.notes.append("The file's last line is cut off or damaged, and was left out.")
+        for where, record in records_in(path, self.notes, "a report", advance_to):
+            self.add(record, where)
 
     def read_journal(self, reader: Reader, configured: Collection[str], advance_to: Progress) -> None:
         circuits = [self._circuit] if self._circuit else []
@@ -189,14 +170,10 @@ class Collector:
         return stream
 
     def add(self, record: Any, where: str) -> None:
-        if not isinstance(record, dict) or "type" not in record:
-            raise InputError(
-                f"{where} is not a record; a report reads JSON Lines, as `pqmeter export --json` writes them"
-            )
         interval = record["type"] == "interval" and record.get("span") != "2h"
         if not interval and not (record["type"] == "event" and record.get("kind") in VOLTAGE_EVENTS):
             return
-        meter, circuit = key = _name(record.get("meter")), _name(record.get("circuit"))
+        meter, circuit = key = name_of(record.get("meter")), name_of(record.get("circuit"))
         if interval:
             self._with_intervals.add(key)
         if self._meter not in (None, meter) or self._circuit not in (None, circuit):
@@ -219,27 +196,6 @@ class Collector:
                 self._streams[key].add_event(record)
         except ValueError as error:
             raise InputError(f"{where}: {error}") from None
-
-
-def _lines(path: Path, advance_to: Progress) -> Iterator[tuple[int, str]]:
-    """Those that are not blank, with their numbers. Progress is in characters."""
-    try:
-        with path.open("rb") as file:
-            done = 0
-            with io.TextIOWrapper(file, detect_encoding(file.peek()), errors="replace") as text:
-                for number, line in enumerate(text, 1):
-                    advance_to(done := done + len(line))
-                    # Files that were joined have a mark each, and a power cut can leave NULs.
-                    if line := line.strip("\ufeff\0\x1a \t\n"):
-                        yield number, line
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-
-
-def _name(name: object) -> str | None:
-    if name is None:
-        return None
-    return unicodedata.normalize("NFC", str(name).encode(errors="replace").decode())
 
 
 def _start(record: Record) -> float:

@@ -1,0 +1,1 @@
+"""Energy, demand and tariffs, from stored records."""
