@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -43,7 +43,7 @@ class Entries:
     @classmethod
     def of(cls, readings: Iterable[Reading]) -> Entries:
         rows = ((r.start, r.end, r.measured, r.clock, *r.gained) for r in readings if r.gained and r.dated)
-        table = np.fromiter(rows, np.dtype((float, 4 + len(SUMMED))))
+        table: Any = np.fromiter(rows, np.dtype((float, 4 + len(SUMMED))))
         return cls(table[:, 0], table[:, 1], table[:, 2], table[:, 3], table[:, 4:])
 
     @property
@@ -95,7 +95,7 @@ class Ledger:
         leftovers: list[Unplaced] = []
         for run in runs:
             used: Run = []
-            for before, reading in pairwise([None, *run]):
+            for before, reading in zip([None, *run], run, strict=False):
                 gained, exact, left = _gain(before, reading)
                 if before and left and before.dated and in_hole(before.end, reading.start):
                     leftovers.append(Unplaced("missing", before.end, reading.start, left))

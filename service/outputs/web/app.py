@@ -6,10 +6,11 @@ import logging
 import math
 import re
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any, TypeVar
+from urllib.parse import quote
 
 from starlette.applications import Starlette
 from starlette.exceptions import HTTPException
@@ -41,21 +42,30 @@ LONGEST_TREND = 400 * 86_400
 _LAST_TIME = 1e11
 _TYPES = {".html": "text/html", ".js": "text/javascript", ".css": "text/css", ".svg": "image/svg+xml"}
 _TYPES |= {".json": "application/json", ".webmanifest": "application/manifest+json", ".png": "image/png"}
+_ENERGY_TYPES = {
+    "json": "application/json",
+    "csv": "text/csv",
+    "csv-comma": "text/csv",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+}
+_FURTHEST_BACK = {"day": 36_500, "month": 1200, "year": 100}
 
 N = TypeVar("N", int, float)
 
 
-def make_app(context: WebContext, worker: Worker, disk: Worker) -> ASGIApp:
+def make_app(context: WebContext, worker: Worker, disk: Worker, books: Worker) -> ASGIApp:
     """It reads the page's files, so call it off the event loop.
 
     `disk` does the jobs that read stored data and `worker` the others, which a hung disk must not stop.
+    `books` adds up energy, which for a year takes long enough to hold up the other views.
     """
-    api = _Api(context, worker, disk)
+    api = _Api(context, worker, disk, books)
     routes = [
         Route("/api/meter", api.meter),
         Route("/api/stream", EventStream(context), methods=["GET"]),
         Route("/api/circuits/{name}/waveform", api.waveform),
         Route("/api/circuits/{name}/trend", api.trend),
+        Route("/api/circuits/{name}/energy", api.energy),
         Route("/api/circuits/{name}/events", api.events),
         Route("/api/captures/{name}", api.capture),
         Route("/api/captures/{name}/download", api.download),
@@ -86,7 +96,8 @@ async def _refuse(request: Request, error: Exception) -> Response:
 
 
 class _Api:
-    def __init__(self, context: WebContext, worker: Worker, disk: Worker) -> None:
+    def __init__(self, context: WebContext, worker: Worker, disk: Worker, books: Worker) -> None:
+        self._books = books
         self._context, self._worker, self._disk = context, worker, disk
         self._shared = context.shared
         self._circuits = {circuit.name: circuit for circuit in context.shared.plan.circuits}
@@ -148,6 +159,28 @@ class _Api:
             _number(request, "points", 300, 10, 1000),
         )
         return await self._work(self._disk, lambda: encode(trend.read(self._data_dir, circuit, *question)))
+
+    async def energy(self, request: Request) -> Response:
+        name, config = self._circuit(request).name, self._context.config
+        if not config.journal.enabled:
+            raise HTTPException(404, "there is no stored energy with journal.enabled = false")
+        unit, form = _word(request, "period", _FURTHEST_BACK), _word(request, "format", _ENERGY_TYPES)
+        back = _number(request, "back", 0, 0, _FURTHEST_BACK[unit])
+        headers = {}
+
+        def add_up() -> bytes:
+            from service.outputs.web.energy import read
+
+            content, file = read(config, name, unit, back, form)
+            if content is None:
+                raise HTTPException(404, "a workbook needs the extra `files`, which this meter lacks")
+            if form != "json":
+                headers["content-disposition"] = f"attachment; filename*=UTF-8''{quote(file)}"
+            return content
+
+        response = await self._work(self._books, add_up, _ENERGY_TYPES[form])
+        response.headers.update(headers)
+        return response
 
     async def events(self, request: Request) -> Response:
         name = self._circuit(request).name
@@ -226,7 +259,7 @@ class _Api:
             # Their messages name the meter's folders.
             raise HTTPException(503, "the stored data cannot be read; see the meter's health") from None
         finally:
-            if worker is self._disk and not worker.pending:
+            if worker is not self._worker and not worker.pending:
                 worker.do(memory.release)
 
     def _circuit(self, request: Request) -> Circuit:
@@ -257,6 +290,13 @@ def _range(request: Request) -> tuple[float, float]:
     if not 0 < until - since <= LONGEST_TREND + 1:
         raise HTTPException(400, f"from must be before to, by at most {LONGEST_TREND // 86_400} days")
     return since, until
+
+
+def _word(request: Request, name: str, words: Collection[str]) -> str:
+    """The first is the default."""
+    if (word := request.query_params.get(name, next(iter(words)))) not in words:
+        raise HTTPException(400, f"{name} must be one of {', '.join(words)}")
+    return word
 
 
 def _number(request: Request, name: str, default: N, low: float, high: float) -> N:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 MAX_JOBS = 64
 MAX_DISK_JOBS = 16
+MAX_ENERGY_JOBS = 4
 LOAD_TIMEOUT = 60.0
 """Seconds for the libraries and the page's files to load."""
 _LISTENER_DEAD = (errno.EBADF, errno.EINVAL, errno.ENOTSOCK)
@@ -27,9 +28,10 @@ async def serve(listener: socket.socket, context: WebContext) -> None:
     """Until cancelled."""
     client = await _accept(listener)
     worker, disk, connections = Worker("web", MAX_JOBS), Worker("web disk", MAX_DISK_JOBS), None
+    books = Worker("web energy", MAX_ENERGY_JOBS)
     try:
         async with asyncio.timeout(LOAD_TIMEOUT):
-            connections = await worker.do(_load, context, worker, disk)
+            connections = await worker.do(_load, context, worker, disk, books)
         while True:
             await connections.adopt(client)
             client = await _accept(listener)
@@ -37,15 +39,16 @@ async def serve(listener: socket.socket, context: WebContext) -> None:
         client.close()
         worker.end()
         disk.end()
+        books.end()
         if connections is not None:
             await connections.close()
 
 
-def _load(context: WebContext, worker: Worker, disk: Worker) -> Connections:
+def _load(context: WebContext, worker: Worker, disk: Worker, books: Worker) -> Connections:
     from service.outputs.web.app import make_app
     from service.outputs.web.connections import Connections
 
-    return Connections(make_app(context, worker, disk))
+    return Connections(make_app(context, worker, disk, books))
 
 
 async def _accept(listener: socket.socket) -> socket.socket:

@@ -4,15 +4,16 @@ import { t } from "./language.js";
 const PATIENCE_MS = 20_000;
 
 /** The answer's JSON. A failure's `status` is the HTTP one, and undefined if nothing answered. */
-async function request(path, settings) {
-  const signal = AbortSignal.any([AbortSignal.timeout(PATIENCE_MS), settings.signal].filter(Boolean));
+async function request(path, settings, patience = PATIENCE_MS) {
+  const signal = AbortSignal.any([AbortSignal.timeout(patience), settings.signal].filter(Boolean));
   const response = await fetch(`api/${path}`, { ...settings, signal, cache: "no-store" });
   if (response.ok) return response.json();
   const body = await response.json().catch(() => ({}));
   throw Object.assign(new Error(body.error ?? response.statusText), { status: response.status });
 }
 
-export const get = (path, query = {}, signal = undefined) => request(`${path}?${new URLSearchParams(query)}`, { signal });
+export const get = (path, query = {}, signal = undefined, patience = undefined) =>
+  request(`${path}?${new URLSearchParams(query)}`, { signal }, patience);
 
 export function setMode(command, token) {
   const headers = { "Content-Type": "application/json", ...(token && { Authorization: `Bearer ${token}` }) };

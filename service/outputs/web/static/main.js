@@ -7,6 +7,7 @@ import { buildMode, showMode } from "./mode.js";
 import { recall, remember } from "./preferences.js";
 import { present, refresh, tell } from "./stage.js";
 import details from "./views/details.js";
+import energy from "./views/energy.js";
 import events from "./views/events.js";
 import harmonics from "./views/harmonics.js";
 import health from "./views/health.js";
@@ -14,7 +15,7 @@ import overview from "./views/overview.js";
 import trends from "./views/trends.js";
 import waveforms from "./views/waveforms.js";
 
-const VIEWS = { overview, details, trends, waveforms, harmonics, events, health };
+const VIEWS = { overview, details, trends, energy, waveforms, harmonics, events, health };
 const THEMES = ["auto", "light", "dark"];
 let circuit = null;
 let wasUp = false;

@@ -10,8 +10,8 @@ addEventListener("resize", () => {
   for (const figure of document.querySelectorAll(".chart")) figure.dispatchEvent(new Event("redraw"));
 });
 
-function key({ label, phase }) {
-  const sample = svg("path", { class: `line phase-${phase}`, d: "M0 5H24" });
+function key({ label, phase, solid }) {
+  const sample = svg("path", { class: `${solid ? "bar" : "line"} phase-${phase}`, "stroke-width": 10, d: "M0 5H24" });
   return html("span", {}, svg("svg", { width: 24, height: 10, "aria-hidden": "true" }, sample), label);
 }
 
