@@ -96,6 +96,8 @@ export default {
   "energy.demand_forward": "Import demand",
   "energy.demand_reverse": "Export demand",
   "energy.reactive_excess": "Reactive excess",
+  "energy.import_cost": "Cost",
+  "energy.export_credit": "Credit",
   "energy.post": "Post: {name}",
   "energy.coverage": "Measured",
   "energy.so_far": "Of the time that has passed",

@@ -103,6 +103,8 @@ export default {
   "energy.demand_forward": "Demanda de importação",
   "energy.demand_reverse": "Demanda de exportação",
   "energy.reactive_excess": "Excedente reativo",
+  "energy.import_cost": "Custo",
+  "energy.export_credit": "Crédito",
   "energy.post": "Posto: {name}",
   "energy.coverage": "Medido",
   "energy.so_far": "Do tempo decorrido",

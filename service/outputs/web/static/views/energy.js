@@ -65,7 +65,7 @@ function tile(key, [digits, unit], caption = "") {
 }
 
 function tiles({ total, time, currency }) {
-  const money = (key) => (total[key] == null ? "" : `${number(total[key], 2)} ${currency ?? ""}`);
+  const money = (key) => (total[key] == null ? "" : `${t(`energy.${key}`)} ${number(total[key], 2)} ${currency ?? ""}`);
   const demand = (key) => tile(key, parts(total[key], "W"), total[`${key}_at`] ? wall(total[`${key}_at`], MOMENT) : "");
   const share = coverage(total, time);
   return [
