@@ -14,7 +14,7 @@ from service.cli.files import opened
 from service.cli.options import ConfigOption, JsonOption, option
 from service.cli.times import FromOption, ToOption
 from service.errors import InputError
-from service.times import describe_range, find_zone, parse_range
+from service.times import ZONE, describe_range, find_zone, parse_range
 
 if TYPE_CHECKING:
     from service.config import Config
@@ -69,7 +69,8 @@ def energy(
         zone = config.meter.zone if timezone is None else find_zone(timezone)
     except ValueError as error:
         raise InputError(f"--timezone: {error}") from None
-    since, until = parse_range(start, end, zone=zone)
+    ZONE.set(zone)
+    since, until = parse_range(start, end)
     ledger = read_file(records, meter, circuit) if records else _stored(config, circuit, since, until)
     result = statement(ledger, by, zone, since, until, config.tariff)
     if not result["unplaced"] and all(row["forward"] is None for row in result["rows"]):
