@@ -1,9 +1,11 @@
 """Kills a daemon at seeded moments, and judges what a consumer and the journal then hold."""
 
 import json
+import math
 import random
 import time
 
+from dsp.catalog import DELTAS
 from service.journal.reader import Reader
 from tests.support.waiting import wait_until
 
@@ -49,6 +51,19 @@ def assert_consistent(records):
     assert sum(records[-1][field] for field in TOTALS) > 0
 
 
+def assert_booked(follower, data_dir, period):
+    """The profiles that a consumer gets add up to the totals, at least as far as the end of `period`."""
+
+    def stored():
+        return [json.loads(entry.payload) for entry in Reader(data_dir).by_seq("main", "profile")]
+
+    profiles = follower.complete(kind="profile", until=stored()[-1]["seq"])
+    assert profiles == stored()[: len(profiles)]
+    for total, delta in DELTAS.items():
+        assert math.isclose(math.fsum(each[delta] for each in profiles), profiles[-1][total], rel_tol=1e-15)
+        assert profiles[-1][total] >= period[total]
+
+
 def judge(follower, data_dir, moments):
     """With the daemon running again. Gives the records, and the seconds that each kill lost."""
     wait_for_more(follower)
@@ -57,4 +72,6 @@ def judge(follower, data_dir, moments):
     assert_consistent(records)
     stored = [json.loads(entry.payload) for entry in Reader(data_dir).by_seq("main", "power")]
     assert [record for record in stored if record["seq"] <= records[-1]["seq"]] == records
+    if moments:
+        assert_booked(follower, data_dir, [each for each in records if each["start"] < moments[-1]][-1])
     return records, [at - max(r["end"] for r in records if r["start"] < at) for at in moments]
