@@ -1,10 +1,15 @@
 """The `pqmeter` command."""
 
 import os
+import signal
 import sys
 
 
 def main() -> None:
+    if [word for word in sys.argv[1:] if not word.startswith("-")][:1] == ["run"]:
+        # The configuration is yet to be read, so a reload has nothing to do. It must not kill.
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
+
     # BLAS reads these when numpy loads. On matrices this small, more threads only spin.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ[name] = "1"

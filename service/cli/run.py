@@ -14,16 +14,20 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from service.cli.options import ConfigOption
+from service.core.hangup import Hangup
 
 if TYPE_CHECKING:
     from service.config import Config
 
 
 def run(config_file: ConfigOption = None) -> None:
-    """Run the meter. With no configuration: a simulated PV plant, a broker and the page, on loopback."""
+    """Run the meter. With no configuration: a simulated PV plant, a broker and the page, on loopback.
+
+    SIGHUP reloads the configuration.
+    """
     # Until the daemon takes the signals over, there is nothing to finish.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    with suppress(KeyboardInterrupt):
+    with suppress(KeyboardInterrupt), Hangup() as hangup:
         from service.core import log_file
 
         # A crash inside NI's libraries raises nothing.
@@ -41,7 +45,9 @@ def run(config_file: ConfigOption = None) -> None:
         for package in ("service", "drivers"):
             logging.getLogger(package).setLevel(logging.INFO)
         config = load_config(config_file)
-        asyncio.run(serve(config, prepare(config), on_ready=lambda: _print_addresses(config, config_file)))
+        asyncio.run(
+            serve(config, prepare(config), lambda: _print_addresses(config, config_file), config_file, hangup)
+        )
 
 
 def _print_addresses(config: Config, file: Path | None) -> None:

@@ -9,17 +9,21 @@ import traceback
 from collections.abc import Callable
 from contextlib import AsyncExitStack
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from service.captures.capturer import Capturer
 from service.config import Config
+from service.core.hangup import Hangup
 from service.core.health import Health
 from service.core.latest import LatestValues
 from service.core.mode import ModeSwitch
 from service.core.records import Record
 from service.daemon.pipeline import Pipeline
 from service.daemon.recording import Deliver, ModeEvents, without_journal
+from service.daemon.reload import Reloader
 from service.daemon.rotation import RotationMonitor
+from service.daemon.trail import AuditTrail
 from service.daemon.unfinished import unfinished_events
 from service.daemon.watchdog import supervised
 from service.journal.journal import Journal
@@ -33,8 +37,14 @@ FIRST_ATTEMPT = 2.0
 """Seconds that the source gets to open before the outputs run, so that a bad setting is the only message."""
 
 
-async def serve(config: Config, setup: Setup, on_ready: Callable[[], None]) -> None:
-    """Measure and publish until the source ends, or SIGTERM or SIGINT arrives.
+async def serve(
+    config: Config,
+    setup: Setup,
+    on_ready: Callable[[], None],
+    file: Path | None = None,
+    hangup: Hangup | None = None,
+) -> None:
+    """Measure and publish until the source ends, or SIGTERM or SIGINT arrives. `hangup` reloads `file`.
 
     Each part is built after those that it feeds, and they are stopped in the reverse order.
     """
@@ -69,13 +79,24 @@ async def serve(config: Config, setup: Setup, on_ready: Callable[[], None]) -> N
             deliver(await unfinished_events(journal, config.circuits))
 
         pipeline = Pipeline(setup, switch, deliver, captures)
+        trail = AuditTrail(config, deliver, journal)
+        parts.callback(trail.close)
+        await trail.open()
+        reloader = Reloader(config, file, outputs, pipeline.set_quality, trail)
         health = Health(
-            config.meter.data_dir, pipeline, outputs, pipeline, captures, rotation, *filter(None, [journal])
+            config.meter.data_dir,
+            pipeline,
+            outputs,
+            pipeline,
+            captures,
+            rotation,
+            reloader,
+            *filter(None, [journal]),
         )
         parts.push_async_callback(outputs.stop)
         await outputs.open(Shared(plan, switch, latest, health, journal, captures, deliver))
 
-        failure = await _measure(pipeline, outputs, health, on_ready)
+        failure = await _measure(pipeline, outputs, health, on_ready, trail, reloader, hangup or Hangup())
         if journal:
             await journal.published()
     if failure is not None:
@@ -83,12 +104,25 @@ async def serve(config: Config, setup: Setup, on_ready: Callable[[], None]) -> N
 
 
 async def _measure(
-    pipeline: Pipeline, outputs: Dispatcher, health: Health, on_ready: Callable[[], None]
+    pipeline: Pipeline,
+    outputs: Dispatcher,
+    health: Health,
+    on_ready: Callable[[], None],
+    trail: AuditTrail,
+    reloader: Reloader,
+    hangup: Hangup,
 ) -> BaseException | None:
     """Run to the end of the samples, and give the failure that ended them, if any."""
-    # A signal only ends the samples; everything downstream then finishes in order.
+    why = "its source ended"
+
+    def stop(number: signal.Signals) -> None:
+        nonlocal why
+        why = f"it was told to, by {number.name}"
+        # A signal only ends the samples; everything downstream then finishes in order.
+        pipeline.stop()
+
     for number in (signal.SIGTERM, signal.SIGINT):
-        asyncio.get_running_loop().add_signal_handler(number, pipeline.stop)
+        asyncio.get_running_loop().add_signal_handler(number, stop, number)
     async with asyncio.TaskGroup() as tasks:
         measuring = tasks.create_task(pipeline.run(), name="pipeline")
         opened = tasks.create_task(pipeline.opened.wait(), name="opening")
@@ -99,9 +133,15 @@ async def _measure(
             outputs.start()
             watchdog = tasks.create_task(supervised(pipeline.alive), name="watchdog")
             reporting = tasks.create_task(health.run(), name="health")
-            await measuring
+            await trail.started()
+            reloading = tasks.create_task(reloader.run(hangup), name="reload")
+            failure = await measuring
             watchdog.cancel()
             reporting.cancel()
+            async with reloader.applying:
+                reloading.cancel()
+            # The log has the failure's text, which may quote a secret.
+            await trail.stopped(why if failure is None else f"it failed, with {type(failure).__name__}")
     return measuring.result()
 
 

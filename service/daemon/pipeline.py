@@ -18,6 +18,7 @@ from service.captures.capturer import Capturer
 from service.core.mode import ModeRelay, ModeSwitch
 from service.daemon.clock import ClockReading, ClockSteering, flag_unset_clock, read_clocks
 from service.daemon.lateness import Lateness
+from service.metering.quality import QualitySettings
 from service.sources.setup import Setup
 
 log = logging.getLogger(__name__)
@@ -78,6 +79,7 @@ class Pipeline:
         self._stream: tuple[Engine, ClockSteering] | None = None
         self._measured = time.monotonic()
         self._lost = 0
+        self._quality = setup.plan.quality
         self._lateness = Lateness()
         self._rate = self._sampled = 0.0
         self._room = threading.Semaphore(MAX_HANDED_OVER)
@@ -104,6 +106,10 @@ class Pipeline:
         attempted = self._source.attempted if isinstance(self._source, Recovering) else None
         now = time.monotonic()
         return now - self._measured < SILENCE or (attempted is not None and now - attempted < LONGEST_ATTEMPT)
+
+    def set_quality(self, quality: QualitySettings) -> None:
+        """Have the engine take these thresholds and rules before its next block."""
+        self._quality = quality
 
     def stop(self) -> None:
         """End the stream. What was sampled is still measured and delivered."""
@@ -150,13 +156,16 @@ class Pipeline:
             return
         engine, steering = self._stream
         relay = ModeRelay(self._switch, engine, self._post)
-        expected = 0
+        expected, quality = 0, self._setup.plan.quality
         while item is not None:
             block, arrived = item
             self._lost += block.index - expected
             expected = block.index + block.samples.shape[1]
             self._sampled = self._lateness.sampled(expected / self._rate, arrived.monotonic)
             relay.apply_request()
+            if self._quality is not quality:
+                quality = self._quality
+                self._hand_over(engine.reconfigure(thresholds=quality.thresholds, rules=quality.rules))
             self._hand_over(steering.follow(block.index, block.samples.shape[1], arrived))
             self._hand_over(engine.feed(block.samples, block.index))
             relay.report_holds()

@@ -51,10 +51,20 @@ class Dispatcher:
     async def stop(self) -> None:
         await asyncio.gather(*(supervisor.stop() for supervisor in self._supervisors.values()))
 
-    async def rebuild(self, name: str, config: Config) -> None:
+    def check(self, name: str, config: Config) -> None:
+        """Raise InputError for what can be found while the output still runs. Call it off the event loop."""
+        entry = self._table[name]
+        if entry.enabled(config) and (check := getattr(import_module(entry.module), "check", None)):
+            check(config)
+
+    def in_rebuilding_order(self, names: Collection[str], config: Config) -> list[str]:
+        """Those that may fail come first. Turning one off forgets its backlog, which cannot be undone."""
+        return sorted(names, key=lambda name: (not self._table[name].enabled(config), name == BROKER, name))
+
+    async def rebuild(self, name: str, config: Config, *, strict: bool = False) -> None:
         """Stop one output and, if `config` enables it, build it anew. Records wait in its queue meanwhile.
 
-        Raises InputError as `open` does.
+        Raises InputError as `open` does, or if `strict`, whatever keeps it from opening.
         """
         await self._supervisors.setdefault(name, Supervisor(name, self._started)).stop()
         if not self._table[name].enabled(config):
@@ -62,7 +72,7 @@ class Dispatcher:
         if self._shared is not None and self._shared.journal is not None:
             self._shared.journal.set_consumers(self.consumers)
         if name in self._supervisors:
-            await self._open(name, config)
+            await self._open(name, config, strict)
 
     def status(self) -> OutputStatus:
         """Every output's problems, with the broker's backlog and latency."""
@@ -74,10 +84,10 @@ class Dispatcher:
         problems = [word for status in statuses.values() for word in status.problems]
         return replace(broker, problems=problems, backlog=max(broker.backlog, owed))
 
-    async def _open(self, name: str, config: Config) -> None:
+    async def _open(self, name: str, config: Config, strict: bool = False) -> None:
         def opener() -> AbstractAsyncContextManager[Output]:
             assert self._shared is not None
             open_output: OpenOutput = import_module(self._table[name].module).open_output
             return open_output(config, self._shared)
 
-        await self._supervisors[name].open(opener)
+        await self._supervisors[name].open(opener, strict=strict)

@@ -51,15 +51,21 @@ class Supervisor:
         self._reported = ""
         self._slow = self._stopping = False
 
-    async def open(self, opener: Opener) -> None:
-        """Raises InputError for a setting at fault. Whatever goes wrong, it is tried again until `stop`."""
+    async def open(self, opener: Opener, *, strict: bool = False) -> None:
+        """Raises InputError for a setting at fault, or if `strict`, for any failure to open.
+
+        Whatever goes wrong, it is tried again until `stop`.
+        """
         self._stopping = False
         self.records.resume()
-        opened: asyncio.Future[InputError | None] = asyncio.get_running_loop().create_future()
+        opened: asyncio.Future[BaseException | None] = asyncio.get_running_loop().create_future()
         self._task = asyncio.create_task(self._keep_running(opener, opened), name=f"{self._name} supervisor")
         await asyncio.wait([opened], timeout=OPEN_TIMEOUT)
-        if not opened.cancel() and (error := opened.result()):
+        error = TimeoutError(f"no answer in {OPEN_TIMEOUT:g} s") if opened.cancel() else opened.result()
+        if isinstance(error, InputError):
             raise error
+        if error is not None and strict:
+            raise InputError(f"the {self._name} output cannot open: {_cause(error)}")
 
     async def stop(self) -> None:
         """Let the output take the records that wait and finish, within STOP_TIMEOUT. Then close it."""
@@ -94,7 +100,7 @@ class Supervisor:
         own = [f"{self._name}_{word}" for word, holds in (("failed", failed), ("slow", slow)) if holds]
         return replace(status, problems=(*status.problems, *own))
 
-    async def _keep_running(self, opener: Opener, opened: asyncio.Future[InputError | None]) -> None:
+    async def _keep_running(self, opener: Opener, opened: asyncio.Future[BaseException | None]) -> None:
         backoff = Backoff(FIRST_RETRY, LONGEST_RETRY)
         while True:
             attempt = self._attempt = asyncio.create_task(self._run(opener, opened), name=self._name)
@@ -113,13 +119,15 @@ class Supervisor:
                 # One that ignores the cancellation is left behind.
                 await asyncio.wait([attempt], timeout=CANCEL_TIMEOUT)
             if not opened.done():
-                opened.set_result(None)
+                opened.set_result(error)
             if self._stopping:
                 return
             self._failed_until = math.inf
             await asyncio.sleep(backoff.next_delay())
 
-    async def _run(self, opener: Opener, opened: asyncio.Future[InputError | None]) -> BaseException | None:
+    async def _run(
+        self, opener: Opener, opened: asyncio.Future[BaseException | None]
+    ) -> BaseException | None:
         """One output from opening to closing. Gives what it raised."""
         try:
             async with opener() as output:

@@ -12,7 +12,7 @@ from service.core.streams import RECORD_TYPES
 @dataclass(frozen=True, slots=True)
 class OutputEntry:
     module: str
-    """It has `open_output(config, shared)`, and is imported only if the output is enabled."""
+    """It has `open_output(config, shared)` and perhaps `check(config)`, and is imported only if enabled."""
     enabled: Callable[[Config], bool]
     backlog: Collection[str] = ()
     """The record types that the journal holds as owed to this output until it reports them delivered."""

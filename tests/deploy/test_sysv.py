@@ -4,6 +4,7 @@ import re
 import shlex
 import shutil
 import signal
+import sys
 import tempfile
 from pathlib import Path
 
@@ -63,7 +64,7 @@ def test_actions_give_the_lsb_codes(system):
     def codes(*actions):
         return [system.service(action).returncode for action in actions]
 
-    assert codes("start", "status", "stop", "reload", "dance") == [5, 3, 0, 3, 2]
+    assert codes("start", "status", "stop", "reload", "dance") == [5, 3, 0, 7, 2]
     write_script(system.command, BEATING)
     system.config.unlink()
     assert codes("start") == [6]
@@ -78,6 +79,23 @@ def test_actions_give_the_lsb_codes(system):
     assert codes("status", "start", "status") == [1, 0, 0]
     assert not is_running(first), "two daemons would fight over the device"
     assert codes("stop", "status") == [0, 3]
+
+
+def test_a_reload_reaches_the_daemon_and_does_not_restart_it(system):
+    # A shell cannot catch a signal that it inherited as ignored.
+    catch = "import os, signal as s, sys; s.signal(1, s.SIG_DFL); os.execvp('sh', ['sh', *sys.argv])"
+    script = f"trap 'echo hangup' HUP\n{BEATING}"
+    write_script(system.command, f'exec {shlex.join([sys.executable, "-c", catch, script])} "$0" "$@"')
+    assert system.service("start").returncode == 0
+    first = system.daemon
+    assert system.service("reload").returncode == 0
+    wait_until(lambda: system.log.count("hangup") == 1, lambda: system.log)
+    os.kill(system.supervisor, signal.SIGHUP)
+    wait_until(lambda: system.log.count("hangup") == 2, lambda: system.log)
+    assert (system.service("status").returncode, system.daemon) == (0, first)
+    assert system.service("stop").returncode == 0
+    assert not is_running(first)
+    assert "ended with status" not in system.log
 
 
 def test_a_stale_pid_file_gets_no_other_process_killed(system, broker):

@@ -34,10 +34,14 @@ LAST_RECORDS = 2.0
 """The part of those that records may take, so that there is time to say `offline`."""
 
 
-@asynccontextmanager
-async def open_output(config: Config, shared: Shared) -> AsyncIterator[Output]:
+def check(config: Config) -> None:
     # A file that cannot be read is refused here, and not at the first connection.
     credentials(config.mqtt)
+
+
+@asynccontextmanager
+async def open_output(config: Config, shared: Shared) -> AsyncIterator[Output]:
+    check(config)
     async with AsyncExitStack() as resources:
         if config.mqtt.embedded:
             from service.outputs.mqtt.embedded import embedded_broker

@@ -14,6 +14,10 @@ from service.outputs.web.feed import BrowserFeed
 from service.outputs.web.server import listen, read_token, serve
 
 
+def check(config: Config) -> None:
+    read_token(config.web)
+
+
 @asynccontextmanager
 async def open_output(config: Config, shared: Shared) -> AsyncIterator[Output]:
     context = WebContext(config, shared, BrowserFeed(shared.latest, shared.switch), read_token(config.web))

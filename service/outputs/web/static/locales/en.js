@@ -186,6 +186,8 @@ export default {
   "problem.falling_behind": "Measuring is falling behind the samples. Free the processor, or lower the sample rate.",
   "problem.samples_lost": "Samples were lost in the last minute. If it recurs, lower the sample rate or free the processor.",
   "problem.clock_unset": "The clock has never been set, so the records' times are wrong. Set up time synchronisation.",
+  "problem.reload_refused": "The configuration could not be reloaded, and the meter goes on with the earlier one. The log says why: mend that, and reload again.",
+  "problem.restart_needed": "The configuration has changes that take effect only at a restart. The log names them.",
   "problem.rotation_reversed": "A circuit's phases turn the other way than is configured, so its unbalance is wrong. Run pqmeter check, or change the circuit's rotation key if the grid does turn that way.",
   "problem.disk_low": "The disk is nearly full. Free some space.",
   "problem.disk_full": "The disk is full, and records are not stored. Free some space.",

@@ -200,6 +200,8 @@ export default {
   "problem.falling_behind": "A medição está atrasada em relação às amostras. Libere o processador ou reduza a taxa de amostragem.",
   "problem.samples_lost": "Houve perda de amostras no último minuto. Se voltar a ocorrer, reduza a taxa de amostragem ou libere o processador.",
   "problem.clock_unset": "O relógio nunca foi acertado, e os horários dos registros estão errados. Configure a sincronização de hora.",
+  "problem.reload_refused": "Não foi possível recarregar a configuração, e o medidor segue com a anterior. O log diz o motivo: corrija-o e recarregue de novo.",
+  "problem.restart_needed": "A configuração tem alterações que só valem depois de reiniciar o medidor. O log diz quais são.",
   "problem.rotation_reversed": "A sequência de fases de um circuito é o inverso da configurada, e o desequilíbrio sai errado. Execute pqmeter check, ou altere a chave rotation do circuito se essa for mesmo a sequência da rede.",
   "problem.disk_low": "O disco está quase cheio. Libere espaço.",
   "problem.disk_full": "O disco está cheio, e os registros não são gravados. Libere espaço.",
