@@ -1,5 +1,6 @@
 """`pqmeter export`."""
 
+import json
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
@@ -23,9 +24,14 @@ def export(
         typer.Option("--circuit", metavar="NAME", help="Only this circuit; repeatable.", show_default=False),
     ] = None,
     record_type: Annotated[
-        str,
-        typer.Option("--type", metavar="TYPE", help="power, harmonics, interval, profile, event or audit."),
-    ] = "power",
+        str | None,
+        typer.Option(
+            "--type",
+            metavar="TYPE",
+            help="power, harmonics, interval, profile, event or audit.",
+            show_default="power",
+        ),
+    ] = None,
     start: FromOption = None,
     end: ToOption = None,
     form: Annotated[
@@ -46,15 +52,35 @@ def export(
         str | None,
         typer.Option(metavar="NAME_OR_EVENT_ID", help="Fetch saved waveforms as COMTRADE, not records."),
     ] = None,
+    fields: Annotated[
+        list[str] | None,
+        typer.Option(metavar="LIST", help="Only these, such as p,thd_*,subgroup_v_a_5.", show_default=False),
+    ] = None,
+    span: Annotated[
+        str | None, typer.Option(metavar="10min|2h", help="Only these intervals; implies --type interval.")
+    ] = None,
 ) -> None:
     """Write stored records as CSV or JSON Lines, or fetch a waveform capture."""
+    from service.export.fields import FieldChoice
     from service.export.selection import Selection, none_in_range
     from service.export.spreadsheet import layout_of, write_csv
     from service.journal.layout import DATABASE
     from service.journal.reader import Reader
 
     if capture is not None:
-        if any((circuits, record_type != "power", start, end, form, as_json, decimal_comma)):
+        if any(
+            (
+                circuits,
+                record_type not in (None, "power"),
+                start,
+                end,
+                form,
+                as_json,
+                decimal_comma,
+                fields,
+                span,
+            )
+        ):
             raise InputError("--capture goes only with --config and --output")
         if output == Path("-"):
             raise InputError("a capture is two files, so --output must be a folder")
@@ -73,13 +99,17 @@ def export(
     if output is not None and output.resolve().name.startswith(DATABASE):
         raise InputError(f"--output {output} is named like a journal's file; choose another name")
     reader = Reader(config.meter.data_dir)
-    selection = Selection(reader, record_type, circuits or (), since, until, config.circuits)
+    if record_type is None:
+        record_type = "power" if span is None else "interval"
+    selection = Selection(reader, record_type, circuits or (), since, until, config.circuits, span)
     first = next(iter(selection), None)
+    choice = FieldChoice(fields, record_type, json.loads(first.payload) if first else ()) if fields else None
 
     with suppress(BrokenPipeError), opened(output) as out:
         if first is None:
             whose = f" of {', '.join(circuits)}" if circuits else ""
-            message = none_in_range(f"{record_type} records{whose}", since, until, selection.stored_times())
+            what = f"{span} {record_type}" if span else record_type
+            message = none_in_range(f"{what} records{whose}", since, until, selection.stored_times())
             print(f"pqmeter: {message}", file=sys.stderr)
             return
         # Rows that scroll past on the terminal would tear the bar.
@@ -87,7 +117,7 @@ def export(
 
             def payloads(low: float, high: float) -> Iterator[bytes]:
                 entries = selection.reporting(lambda done: advance_to(low + (high - low) * done))
-                return (entry.payload for entry in entries)
+                return (choice.cut(entry.payload) if choice else entry.payload for entry in entries)
 
             if as_json:
                 out.buffer.writelines(line + b"\n" for line in payloads(0, 1))

@@ -6,10 +6,15 @@ import heapq
 import math
 import unicodedata
 from collections.abc import Callable, Collection, Iterator
+from functools import partial
 from itertools import takewhile
 
+from pydantic_core import from_json
+
+from dsp.catalog import RECORDS
 from service.core.streams import AUDIT, NO_CIRCUIT, RECORD_TYPES
 from service.errors import InputError
+from service.journal.overlap import overlapping
 from service.journal.reader import Entry, Reader
 from service.times import describe_range, show_time
 
@@ -18,6 +23,7 @@ class Selection:
     """Can be read many times, and never grows: what the daemon stores later is left out.
 
     No `circuits` means all. `configured` ones are no error even while nothing of theirs is stored.
+    Events are chosen by overlap with the range, and other records by their `start`.
     """
 
     def __init__(
@@ -28,12 +34,18 @@ class Selection:
         since: float | None = None,
         until: float | None = None,
         configured: Collection[str] = (),
+        span: str | None = None,
     ) -> None:
         circuits = [unicodedata.normalize("NFC", name) for name in circuits]
         streams = reader.streams()
         known = {*configured, *(circuit for circuit, _ in streams)} - {NO_CIRCUIT}
         _check("type", [type], {*RECORD_TYPES, *(stored for _, stored in streams)})
         _check("circuit", circuits, known)
+        if span is not None:
+            if type != "interval":
+                raise InputError(f"only interval records have a span, and not {type} records")
+            _check("span", [span], {*RECORDS[type].fields["span"].words})
+        self._span = span
         if type == AUDIT[1]:
             # What was done to the meter was done to each of its circuits.
             circuits = [NO_CIRCUIT]
@@ -41,7 +53,7 @@ class Selection:
         self._since = -math.inf if since is None else since
         self._until = math.inf if until is None else until
         held = {circuit: reader.held(circuit, type) for circuit in sorted(circuits or known)}
-        self._held = {circuit: span for circuit, span in held.items() if span is not None}
+        self._held = {circuit: seqs for circuit, seqs in held.items() if seqs is not None}
 
     def __iter__(self) -> Iterator[Entry]:
         """Each circuit in order of `seq`, and the circuits merged by `start`."""
@@ -67,7 +79,15 @@ class Selection:
             yield entry
 
     def _of(self, circuit: str) -> Iterator[Entry]:
-        entries = self._reader.by_time(circuit, self._type, self._since, self._until)
+        if self._type == "event":
+            return overlapping(partial(self._by_start, circuit), self._since, self._until)
+        entries = self._by_start(circuit, self._since, self._until)
+        if self._span is None:
+            return entries
+        return (entry for entry in entries if from_json(entry.payload).get("span") == self._span)
+
+    def _by_start(self, circuit: str, since: float, until: float) -> Iterator[Entry]:
+        entries = self._reader.by_time(circuit, self._type, since, until)
         return takewhile(lambda entry: entry.seq <= self._held[circuit].last, entries)
 
 

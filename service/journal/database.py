@@ -115,7 +115,9 @@ class Database:
         self, routine_before: float, others_before: float, profiles_before: float
     ) -> dict[Stream, int]:
         """Delete some records written before those running times. Gives the last `seq` gone, by stream."""
-        gone, limits = {}, {**dict.fromkeys(ROUTINE, routine_before), "profile": profiles_before}
+        gone, limits = {}, dict.fromkeys(ROUTINE, routine_before)
+        # A bill is checked against the settings of its time.
+        limits |= {"profile": profiles_before, "audit": min(profiles_before, others_before)}
         for stream in self._streams:
             before = limits.get(stream[1], others_before)
             oldest = self._oldest(stream, 1)
@@ -128,7 +130,7 @@ class Database:
     def shrink(self) -> dict[Stream, int]:
         """Delete a few of the oldest records: routine ones, else intervals, else events, else profiles."""
         heads = [
-            (stream[1] not in ROUTINE, stream[1] == "profile", stream[1] == "event", oldest[0][1], stream)
+            (stream[1] not in ROUTINE, stream[1] == "profile", stream[1] != "interval", oldest[0][1], stream)
             for stream in self._streams
             if (oldest := self._oldest(stream, 1))
         ]

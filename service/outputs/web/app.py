@@ -190,7 +190,8 @@ class _Api:
         )
         stored = self._data_dir if self._context.config.journal.enabled else None
         recent = list(self._shared.latest.events[name])
-        return await self._work(self._disk, lambda: encode(events.page(stored, recent, name, before, limit)))
+        question = name, before, limit, _event_range(request)
+        return await self._work(self._disk, lambda: encode(events.page(stored, recent, *question)))
 
     async def capture(self, request: Request) -> Response:
         circuit = request.query_params.get("circuit")
@@ -297,6 +298,16 @@ def _word(request: Request, name: str, words: Collection[str]) -> str:
     if (word := request.query_params.get(name, next(iter(words)))) not in words:
         raise HTTPException(400, f"{name} must be one of {', '.join(words)}")
     return word
+
+
+def _event_range(request: Request) -> tuple[float, float] | None:
+    if "from" not in request.query_params and "to" not in request.query_params:
+        return None
+    since = _number(request, "from", -math.inf, 0.0, _LAST_TIME)
+    until = _number(request, "to", math.inf, 0.0, _LAST_TIME)
+    if since >= until:
+        raise HTTPException(400, "from must be before to")
+    return since, until
 
 
 def _number(request: Request, name: str, default: N, low: float, high: float) -> N:

@@ -3,24 +3,52 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from service.core.records import Record
 from service.journal.history import History
+from service.journal.overlap import overlapping
+from service.journal.reader import Entry
 
 
 def page(
-    data_dir: Path | None, recent: Sequence[bytes], circuit: str, before: int, limit: int
+    data_dir: Path | None,
+    recent: Sequence[bytes],
+    circuit: str,
+    before: int,
+    limit: int,
+    between: tuple[float, float] | None = None,
 ) -> dict[str, Any]:
-    """Each event once, newest first. `recent` are this run's records, which the journal may lack."""
+    """Each event once, newest first. `recent` are this run's records, which the journal may lack.
+
+    `between` keeps the events that overlap those times.
+    """
     history = None if data_dir is None else History(data_dir)
     # An event has up to two records, and one more tells whether there is another page.
     reach = 2 * limit + 1
-    stored = [entry.payload for entry in history.newest(circuit, "event", before, reach)] if history else []
-    known = {record["seq"]: record for record in map(json.loads, (*stored, *recent))}
-    ended = {record["event_id"] for record in known.values() if record["state"] == "ended"}
+    latest = [json.loads(payload) for payload in recent]
+    ended = {record["event_id"] for record in latest if record["state"] == "ended"}
+    stored: Iterable[Entry] = ()
+    if between is not None:
+        since, until = between
+        # A start whose end is among these is superseded below, wherever that end lies.
+        latest = [
+            record
+            for record in latest
+            if record["start"] < until
+            and (record["start"] >= since or record["end"] > since or record["state"] == "started")
+        ]
+        if history:
+            found = overlapping(partial(history.by_time, circuit, "event"), since, until)
+            stored = deque((entry for entry in found if entry.seq < before), reach)
+    elif history:
+        stored = history.newest(circuit, "event", before, reach)
+    known = {record["seq"]: record for record in (*(json.loads(e.payload) for e in stored), *latest)}
+    ended |= {record["event_id"] for record in known.values() if record["state"] == "ended"}
 
     def superseded(record: Record) -> bool:
         if record["state"] == "ended":
