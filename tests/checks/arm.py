@@ -135,6 +135,7 @@ def installation(folder):
         use_daemon(system, consumer, f"http://127.0.0.1:{port}/")
         assert consumer.json("health", 1, lambda health: health["lost_samples"] > 2**31)
 
+        consumer.command("MO01")
         old, before = system.daemon, consumer.json("main/power")[-1]
         switch_to_relay(system, folder, broker.port)
         succeed(system.install(source=source))
