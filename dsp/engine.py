@@ -162,7 +162,7 @@ class Engine:
             warnings.warn(
                 f"samples are taken as {len(block)} channels of {block.shape[1]} samples. "
                 "If each column is a channel, as in a table, give samples.T",
-                stacklevel=3,
+                stacklevel=2,
             )
         if index is not None:
             check_index("index", index)
