@@ -24,14 +24,9 @@ def export(
         typer.Option("--circuit", metavar="NAME", help="Only this circuit; repeatable.", show_default=False),
     ] = None,
     record_type: Annotated[
-        str | None,
-        typer.Option(
-            "--type",
-            metavar="TYPE",
-            help="power, harmonics, interval, profile, event or audit.",
-            show_default="power",
-        ),
-    ] = None,
+        str,
+        typer.Option("--type", metavar="TYPE", help="power, harmonics, interval, profile, event or audit."),
+    ] = "power",
     start: FromOption = None,
     end: ToOption = None,
     form: Annotated[
@@ -59,6 +54,7 @@ def export(
     span: Annotated[
         str | None, typer.Option(metavar="10min|2h", help="Only these intervals; implies --type interval.")
     ] = None,
+    context: typer.Context = None,  # type: ignore[assignment]
 ) -> None:
     """Write stored records as CSV or JSON Lines, or fetch a waveform capture."""
     from service.export.fields import FieldChoice
@@ -71,7 +67,7 @@ def export(
         if any(
             (
                 circuits,
-                record_type not in (None, "power"),
+                record_type != "power",
                 start,
                 end,
                 form,
@@ -99,8 +95,9 @@ def export(
     if output is not None and output.resolve().name.startswith(DATABASE):
         raise InputError(f"--output {output} is named like a journal's file; choose another name")
     reader = Reader(config.meter.data_dir)
-    if record_type is None:
-        record_type = "power" if span is None else "interval"
+    given = context and context.get_parameter_source("record_type")
+    if span is not None and given and given.name == "DEFAULT":
+        record_type = "interval"
     selection = Selection(reader, record_type, circuits or (), since, until, config.circuits, span)
     first = next(iter(selection), None)
     choice = FieldChoice(fields, record_type, json.loads(first.payload) if first else ()) if fields else None

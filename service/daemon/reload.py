@@ -81,19 +81,23 @@ class Reloader:
                 await self._apply(checked)
         except Exception as error:  # No file may stop the measuring.
             foreseen = isinstance(error, InputError | Failure | SourceError)
-            cause = scrub(str(error) if foreseen else repr(error), secrets)
+            cause = str(error) if foreseen else scrub(repr(error), secrets)
             log.error("the reload is refused, and nothing changes: %s", cause)
             self._refused = True
-            await self._trail.record("reload_refused", f"Nothing changed: {cause}")
+            await self._trail.record("reload_refused", f"Nothing changed: {scrub(cause, secrets)}")
 
     def _check(self, secrets: set[str]) -> _Checked:
         """Raises what a start would. It adds the file's secrets to `secrets`, since errors quote values."""
-        if self._file is not None:
-            # A pipe would wait for ever, or read as an empty configuration.
-            if self._file.exists() and not self._file.is_file():
-                raise InputError(f"cannot read the configuration {self._file} again: not a regular file")
-            secrets |= redact(read_toml(self._file)).secrets
-        wanted, run = load_config(self._file), self._trail.run
+        file, run = self._file, self._trail.run
+        # A pipe would wait for ever, or read as an empty configuration.
+        if file is not None and file.exists() and not file.is_file():
+            raise InputError(f"cannot read the configuration {file} again: not a regular file")
+        try:
+            wanted = load_config(file)
+        except InputError:
+            secrets |= redact(read_toml(file) if file else {}).secrets
+            raise
+        secrets |= redact(wanted).secrets
         config = reloaded(self._config, wanted)
         settings, all_wanted = settings_of(config, run.salt), settings_of(wanted, run.salt)
         if differing(settings, all_wanted):

@@ -19,6 +19,7 @@ RELOADS: dict[str, tuple[str, ...]] = {
     "mqtt": ("mqtt",),
     "home_assistant": ("mqtt",),
     "web": ("web",),
+    "tariff": ("web",),
 }
 """A key or a table, and what takes it: the engine, or outputs by their names in `OUTPUTS`.
 

@@ -27,7 +27,7 @@ def test_the_meter_works_under_every_limit_at_once(limited, tmp_path, spawn, sub
     assert pqmeter("mode", "alarm", "--config", config).returncode == 0
     consumer.wait_for("mode", "MO02")
     assert not consumer.on("main/harmonics")
-    assert "larger than its limit of 4000 bytes" in meter.stderr
+    meter.wait_for_log("larger than its limit of 4000 bytes")
     assert "only QoS 0" in meter.stderr
     assert "lost the broker" not in meter.stderr
     meter.process.kill()

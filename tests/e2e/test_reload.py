@@ -5,6 +5,7 @@ import urllib.request
 from itertools import pairwise
 from pathlib import Path
 
+from tests.support.mosquitto import free_port
 from tests.support.schemas import faults
 from tests.support.waiting import wait_until
 
@@ -50,7 +51,7 @@ def audits(consumer, count):
 def test_a_meter_through_reloads_good_and_bad(broker, subscribe, start_meter, pqmeter, tmp_path, cleanup):
     consumer, file, token = subscribe(broker.port), tmp_path / "plant1.toml", tmp_path / "token"
     token.write_text(TOKEN)
-    meter = start_meter(f'{PLANT}[web]\ntoken_file = "token"')
+    meter = start_meter(f'{PLANT}[web]\nport = {free_port()}\ntoken_file = "token"')
     consumer.json("audit/event", 2, lambda event: event["kind"] == "alarm")
 
     def reload():
@@ -91,12 +92,13 @@ def test_a_meter_through_reloads_good_and_bad(broker, subscribe, start_meter, pq
         assert cause in record["detail"]
     file.write_text(good)
     token.write_text("short")
-    assert reload()["action"] == "reload_refused"
+    assert "web.token_file ***: the token should be" in reload()["detail"]
     assert problems(meter.url) == {"restart_needed", "reload_refused"}
 
     token.write_text(TOKEN[::-1])
     edit(file, "base_period = 0.4", "base_period = 0.2")
     assert list(changes(reload())) == ["web.token_file"]
+    assert problems(meter.url) == set()
     assert meter.stop() == 0
 
     def stored(kind):
@@ -120,7 +122,8 @@ def test_a_meter_through_reloads_good_and_bad(broker, subscribe, start_meter, pq
     # A change while it is stopped, and signals all through its start.
     count = len(audits(consumer, 11))
     meter = start_meter(
-        PLANT.replace("4000", "4000\n[calibration.va]\ngain = 2") + f'[web]\ntoken = "{TOKEN}"'
+        PLANT.replace("4000", "4000\n[calibration.va]\ngain = 2")
+        + f'[web]\nport = {free_port()}\ntoken = "{TOKEN}"'
     )
     wait_until(lambda: hangup_is_harmless(meter.process.pid), "the start of the command")
     wait_until(lambda: meter.process.send_signal(signal.SIGHUP) or "is running" in meter.stderr, "the start")

@@ -51,6 +51,10 @@ def test_the_api_serves_what_is_measured_and_guards_the_mode(broker, subscribe, 
     (event,) = consumer.json("main/event", 1, lambda event: event["kind"] == "mode")
     assert event["detail"] == "Mode MO02, set by a web command from 127.0.0.1."
     assert event in json.loads(ask("api/circuits/main/events")[1])["events"]
+    for bound, found in (("from", True), ("to", False)):
+        answer = ask(f"api/circuits/main/events?{bound}={event['start'] - 1}")
+        assert (event in json.loads(answer[1])["events"]) == found
+    assert ask("api/circuits/main/events?from=2&to=1")[0] == 400
 
     signals = json.loads(ask("api/circuits/main/waveform")[1])["signals"]
     assert np.std(signals["v_a"]) == pytest.approx(127, rel=0.05)

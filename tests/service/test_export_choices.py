@@ -17,6 +17,7 @@ from service.journal.database import Database, Row
 from service.journal.layout import DATABASE
 from service.journal.reader import Entry
 from service.outputs.web.events import page
+from tests.support.command import run_pqmeter
 
 T = 1_772_323_200
 EVENTS = [
@@ -70,9 +71,9 @@ def test_events_are_found_by_overlap(events, tmp_path, capfd, since, until, seqs
         assert [record["seq"] for record in found] == newest_first
 
 
-def test_fields_and_span(events, capfd):
-    export(span="2h", fields=["thd_*, subgroup_v_a_1", "p,q"])
-    (row,) = csv.DictReader(capfd.readouterr().out.splitlines())
+def test_fields_and_span(events, tmp_path, capfd):
+    done = run_pqmeter("export", "--span=2h", "--fields=thd_*, subgroup_v_a_1", "--fields=p,q", cwd=tmp_path)
+    (row,) = csv.DictReader(done.stdout.splitlines())
     wanted = {"span": "2h", "thd_v": "1.5", "thd_i": "", "subgroup_v_a_1": "127.0", "p": "900.0", "q": ""}
     assert list(row) == ["start_utc", "end_utc", *ENVELOPE, *wanted]
     assert row.items() >= wanted.items()
@@ -87,8 +88,8 @@ def test_fields_and_span(events, capfd):
         ({"fields": ["p,frequncy"]}, "no field 'frequncy'; did you mean frequency"),
         ({"fields": ["zz*["]}, "pqmeter schema power"),
         ({"fields": [" ,"]}, "needs names"),
-        ({"span": "2h", "fields": ["subgroup_v_a_51"]}, "from 0 to 50"),
-        ({"span": "1h"}, "choose from: 10min, 2h"),
+        ({"record_type": "interval", "fields": ["subgroup_v_a_51"]}, "from 0 to 50"),
+        ({"record_type": "interval", "span": "1h"}, "choose from: 10min, 2h"),
         ({"span": "2h", "record_type": "power"}, "only interval records"),
     ],
 )

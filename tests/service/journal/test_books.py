@@ -117,17 +117,17 @@ async def test_a_kill_while_the_disk_is_full_keeps_the_open_profile(tmp_path, mo
 
 
 def test_profiles_outlast_everything_else(tmp_path):
-    recorder, types = Recorder("meter1"), ("profile", "event", "interval", "power")
+    recorder, types = Recorder("meter1"), ("profile", "audit", "event", "interval", "power")
     with closing(Database(tmp_path / "journal.sqlite")) as database:
 
         def fill():
             for written, type in enumerate(types):
                 records = [recorder.record(Result(type, "main", n, n + 1, (), {})) for n in range(3)]
                 rows = [Row(("main", type), Entry(each["seq"], 0, encode(each))) for each in records]
-                database.store(rows, written)
+                database.store(rows, 0 if type == "event" else written)
 
         fill()
         assert [type for gone in iter(database.shrink, {}) for _, type in gone] == list(reversed(types))
         fill()
-        assert {type for _, type in database.expire(10, 10, 0)} == set(types) - {"profile"}
-        assert list(database.expire(10, 10, 10)) == [("main", "profile")]
+        assert {type for _, type in database.expire(10, 10, 0)} == set(types) - {"profile", "audit"}
+        assert list(database.expire(10, 10, 10)) == [("main", "profile"), ("main", "audit")]

@@ -221,6 +221,20 @@ async def test_one_output_is_rebuilt_with_no_hole_and_turned_off_and_on(meter, c
     assert (meter.odd.seqs, meter.odd.opened, meter.odd.closed, caplog.text) == ([1, 2, 3, 4, 6], 3, 3, "")
 
 
+async def test_a_strict_rebuild_names_any_failure_to_open_and_can_be_undone(meter):
+    async def fail():
+        raise OSError("no such device")
+
+    async with meter:
+        meter.odd.on_open = fail
+        with pytest.raises(InputError, match=r"the odd output cannot open.*no such device"):
+            await meter.outputs.rebuild("odd", meter.config, strict=True)
+        await meter.measure(2)
+        del meter.odd.on_open
+        await meter.outputs.rebuild("odd", meter.config)
+    assert meter.odd.seqs == [1, 2]
+
+
 async def test_an_output_that_is_off_is_not_imported(meter, caplog):
     meter.table["absent"] = OutputEntry("no_such_module", lambda _: False)
     async with meter:
