@@ -2,17 +2,18 @@
 
 from __future__ import annotations
 
+import heapq
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import islice
 
 from pydantic_core import from_json
 
-from service.energy.ledger import Ledger, Run
-from service.energy.readings import SLOT, Reading, reading_of
+from service.energy.ledger import Ledger, Readings
+from service.energy.readings import SLOT, reading_of
 from service.errors import Failure
 from service.journal.history import History
-from service.journal.reader import Entry
+from service.journal.reader import LAST_SEQ, Entry
 from service.times import NEVER_SET_BEFORE
 
 TYPES = ("profile", "interval")
@@ -27,37 +28,50 @@ def read_journal(
     since = -math.inf if since is None else since - 2 * SLOT
     until = math.inf if until is None else until
     undated = [(-math.inf, min(since, NEVER_SET_BEFORE))] if since > -math.inf else []
-    ledger = Ledger.of(meter, circuit, _runs(history, circuit, "profile", [*undated, (since, until)]))
+    ledger = Ledger.of(meter, circuit, _readings(history, circuit, "profile", [*undated, (since, until)]))
     if history.held(circuit, "interval"):
         holes = [(max(start - 1, since), min(end, until)) for start, end in ledger.profiles.holes()]
-        ledger.add_intervals(_runs(history, circuit, "interval", undated + holes))
+        ledger.add_intervals(_readings(history, circuit, "interval", undated + holes))
     return ledger
 
 
-def _runs(history: History, circuit: str, type: str, ranges: Iterable[tuple[float, float]]) -> list[Run]:
-    found: dict[int, Reading | None] = {}
+def _readings(history: History, circuit: str, type: str, ranges: Iterable[tuple[float, float]]) -> Readings:
+    found = [history.by_time(circuit, type, since, until) for since, until in ranges if since < until]
+    for entry in _with_neighbours(history, circuit, type, heapq.merge(*found)):
+        if entry is None:
+            yield None
+            continue
+        try:
+            reading = reading_of(from_json(entry.payload))
+        except ValueError as error:
+            raise Failure(f"the journal's {type} record {entry.seq} of {circuit}: {error}") from None
+        if reading:
+            yield reading
 
-    def keep(entries: Iterable[Entry]) -> None:
-        for entry in entries:
-            try:
-                found[entry.seq] = reading_of(from_json(entry.payload))
-            except ValueError as error:
-                raise Failure(f"the journal's {type} record {entry.seq} of {circuit}: {error}") from None
 
-    for since, until in ranges:
-        if since < until:
-            keep(history.by_time(circuit, type, since, until))
-    # Neighbours give an interval the totals that it starts from, and an undated record its bounds.
-    for seq in [seq for seq in found if seq - 1 not in found]:
-        keep(history.newest(circuit, type, seq, _NEIGHBOURS))
-    for seq in [seq for seq in found if seq + 1 not in found]:
-        keep(islice(history.by_seq(circuit, type, seq + 1), _NEIGHBOURS))
-    runs: list[Run] = []
-    last = 0
-    for seq in sorted(found):
-        if not runs or (seq > last + 1 and next(history.by_seq(circuit, type, last + 1, seq - 1), None)):
-            runs.append([])
-        if reading := found[seq]:
-            runs[-1].append(reading)
-        last = seq
-    return runs
+def _with_neighbours(
+    history: History, circuit: str, type: str, entries: Iterable[Entry]
+) -> Iterator[Entry | None]:
+    """None stands where stored records are skipped.
+
+    Neighbours give an interval the totals that it starts from, and an undated record its bounds.
+    """
+
+    def after(seq: int, before: int) -> list[Entry]:
+        return list(islice(history.by_seq(circuit, type, seq + 1, before - 1), _NEIGHBOURS))
+
+    last = None
+    for entry in entries:
+        if last is None:
+            yield from history.newest(circuit, type, entry.seq, _NEIGHBOURS)
+        elif entry.seq > last + 1 and (following := after(last, entry.seq)):
+            yield from following
+            leading = history.newest(circuit, type, entry.seq, _NEIGHBOURS)
+            if leading[0].seq > following[-1].seq:
+                yield None
+            yield from (each for each in leading if each.seq > following[-1].seq)
+        if entry.seq != last:
+            yield entry
+        last = entry.seq
+    if last is not None:
+        yield from after(last, LAST_SEQ)

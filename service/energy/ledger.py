@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import math
+from array import array
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
-from itertools import pairwise
-from typing import Any, Literal, NamedTuple
+from itertools import chain, pairwise
+from typing import Literal, NamedTuple
 
 import numpy as np
 
 from dsp.arrays import Real
 from service.energy.readings import EDGE, SLOT, SUMMED, Amounts, Reading
 
-Run = list[Reading]
-"""Readings in the order of their measuring, with none left out on purpose."""
+Readings = Iterable[Reading | None]
+"""In the order of their measuring. None stands for some that were left out on purpose."""
 
 _NOTHING = np.zeros(len(SUMMED))
 _ROUNDING = 1e-3
@@ -42,8 +43,14 @@ class Entries:
 
     @classmethod
     def of(cls, readings: Iterable[Reading]) -> Entries:
-        rows = ((r.start, r.end, r.measured, r.clock, *r.gained) for r in readings if r.gained and r.dated)
-        table: Any = np.fromiter(rows, np.dtype((float, 4 + len(SUMMED))))
+        # Packed as they come: as objects, a year would take much of a controller's memory.
+        packed = array("d")
+        for reading in readings:
+            if reading.gained and reading.dated:
+                packed.fromlist(
+                    [reading.start, reading.end, reading.measured, reading.clock, *reading.gained]
+                )
+        table = np.frombuffer(packed).reshape(-1, 4 + len(SUMMED))
         return cls(table[:, 0], table[:, 1], table[:, 2], table[:, 3], table[:, 4:])
 
     @property
@@ -78,41 +85,58 @@ class Ledger:
     _undated: list[Reading] = field(default_factory=list)
 
     @classmethod
-    def of(cls, meter: str | None, circuit: str | None, runs: list[Run]) -> Ledger:
-        ledger = cls(meter, circuit, Entries.of(reading for run in runs for reading in run))
-        for run in runs:
-            ledger._undated += [reading for reading in run if not reading.dated]
-            ledger.unplaced += [*_undated(run), *_missing(run)]
+    def of(cls, meter: str | None, circuit: str | None, profiles: Readings) -> Ledger:
+        joints: list[Reading] = []
+        missing: list[Unplaced] = []
+
+        def watched() -> Iterator[Reading]:
+            """Keeps the readings that have no date or do not follow on, and the one before each."""
+            for before, reading in pairwise(chain([None], profiles)):
+                if reading is None:
+                    continue
+                meets = before is not None and abs(reading.start - before.end) <= EDGE
+                if not (meets and joints[-1].dated and reading.dated):
+                    joints.extend([before, reading] if before and before is not joints[-1] else [reading])
+                if before and not meets:
+                    missing.extend(_missing(before, reading))
+                yield reading
+
+        ledger = cls(meter, circuit, Entries.of(watched()))
+        ledger._undated = [reading for reading in joints if not reading.dated]
+        ledger.unplaced = [*_undated(joints), *missing]
         return ledger
 
-    def add_intervals(self, runs: list[Run]) -> None:
+    def add_intervals(self, intervals: Readings) -> None:
         holes = np.array(self.profiles.holes())
 
         def in_hole(start: float, end: float) -> bool:
             return bool(holes[np.searchsorted(holes[:, 0], start + EDGE) - 1, 1] >= end - EDGE)
 
-        halves: list[Reading] = []
+        used: list[Reading] = []
         leftovers: list[Unplaced] = []
-        for run in runs:
-            used: Run = []
-            for before, reading in zip([None, *run], run, strict=False):
-                gained, exact, left = _gain(before, reading)
-                if before and left and before.dated and in_hole(before.end, reading.start):
-                    leftovers.append(Unplaced("missing", before.end, reading.start, left))
-                if not (in_hole(reading.start, reading.end) if reading.dated else self._is_new(reading)):
-                    gained = None
-                used.append(reading._replace(gained=gained))
-                if gained and not exact:
-                    self.estimated.append(reading.start)
-            self.unplaced += _undated(used)
-            halves += (half for reading in used for half in _halves(reading))
-        self.intervals = Entries.of(halves)
+        for before, reading in pairwise(chain([None], intervals)):
+            if reading is None:
+                continue
+            gained, exact, left = _gain(before, reading)
+            # What a kill left uncounted is from just after the interval before it.
+            if (
+                before
+                and left
+                and (in_hole(before.end, before.end + 1) if before.dated else self._is_new(before))
+            ):
+                leftovers.append(_gap(before, reading, left))
+            if not (in_hole(reading.start, reading.end) if reading.dated else self._is_new(reading)):
+                gained = None
+            used.append(reading._replace(gained=gained, totals=None))
+            if gained and not exact:
+                self.estimated.append(reading.start)
+        self.unplaced += _undated(used)
+        self.intervals = Entries.of(half for reading in used for half in _halves(reading))
         gaps = [gap for gap in self.unplaced if gap.reason == "missing"]
-        self.unplaced = [rest for each in self.unplaced if (rest := self._less_intervals(each))] + [
-            left
-            for left in leftovers
-            if not any(gap.after - EDGE <= left.after and left.before <= gap.before + EDGE for gap in gaps)
-        ]
+        self.unplaced = [rest for each in self.unplaced if (rest := _less(each, self.intervals))]
+        for left in leftovers:
+            if not any(gap.after < left.before and left.after < gap.before for gap in gaps):
+                self.unplaced += filter(None, [_less(left, self.profiles)])
 
     def _is_new(self, interval: Reading) -> bool:
         """Whether no undated profile has its energy. Times cannot tell, since every boot repeats them."""
@@ -123,14 +147,16 @@ class Ledger:
             if each.totals and each.gained
         )
 
-    def _less_intervals(self, gap: Unplaced) -> Unplaced | None:
-        if gap.reason != "missing":
-            return gap
-        left = np.maximum(gap.amounts - self.intervals.within(gap.after, gap.before).amounts.sum(axis=0), 0)
-        return gap._replace(amounts=tuple(left.tolist())) if left.max() > _ROUNDING else None
+
+def _less(gap: Unplaced, entries: Entries) -> Unplaced | None:
+    """What is still missing, once the other type of record has filled in."""
+    if gap.reason != "missing":
+        return gap
+    left = np.maximum(gap.amounts - entries.within(gap.after, gap.before).amounts.sum(axis=0), 0)
+    return gap._replace(amounts=tuple(left.tolist())) if left.max() > _ROUNDING else None
 
 
-def _undated(run: Run) -> Iterator[Unplaced]:
+def _undated(run: list[Reading]) -> Iterator[Unplaced]:
     after, pending = -math.inf, list[Amounts]()
     for reading in [*run, None]:
         if reading and not reading.dated:
@@ -143,17 +169,17 @@ def _undated(run: Run) -> Iterator[Unplaced]:
         after = reading.end if reading else after
 
 
-def _missing(run: Run) -> Iterator[Unplaced]:
-    """What the totals gained between profiles that do not meet."""
-    for before, after in pairwise(run):
-        if abs(after.start - before.end) > EDGE and before.totals and after.totals and after.gained:
-            left = np.subtract(after.totals, before.totals) - after.gained
-            if left.min() > -_ROUNDING and left.max() > _ROUNDING:
-                since, until = (
-                    before.end if before.dated else -math.inf,
-                    after.start if after.dated else math.inf,
-                )
-                yield Unplaced("missing", since, until, tuple(np.maximum(left, 0).tolist()))
+def _missing(before: Reading, after: Reading) -> Iterator[Unplaced]:
+    """What the totals gained between two profiles that do not meet."""
+    if before.totals and after.totals and after.gained:
+        left = np.subtract(after.totals, before.totals) - after.gained
+        if left.min() > -_ROUNDING and left.max() > _ROUNDING:
+            yield _gap(before, after, tuple(np.maximum(left, 0).tolist()))
+
+
+def _gap(before: Reading, after: Reading, amounts: Amounts) -> Unplaced:
+    since, until = before.end if before.dated else -math.inf, after.start if after.dated else math.inf
+    return Unplaced("missing", since, until, amounts)
 
 
 def _gain(before: Reading | None, interval: Reading) -> tuple[Amounts | None, bool, Amounts | None]:

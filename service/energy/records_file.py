@@ -8,7 +8,7 @@ from collections.abc import Collection
 from pathlib import Path
 
 from service.energy.journal import TYPES
-from service.energy.ledger import Ledger, Run
+from service.energy.ledger import Ledger
 from service.energy.readings import Reading, reading_of
 from service.errors import InputError
 from service.record_files import name_of, records_in
@@ -39,8 +39,8 @@ def read_file(path: Path, meter: str | None = None, circuit: str | None = None) 
     meter = choose("meter", meter, {key[0] for key in streams})
     circuit = choose("circuit", circuit, {key[1] for key in streams if key[0] == meter})
     profiles, intervals = (streams[meter, circuit, type] for type in TYPES)
-    ledger = Ledger.of(meter, circuit, [profile_run := _in_order(profiles)])
-    ledger.add_intervals([interval_run := _in_order(intervals)])
+    ledger = Ledger.of(meter, circuit, profile_run := _in_order(profiles))
+    ledger.add_intervals(interval_run := _in_order(intervals))
     if copies := len(profiles) + len(intervals) - len(profile_run) - len(interval_run):
         notes.append(f"Records that the file repeats were counted once; copies left out: {copies}.")
     ledger.notes += notes
@@ -57,7 +57,7 @@ def choose(what: str, wanted: str | None, names: Collection[str | None]) -> str 
     return next(iter(names)) if wanted is None else name_of(wanted)
 
 
-def _in_order(numbered: list[_Numbered]) -> Run:
+def _in_order(numbered: list[_Numbered]) -> list[Reading]:
     """Each once. Only `seq` tells the order where the clock stepped, and only within one journal."""
     began: dict[str | None, float] = defaultdict(lambda: math.inf)
     for journal, _, reading in numbered:
