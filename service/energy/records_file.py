@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Collection
 from pathlib import Path
 
+from dsp.catalog import RECORDS
 from service.energy.journal import TYPES
 from service.energy.ledger import Ledger
 from service.energy.readings import Reading, reading_of
@@ -20,8 +21,11 @@ _Numbered = tuple[str | None, int, Reading]
 def read_file(path: Path, meter: str | None = None, circuit: str | None = None) -> Ledger:
     streams: dict[tuple[str | None, str | None, str], list[_Numbered]] = defaultdict(list)
     notes: list[str] = []
+    unknown: dict[str, str] = {}
     for where, record in records_in(path, notes, "pqmeter energy"):
         if record["type"] not in TYPES:
+            if str(record["type"]) not in RECORDS:
+                unknown.setdefault(f"{record['type']!r:.40}", where)
             continue
         try:
             reading = reading_of(record)
@@ -43,6 +47,7 @@ def read_file(path: Path, meter: str | None = None, circuit: str | None = None) 
     ledger.add_intervals(interval_run := _in_order(intervals))
     if copies := len(profiles) + len(intervals) - len(profile_run) - len(interval_run):
         notes.append(f"Records that the file repeats were counted once; copies left out: {copies}.")
+    notes += [f"Records of the unknown type {type} were left out: {at}." for type, at in unknown.items()][:5]
     ledger.notes += notes
     return ledger
 

@@ -2,15 +2,19 @@
 
 import csv
 import json
-from datetime import datetime
+from datetime import UTC, datetime
 
+import numpy as np
 import openpyxl
 import pytest
 
+from dsp import measure
+from service.core.records import Recorder
 from service.energy.records_file import read_file
+from service.energy.statement import statement
 from service.errors import InputError
 from tests.support.command import run_pqmeter
-from tests.support.profiles import Meter, write_file, write_journal
+from tests.support.profiles import Meter, at, write_file, write_journal
 
 CONFIG = """
 [meter]
@@ -85,3 +89,34 @@ def test_a_bad_record_is_named(tmp_path, change, message):
     first, second = Meter().run("2026-03-02T00:00Z", 600, 1200).records
     with pytest.raises(InputError, match=message):
         read_file(write_file(tmp_path / "r.jsonl", [first, second | change]))
+
+
+def test_a_record_of_an_unknown_type_is_not_left_out_silently(tmp_path):
+    first, second = Meter().run("2026-03-02T00:00Z", 600, 1200).records
+    [note] = read_file(write_file(tmp_path / "r.jsonl", [first, second | {"type": "Profile"}])).notes
+    assert "'Profile'" in note
+    assert "line 2" in note
+
+
+@pytest.mark.parametrize(
+    ("types", "demand"), [(("profile", "interval"), pytest.approx(1150, rel=2e-4)), (("interval",), None)]
+)
+def test_the_engines_own_records_give_the_closed_form(tmp_path, engine_records, types, demand):
+    """230 V and 10 A, lagging by 60°, are 1,150 W and 1,992 var."""
+    path = write_file(tmp_path / "r.jsonl", [record for record in engine_records if record["type"] in types])
+    before, after = statement(read_file(path), "hour", UTC)["rows"]
+    assert [before["forward"], after["forward"]] == pytest.approx([1150 / 120, 1150 / 4], abs=0.1)
+    assert after["reactive_q1"] == pytest.approx(1150 * 3**0.5 / 4, abs=0.2)
+    assert [before["demand_forward"], after["demand_forward"]] == [None, demand]
+    assert after["coverage"] == pytest.approx(25, abs=0.01)
+
+
+@pytest.fixture(scope="module")
+def engine_records():
+    angle = 2 * np.pi * 50 * np.arange(930 * 1000) / 1000
+    signals = {"va": 230 * 2**0.5 * np.sin(angle), "ia": 10 * 2**0.5 * np.sin(angle - np.pi / 3)}
+    found = measure(
+        signals, 1000, nominal_voltage=230, nominal_frequency=50, start=at("2026-03-02T11:59:30Z")
+    )
+    intervals = [result for result in found.results if result.type == "interval"]
+    return list(map(Recorder("plant1").record, [*found.profiles, *intervals]))
