@@ -134,9 +134,9 @@ class Ledger:
         self.intervals = Entries.of(half for reading in used for half in _halves(reading))
         gaps = [gap for gap in self.unplaced if gap.reason == "missing"]
         self.unplaced = [rest for each in self.unplaced if (rest := _less(each, self.intervals))]
-        for left in leftovers:
-            if not any(gap.after < left.before and left.after < gap.before for gap in gaps):
-                self.unplaced += filter(None, [_less(left, self.profiles)])
+        for each in leftovers:
+            if not any(gap.after < each.before and each.after < gap.before for gap in gaps):
+                self.unplaced += filter(None, [_less(each, self.profiles)])
 
     def _is_new(self, interval: Reading) -> bool:
         """Whether no undated profile has its energy. Times cannot tell, since every boot repeats them."""

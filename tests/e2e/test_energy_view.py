@@ -51,6 +51,7 @@ def test_the_energy_view(start_meter, tmp_path):
             page = open_last_year(phone, "Ano", "Anterior", year)
             expect(page.locator("[data-energy=reverse] .reading")).to_have_text("360,000 kWh")
             assert page.evaluate("document.documentElement.scrollWidth") <= 320
+            assert page.locator(".tile").evaluate_all("all => all.every(t => t.scrollWidth <= t.clientWidth)")
             path = download(page, "Baixar CSV", tmp_path)
             assert path.name == f"energy-plant1-main-{year}.csv"
             rows = list(csv.DictReader(path.read_text("utf-8-sig").splitlines(), delimiter=";"))
