@@ -88,4 +88,4 @@ def _under_limits(accepted: str, limits: BrokerLimits) -> Finding:
             remedy = advice
         else:
             sentences.append(advice)
-    return Finding("broker", " ".join(sentences), remedy)
+    return Finding("broker", " ".join(sentences), remedy, warning=bool(large))

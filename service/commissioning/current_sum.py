@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from service.commissioning.evidence import Evidence, Finding, joined
+from service.commissioning.evidence import Evidence, Finding, figure, joined
 from service.commissioning.fits import off_axis
 
 TOLERANCE = 0.05
@@ -24,13 +24,14 @@ def open_sum(seen: Evidence) -> Finding | None:
     for role, current in amperes.items():
         if current and (implied := current - rest) and off_axis(factor := implied / current) <= _IN_LINE:
             remedies.append(
-                f"{seen.named([role])} reads {abs(current):.4g} A, "
-                f"where the other two imply {abs(implied):.4g} A"
+                f"{seen.named([role])} reads {figure(abs(current))} A, "
+                f"where the other two imply {figure(abs(implied))} A"
                 f"{' the other way' * (factor.real < 0)}: check its CT's tap, leads and shorting link, "
                 f"and {seen.inputs[role].ratio_key} or its gain."
             )
     remedies = remedies or ["Check each CT's ratio and direction, and that all three are on this feeder."]
     remedies.append(f'If a neutral or earth does carry the rest, {seen.key("wiring")} should be "3p4w".')
-    sizes = joined(f"{abs(current):.4g}" for current in amperes.values())
-    text = f"The currents do not sum to zero, as on three wires they must: {sizes} A leave {abs(rest):.3g} A."
+    sizes = joined(figure(abs(current)) for current in amperes.values())
+    left = figure(abs(rest), 3)
+    text = f"The currents do not sum to zero, as on three wires they must: {sizes} A leave {left} A."
     return Finding("current_sum", text, "\n".join(remedies))

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from itertools import combinations
 
 from service.commissioning.current_sum import open_sum
-from service.commissioning.evidence import Evidence, Finding, degrees, joined
+from service.commissioning.evidence import Evidence, Finding, degrees, figure, joined
 from service.commissioning.fits import ACTIVE, CtConnection, LoadPhasors, Phasors, explanations, off_axis
 from service.commissioning.rotation import spelt
 
@@ -66,7 +66,7 @@ def _left_out(seen: Evidence, load: LoadPhasors) -> Iterator[Finding]:
         if x in load.amperes:
             continue
         role, amperes = f"i{x}", seen.summary[f"i1_{x}"] or 0.0
-        reading = f"{amperes:.3f} A on {seen.named([role])}, beside {largest:.4g} A on another phase"
+        reading = f"{amperes:.3f} A on {seen.named([role])}, beside {figure(largest)} A on another phase"
         unscaled = abs(seen.inputs[role].gain) == 1 and all(
             abs(seen.inputs[f"i{y}"].gain) != 1 for y in load.amperes
         )
@@ -77,10 +77,12 @@ def _left_out(seen: Evidence, load: LoadPhasors) -> Iterator[Finding]:
                 unjudged=f"the CT of {seen.named([role])}: its current is too small",
             )
         else:
+            # On three wires, the other two currents show whether this phase has a load.
+            check = "Check" if open_sum(seen) else "Unless that phase has no load, check"
             yield Finding(
                 "missing_current",
                 f"Current is missing: {reading}.",
-                "Unless that phase has no load, check that its CT is closed round one conductor, its leads "
+                f"{check} that its CT is closed round one conductor, its leads "
                 f"and shorting link, {seen.key('channels')} and {seen.inputs[role].gain_key}.",
             )
 
@@ -120,7 +122,8 @@ def _connection(seen: Evidence, load: LoadPhasors) -> Iterator[Finding]:
         agreeing = [fit for fit in fits if seen.agrees(fit.power)]
         flipped = [fit.opposite for fit in fits if fit not in agreeing]
         listed = [(fit.places, fit.turned) for fit in agreeing]
-        yield _mistake(seen, agreeing + [fit for fit in flipped if (fit.places, fit.turned) not in listed])
+        fits = agreeing + [fit for fit in flipped if (fit.places, fit.turned) not in listed]
+        yield _mistake(seen, fits, may_be_true=seen.agrees(load.total) and not open_sum(seen))
     else:
         yield Finding(
             "unclear",
@@ -154,15 +157,16 @@ def _flow(power: complex) -> str:
     return f"{'imports' if power.real > 0 else 'exports'} at PF {abs(power.real) / abs(power):.2f}"
 
 
-def _mistake(seen: Evidence, fits: list[CtConnection]) -> Finding:
+def _mistake(seen: Evidence, fits: list[CtConnection], *, may_be_true: bool) -> Finding:
     """Phasors cannot tell which way power flows, so each fit is given with the flow that it implies."""
     likeliest = fits[0]
     remedies = [f"If the circuit {_flow(fit.power)} now, {_correction(seen, fit)}." for fit in fits]
     if not likeliest.moved:
-        remedies.append("If one phase really does feed while another draws, nothing is wrong.")
+        if may_be_true:
+            remedies.append("If one phase really does feed while another draws, nothing is wrong.")
         text = "The phases disagree on the direction of power: a CT seems to be reversed."
         return Finding("reversed_ct", text, "\n".join(remedies))
-    if len(likeliest.moved) == 3:
+    if len(likeliest.moved) == 3 and may_be_true:
         remedies.append("If the power factor really is as poor as shown, nothing is wrong.")
     also = ", and a CT to be reversed" if likeliest.turned else ""
     return Finding("wrong_phases", f"Currents seem to be on the wrong phases{also}.", "\n".join(remedies))

@@ -91,6 +91,11 @@ def degrees(phasor: complex) -> float:
     return math.degrees(cmath.phase(phasor))
 
 
+def figure(value: float, digits: int = 4) -> str:
+    """So many significant digits, but never 1.38e+04 for 13800."""
+    return f"{value:.0f}" if round(abs(value)) >= 10**digits else f"{value:.{digits}g}"
+
+
 def joined(words: Iterable[str]) -> str:
     *first, last = words
     return f"{', '.join(first)} and {last}" if first else last

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from itertools import combinations
 from statistics import fmean
 
-from service.commissioning.evidence import Evidence, Finding, degrees, joined
+from service.commissioning.evidence import Evidence, Finding, degrees, figure, joined
 
 ROOT3 = math.sqrt(3)
 LEVEL_TOLERANCE = 0.15
@@ -40,7 +40,7 @@ def _near(value: float, target: float) -> bool:
 def _level(seen: Evidence, roles: list[str], volts: float, *, everywhere: bool) -> Finding:
     nominal, key = seen.circuit.nominal_voltage, seen.key("nominal_voltage")
     inputs = [seen.inputs[role] for role in roles]
-    reading = f"{volts:.4g} V on {seen.named(roles)}, where {nominal:g} V is nominal"
+    reading = f"{figure(volts)} V on {seen.named(roles)}, where {nominal:g} V is nominal"
     gain_keys = joined(each.gain_key for each in inputs)
 
     if volts < DEAD * nominal:
@@ -52,7 +52,8 @@ def _level(seen: Evidence, roles: list[str], volts: float, *, everywhere: bool) 
             return Finding(
                 "missing_gain",
                 f"A gain seems to be missing: {reading}.",
-                f"Set {gain_keys} to the sensor's ratio, which seems to be about {nominal / volts:.3g}. "
+                f"Set {gain_keys} to the sensor's ratio, "
+                f"which seems to be about {figure(nominal / volts, 3)}. "
                 f'For a VT, give its nameplate instead, as in {inputs[0].ratio_key} = "13800:115". '
                 "If there is no sensor, the reading is hum on an open lead.",
             )
@@ -82,7 +83,7 @@ def _level(seen: Evidence, roles: list[str], volts: float, *, everywhere: bool) 
 def _uneven_lines(seen: Evidence, volts: dict[str, float], wrong: list[str]) -> Iterator[Finding]:
     """On three wires only the line voltages mean anything, and each input enters two of them."""
     nominal = seen.circuit.nominal_voltage
-    readings = joined(f"{volts[x]:.4g} V ({x.upper()})" for x in _LINES)
+    readings = joined(f"{figure(volts[x])} V ({x.upper()})" for x in _LINES)
     if "vab" in seen.inputs:
         if wrong == ["ca"] and _near(volts["ca"], nominal * ROOT3):
             yield Finding(

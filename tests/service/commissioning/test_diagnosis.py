@@ -310,6 +310,37 @@ def test_three_wire_currents_that_cannot_sum_to_zero(role, amperes, lag):
     assert problems("3p4w", wrong) == []
 
 
+@pytest.mark.parametrize(
+    ("layout", "mistake", "expect", "excused"),
+    [
+        ("3p4w", "ib=-ib", None, True),
+        ("3p4w", "ib=-ib", "import", True),
+        ("3p3w", "ib=-ib", None, False),
+        ("3p4w", "ia=-ia ib=-ib", "import", False),
+        ("3p4w", "ia=ib ib=ic ic=ia", None, True),
+        ("3p4w", "ia=ib ib=ic ic=ia", "import", False),
+    ],
+)
+def test_a_reading_is_excused_only_if_it_can_be_true(layout, mistake, expect, excused):
+    (found,) = problems(layout, miswired(plant(layout), mistake), expect=expect)
+    assert ("nothing is wrong" in found.remedy) == excused
+
+
+@pytest.mark.parametrize(("layout", "excused"), [("3p4w", True), ("3p3w", False)])
+def test_a_missing_current_is_no_idle_phase_if_three_wires_need_it(layout, excused):
+    (found,) = problems(layout, plant(layout) | {"ib": 0.001})
+    assert found.kind == "missing_current"
+    assert ("no load" in found.remedy) == excused
+
+
+def test_medium_voltages_are_written_in_full():
+    true = {role: phasor * 13800 / (127 * ROOT3) for role, phasor in plant("aron").items()}
+    (found,) = problems("aron", miswired(true, "vbc=-vbc"), nominal=13800)
+    assert "13800 V (AB), 13800 V (BC) and 23902 V (CA)" in found.text
+    (found,) = problems("aron", true, nominal=34500)
+    assert "13800 V on" in found.text
+
+
 def test_uneven_three_wire_currents_that_do_sum_to_zero():
     assert problems("3p3w", plant("3p3w", amperes=20, between={"ab": (22, 0)})) == []
 
