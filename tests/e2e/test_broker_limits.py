@@ -27,7 +27,7 @@ def test_the_meter_works_under_every_limit_at_once(limited, tmp_path, spawn, sub
     assert pqmeter("mode", "alarm", "--config", config).returncode == 0
     consumer.wait_for("mode", "MO02")
     assert not consumer.on("main/harmonics")
-    meter.wait_for_log("larger than its limit of 4000 bytes")
+    meter.wait_for_log("larger than its limit of 4000 bytes); raise the broker's largest packet")
     assert "only QoS 0" in meter.stderr
     assert "lost the broker" not in meter.stderr
     meter.process.kill()
@@ -66,6 +66,7 @@ async def test_check_names_what_a_limit_costs(limited, tmp_path, setting, named,
     finding = await try_broker(load_config(write_config(tmp_path, limited(setting).port), {}))
     assert named in finding.text
     assert bool(finding.remedy) == fails
+    assert finding.warning == ("packet" in setting)
 
 
 async def test_check_fails_a_broker_that_keeps_one_connection_for_each_user(tmp_path, cleanup):

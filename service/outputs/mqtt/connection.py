@@ -95,7 +95,8 @@ class Connection(aiomqtt.Client):
         limits, data = self.limits, payload.encode() if isinstance(payload, str) else payload
         # The broker would hang up, and again at each retry.
         if limits.packet and len(topic.encode()) + len(data) + _PUBLISH_OVERHEAD > limits.packet:
-            raise Refused(topic, f"larger than its limit of {limits.packet} bytes")
+            why = f"larger than its limit of {limits.packet} bytes"
+            raise Refused(topic, why, "raise the broker's largest packet")
         qos = min(qos, limits.qos)
         try:
             # Waiting here, and not in paho's queue, does not count toward the timeout.

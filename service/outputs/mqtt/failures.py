@@ -33,10 +33,11 @@ class Mismatch(MqttError):
 class Refused(Exception):
     """The broker would not take one message. No MqttError, since the connection is as good as before."""
 
-    def __init__(self, topic: str, why: str) -> None:
+    def __init__(self, topic: str, why: str, remedy: str = "check the meter's rights there") -> None:
         super().__init__(f"the broker refused a message on {topic} ({why})")
         self.topic = topic
         self.why = why
+        self.remedy = remedy
 
 
 def reason(error: BaseException) -> str:

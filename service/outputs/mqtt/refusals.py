@@ -50,7 +50,7 @@ class RefusedTopics:
             await connection.publish(topic, payload, qos=qos, retain=retain)
         except Refused as refusal:
             if topic not in self._holds:
-                log.warning("%s; check the meter's rights there", refusal)
+                log.warning("%s; %s", refusal, refusal.remedy)
             if not self.wait(topic):
                 backoff = self._holds[topic][1] if topic in self._holds else _backoff()
                 self._holds[topic] = self._clock() + backoff.next_delay(), backoff

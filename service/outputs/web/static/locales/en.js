@@ -197,7 +197,7 @@ export default {
   "problem.journal_corrupt": "The journal was damaged or gone, and a new one began. Check the disk.",
   "problem.capture_failed": "A waveform capture cannot be written. Check the disk.",
   "problem.broker_unreachable": "The MQTT broker cannot be reached. Run pqmeter check.",
-  "problem.publish_refused": "The broker refuses some records. Let the meter's account write its topics.",
+  "problem.publish_refused": "The broker refuses some records. Let the meter's account write its topics, or raise the broker's largest packet. The log says which.",
   "problem.subscription_refused": "The broker does not pass commands to the meter. Let the meter's account read them.",
   "problem.mqtt_failed": "The MQTT output failed, and is being started again. Read the log.",
   "problem.mqtt_slow": "The MQTT output does not keep up with the records. Free the processor.",

@@ -211,7 +211,7 @@ export default {
   "problem.journal_corrupt": "O histórico estava danificado ou ausente, e um novo foi iniciado. Verifique o disco.",
   "problem.capture_failed": "Não é possível gravar uma captura de forma de onda. Verifique o disco.",
   "problem.broker_unreachable": "O broker MQTT está inacessível. Execute pqmeter check.",
-  "problem.publish_refused": "O broker recusa alguns registros. Permita que a conta do medidor publique em seus tópicos.",
+  "problem.publish_refused": "O broker recusa alguns registros. Permita que a conta do medidor publique em seus tópicos, ou aumente o tamanho máximo de pacote do broker. O log indica o caso.",
   "problem.subscription_refused": "O broker não repassa comandos ao medidor. Permita que a conta do medidor os leia.",
   "problem.mqtt_failed": "A saída MQTT falhou e está sendo reiniciada. Leia o log.",
   "problem.mqtt_slow": "A saída MQTT não acompanha os registros. Libere o processador.",
