@@ -78,5 +78,6 @@ def write_journal(folder, records):
     with closing(Database(folder / DATABASE)) as database:
         rows = (Row((r["circuit"], r["type"]), Entry(r["seq"], r["start"], encode(r))) for r in records)
         database.store(rows, 0)
-        database.summarise()
+        while database.summarise():
+            pass
     return folder
