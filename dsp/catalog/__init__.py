@@ -4,7 +4,7 @@ Schemas, rounding, metrics, Home Assistant's sensors, the page's tables and the 
 from these descriptions. They are named tuples, which cost less to import than dataclasses.
 """
 
-from dsp.catalog.events import EVENT_KINDS, FLAGS, EventKind, Flag
+from dsp.catalog.events import EVENT_KINDS, FLAGS, SEVERITIES, EventKind, Flag, Severity
 from dsp.catalog.field import CONDUCTORS, LINES, ORDERS, PHASES, Field, Metric, Presence, Sensor
 from dsp.catalog.power import ENERGY, IEEE_1459, Mode
 from dsp.catalog.profile import DELTAS, FIVE_MINUTES
@@ -24,6 +24,7 @@ __all__ = [
     "PHASES",
     "POWER_NUMBERS",
     "RECORDS",
+    "SEVERITIES",
     "EventKind",
     "Field",
     "Flag",
@@ -32,4 +33,5 @@ __all__ = [
     "Presence",
     "RecordType",
     "Sensor",
+    "Severity",
 ]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 from dsp.catalog.field import LINES, PHASES, Field
 
@@ -52,6 +52,10 @@ _KINDS = (
 )
 EVENT_KINDS = {kind.name: kind for kind in _KINDS}
 
+Severity = Literal["info", "warning", "critical"]
+SEVERITIES: tuple[Severity, ...] = get_args(Severity)
+"""Of an alarm, from the least."""
+
 EVENT = (
     Field("kind", "Kind", type="string", nullable=False, words=tuple(EVENT_KINDS)),
     Field("event_id", "Event", "Shared by both states", type="string", nullable=False),
@@ -63,6 +67,8 @@ EVENT = (
     Field("delta_max", "ΔUmax", "Of an rvc", "V"),
     Field("delta_steady", "ΔUss", "Of an rvc", "V"),
     Field("rule", "Rule", "Of an alarm", type="string"),
+    Field("severity", "Severity", "Of an alarm", type="string", words=SEVERITIES, presence="optional"),
+    Field("unit", "Unit", "Of its extreme", type="string", presence="optional"),
     Field("capture", "Capture", "The waveform capture of its start", type="string"),
     Field("capture_end", "Capture of the end", "The waveform capture of its end", type="string"),
     Field("detail", "Detail", "A sentence for people", type="string", nullable=False),

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 from dsp.arrays import Mask
+from dsp.catalog import EVENT_KINDS
 from dsp.result import FLAGS, Result, flag_names
 from dsp.stream.timeline import Timeline
 
@@ -27,6 +29,8 @@ class Event:
     rule: str | None = None
     quality_flags: int = 0
     """The flags of the samples that it was measured on."""
+    more: Mapping[str, Any] = field(default_factory=dict)
+    """Fields that only its kind fills in."""
 
     def result(self, circuit: str) -> Result:
         name = "-".join(filter(None, (circuit, self.kind, self.rule, str(round(self.start * 1000)))))
@@ -42,6 +46,9 @@ class Event:
             "delta_max": self.delta_max,
             "delta_steady": self.delta_steady,
             "rule": self.rule,
+            "severity": None,
+            "unit": EVENT_KINDS[self.kind].unit,
+            **self.more,
         }
         flags = flag_names(self.quality_flags | (1 << FLAGS.index(self.kind) if self.kind in FLAGS else 0))
         return Result("event", circuit, self.start, self.start + (self.duration or 0), flags, values)

@@ -7,8 +7,8 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
-from dsp.catalog import EVENT_KINDS, POWER_NUMBERS
-from dsp.checks import check_name, check_number
+from dsp.catalog import EVENT_KINDS, POWER_NUMBERS, Severity
+from dsp.checks import check_choice, check_name, check_number
 from dsp.events.record import Event
 from dsp.result import CLOCK, Result
 
@@ -41,9 +41,11 @@ class Rule:
     mode: str | None = None
     """MO02 to keep the meter in that mode while the alarm lasts."""
     circuits: Sequence[str] | None = None
+    severity: Severity = "warning"
 
     def __post_init__(self) -> None:
         check_name(self.name)
+        check_choice("severity", self.severity, Severity)
         for name in ("above", "below"):
             if getattr(self, name) is not None:
                 check_number(name, getattr(self, name))
@@ -159,7 +161,14 @@ class _Alarm:
     def _event(self, duration: float | None, detail: str, truncated: bool = False) -> Event:
         name = self.rule.name
         return Event(
-            "alarm", self._start, duration, detail, truncated=truncated, rule=name, quality_flags=self._flags
+            "alarm",
+            self._start,
+            duration,
+            detail,
+            truncated=truncated,
+            rule=name,
+            quality_flags=self._flags,
+            more={"severity": self.rule.severity, "unit": None},
         )
 
     def _set(self, cause: str | None, time: float) -> None:

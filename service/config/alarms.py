@@ -30,4 +30,5 @@ class AlarmConfig(Section):
     raise_after: float | None = None
     clear_after: float | None = None
     mode: str | None = None
+    severity: str | None = None
     circuits: Annotated[list[_CircuitName], Field(min_length=1)] | None = None

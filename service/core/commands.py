@@ -1,4 +1,4 @@
-"""What a mode command or a backfill request may say, and the reply to it."""
+"""What a mode command, an acknowledgement or a backfill request may say, and the reply to it."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from dataclasses import dataclass, fields, replace
 from typing import Annotated, Any, Literal, TypeVar
 
 from pydantic import (
+    AfterValidator,
     BeforeValidator,
     ConfigDict,
     Field,
@@ -23,6 +24,7 @@ from service.core.streams import AUDIT, NO_CIRCUIT, RECORD_TYPES
 
 MAX_BYTES = 1024
 MAX_ID_LENGTH = 128
+MAX_NAME_LENGTH = 64
 MAX_DURATION = 30 * 86_400
 MAX_RANGE = 10_000
 MAX_SEQ = 2**53
@@ -32,6 +34,8 @@ _MUST_BE = {
     "id": f"a string or an integer of at most {MAX_ID_LENGTH} characters",
     "mode": "MO01, MO02, normal or alarm",
     "duration": f"a number of seconds above 0, at most {MAX_DURATION}",
+    "event_id": "that of an active alarm",
+    "by": f"a name of 1 to {MAX_NAME_LENGTH} printable characters",
     "circuit": "the name of a circuit",
     "type": f"one of {', '.join(RECORD_TYPES)}",
     **dict.fromkeys(("from_seq", "to_seq"), f"an integer from 0 to {MAX_SEQ}"),
@@ -43,7 +47,7 @@ CommandId = (
     | None
 )
 _Seq = Annotated[StrictInt, Field(ge=0, le=MAX_SEQ)]
-T = TypeVar("T", "ModeCommand", "BackfillRequest")
+T = TypeVar("T", "ModeCommand", "AckCommand", "BackfillRequest")
 
 
 class CommandError(Exception):
@@ -66,6 +70,23 @@ class ModeCommand:
         return to_json(self)
 
 
+def _name(name: str) -> str:
+    if not (name.strip() and name.isprintable() and len(name) <= MAX_NAME_LENGTH):
+        raise ValueError
+    return name.strip()
+
+
+@with_config(ConfigDict(extra="forbid"))
+@dataclass(frozen=True, slots=True)
+class AckCommand:
+    event_id: StrictStr
+    by: Annotated[StrictStr, AfterValidator(_name)] | None = None
+    id: CommandId = None
+
+    def encode(self) -> bytes:
+        return to_json(self)
+
+
 @with_config(ConfigDict(extra="forbid"))
 @dataclass(frozen=True, slots=True)
 class BackfillRequest:
@@ -77,7 +98,7 @@ class BackfillRequest:
 
 
 _VALIDATORS: dict[type, TypeAdapter[Any]] = {
-    each: TypeAdapter(each) for each in (ModeCommand, BackfillRequest)
+    each: TypeAdapter(each) for each in (ModeCommand, AckCommand, BackfillRequest)
 }
 
 
@@ -91,6 +112,12 @@ def parse_mode_command(payload: bytes) -> ModeCommand:
 def mode_command(mode: str, duration: float | None = None) -> ModeCommand:
     """From parts that did not come as a payload."""
     return _validated(ModeCommand, "command", {"mode": mode, "duration": duration})
+
+
+def parse_ack(payload: bytes) -> AckCommand:
+    if not isinstance(given := _decoded(_trimmed(payload)), dict):
+        raise CommandError("an acknowledgement is a JSON object with event_id, and perhaps by and id")
+    return _validated(AckCommand, "command", given)
 
 
 def parse_request(payload: bytes) -> BackfillRequest:

@@ -14,6 +14,7 @@ from typing import Any
 
 from service.captures.capturer import Capturer
 from service.config import Config
+from service.core.alarms import ActiveAlarms
 from service.core.hangup import Hangup
 from service.core.health import Health
 from service.core.latest import LatestValues
@@ -60,6 +61,7 @@ async def serve(
         outputs.publish(record, payload)
         latest.update(record, payload)
         rotation.update(record)
+        alarms.update(record)
 
     async with AsyncExitStack() as parts:
         journal = None
@@ -67,6 +69,7 @@ async def serve(
             journal = await parts.enter_async_context(Journal(config, publish, outputs.consumers))
             setup = replace(setup, energy=journal.energy)
         deliver: Deliver = journal.add if journal else without_journal(config.meter.id, publish)
+        alarms = ActiveAlarms(deliver)
         captures = Capturer(config, plan)
         parts.push_async_callback(asyncio.to_thread, captures.close)
 
@@ -94,7 +97,7 @@ async def serve(
             *filter(None, [journal]),
         )
         parts.push_async_callback(outputs.stop)
-        await outputs.open(Shared(plan, switch, latest, health, journal, captures, deliver))
+        await outputs.open(Shared(plan, switch, latest, health, journal, captures, deliver, alarms))
 
         failure = await _measure(pipeline, outputs, health, on_ready, trail, reloader, hangup or Hangup())
         if journal:

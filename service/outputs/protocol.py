@@ -13,6 +13,7 @@ from service.core.records import Record
 if TYPE_CHECKING:
     from dsp import Result
     from service.captures.capturer import Capturer
+    from service.core.alarms import ActiveAlarms
     from service.core.health import Health
     from service.core.latest import LatestValues
     from service.core.mode import ModeSwitch
@@ -55,6 +56,7 @@ class Shared:
     captures: Capturer
     deliver: Callable[[Iterable[Result]], None]
     """Stores and publishes results, such as one from `service.core.audit.audit`."""
+    alarms: ActiveAlarms
 
 
 OpenOutput = Callable[[Config, Shared], AbstractAsyncContextManager[Output]]

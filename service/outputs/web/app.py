@@ -23,7 +23,7 @@ from drivers.source import SourceError
 from dsp import Circuit
 from dsp.catalog import ENVELOPE, POWER_NUMBERS
 from service.captures.folder import FOLDER
-from service.core.commands import MAX_BYTES, CommandError, parse_mode_command
+from service.core.commands import MAX_BYTES, CommandError, parse_ack, parse_mode_command
 from service.core.records import encode
 from service.core.worker import Worker, WorkerBusy
 from service.errors import Failure, InputError
@@ -70,6 +70,8 @@ def make_app(context: WebContext, worker: Worker, disk: Worker, books: Worker) -
         Route("/api/captures/{name}", api.capture),
         Route("/api/captures/{name}/download", api.download),
         Route("/api/mode", api.set_mode, methods=["POST"]),
+        Route("/api/alarms", api.alarms),
+        Route("/api/alarms/ack", api.acknowledge, methods=["POST"]),
         Route("/healthz", api.healthz),
         Route("/metrics", api.metrics),
         Route("/catalog.js", Response(catalog.script(), media_type=_TYPES[".js"]), methods=["GET"]),
@@ -210,20 +212,36 @@ class _Api:
         response.headers["content-disposition"] = f'attachment; filename="{name}.zip"'
         return response
 
-    async def set_mode(self, request: Request) -> Response:
+    async def _command(self, request: Request) -> bytes:
         authorize(request.headers, self._context.config.web, self._context.token)
         body = b""
         async for chunk in request.stream():
             if len(body := body + chunk) > MAX_BYTES:
                 raise HTTPException(413, f"a command has at most {MAX_BYTES} bytes", {"Connection": "close"})
+        return body
+
+    async def set_mode(self, request: Request) -> Response:
         try:
-            command = parse_mode_command(body)
+            command = parse_mode_command(await self._command(request))
         except CommandError as error:
             return answer({"id": error.id, "ok": False, "error": str(error)}, 400)
         origin = "a web command" if command.id is None else f"web command {command.id!r}"
         client = f" from {request.client.host}" if request.client else ""
         self._shared.switch.set(command.mode, command.duration, origin + client)
         return answer({"id": command.id, "ok": True, "error": None, "mode": self._shared.switch.mode})
+
+    async def alarms(self, _: Request) -> Response:
+        return answer(self._shared.alarms.message())
+
+    async def acknowledge(self, request: Request) -> Response:
+        status = 400
+        try:
+            command = parse_ack(await self._command(request))
+            status, client = 404, f" from {request.client.host}" if request.client else ""
+            self._shared.alarms.acknowledge(command, f"a web command{client}")
+        except CommandError as error:
+            return answer({"id": error.id, "ok": False, "error": str(error)}, status)
+        return answer({"id": command.id, "ok": True, "error": None})
 
     async def healthz(self, _: Request) -> Response:
         measuring = self._context.measuring()

@@ -8,6 +8,7 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+from service.core.alarms import ActiveAlarms
 from service.core.latest import LatestValues
 from service.core.mode import ModeSwitch
 from service.core.records import Record, encode
@@ -49,9 +50,9 @@ class BrowserQueue:
 class BrowserFeed:
     """Used on the event loop. With no browser it keeps nothing."""
 
-    def __init__(self, latest: LatestValues, switch: ModeSwitch) -> None:
+    def __init__(self, latest: LatestValues, switch: ModeSwitch, alarms: ActiveAlarms) -> None:
         self.queues: set[BrowserQueue] = set()
-        self._latest, self._switch = latest, switch
+        self._latest, self._switch, self._alarms = latest, switch, alarms
 
     def publish(self, record: Record, payload: bytes) -> None:
         if record["type"] in STREAMED:
@@ -64,11 +65,18 @@ class BrowserFeed:
             for queue in self.queues:
                 queue.put("mode", self._mode_message())
 
+    async def follow_alarms(self) -> None:
+        while True:
+            await self._alarms.next_change.wait()
+            for queue in self.queues:
+                queue.put("alarms", encode(self._alarms.message()))
+
     @contextmanager
     def subscribe(self) -> Iterator[BrowserQueue]:
         """A queue that starts with the latest of everything."""
         queue = BrowserQueue()
         queue.put("mode", self._mode_message())
+        queue.put("alarms", encode(self._alarms.message()))
         for (circuit, type), (_, payload) in self._latest.records.items():
             if type in STREAMED:
                 queue.put(type, payload, circuit)

@@ -20,7 +20,8 @@ def check(config: Config) -> None:
 
 @asynccontextmanager
 async def open_output(config: Config, shared: Shared) -> AsyncIterator[Output]:
-    context = WebContext(config, shared, BrowserFeed(shared.latest, shared.switch), read_token(config.web))
+    feed = BrowserFeed(shared.latest, shared.switch, shared.alarms)
+    context = WebContext(config, shared, feed, read_token(config.web))
     with listen(config.web) as listener:
         yield WebOutput(context, listener)
 
@@ -39,7 +40,9 @@ class WebOutput:
         async with asyncio.TaskGroup() as tasks:
             serving = tasks.create_task(serve(self._listener, self._context), name="web server")
             following = tasks.create_task(self.feed.follow_mode(), name="web mode")
+            alarming = tasks.create_task(self.feed.follow_alarms(), name="web alarms")
             async for record, payload in records:
                 self.feed.publish(record, payload)
             serving.cancel()
             following.cancel()
+            alarming.cancel()

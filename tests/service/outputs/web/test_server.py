@@ -10,6 +10,7 @@ import pytest
 
 from dsp import Circuit
 from service.config import load_config
+from service.core.alarms import ActiveAlarms
 from service.core.latest import GRACE, LatestValues
 from service.core.mode import ModeSwitch
 from service.core.records import encode
@@ -35,7 +36,7 @@ class Site:
         self.switch = ModeSwitch([lambda change: self.modes.append(change.mode)])
         self.latest = LatestValues(plan.circuits)
         health = SimpleNamespace(snapshot=lambda: {"problems": self.problems})
-        self.shared = Shared(plan, self.switch, self.latest, health, None, None, None)
+        self.shared = Shared(plan, self.switch, self.latest, health, None, None, None, ActiveAlarms(list))
 
     @asynccontextmanager
     async def serving(self):
