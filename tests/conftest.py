@@ -13,6 +13,14 @@ from tests.support.subscriber import Subscriber
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+@pytest.fixture(scope="session", autouse=True)
+def runtime_directory(tmp_path_factory):
+    """Meters leave their journals' witnesses here, and not in /dev/shm."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("RUNTIME_DIRECTORY", str(tmp_path_factory.mktemp("run")))
+        yield
+
+
 @pytest.fixture(scope="session")
 def recordings():
     """The folder of real recordings, which are other people's and not part of the repository."""

@@ -4,7 +4,18 @@ from __future__ import annotations
 
 from dsp.catalog.field import Field
 
-ACTIONS = ("started", "stopped", "reloaded", "reload_refused", "restored", "acknowledged")
+ACTIONS = (
+    "started",
+    "stopped",
+    "reloaded",
+    "reload_refused",
+    "restored",
+    "journal_damaged",
+    "totals_carried",
+    "totals_preset",
+    "totals_left",
+    "acknowledged",
+)
 
 # fmt: off
 AUDIT = (

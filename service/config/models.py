@@ -6,9 +6,9 @@ import re
 import unicodedata
 from datetime import tzinfo
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from dsp.circuit import Rotation, Wiring
 from service.config.alarms import AlarmConfig, RuleName
@@ -157,3 +157,8 @@ class Config(Section):
         if len(circuits) > MAX_CIRCUITS:
             raise ValueError(f"a meter has at most {MAX_CIRCUITS} circuits, not {len(circuits)}")
         return circuits or {DEFAULT_CIRCUIT: CircuitConfig()}
+
+    @model_validator(mode="after")
+    def _totals_have_owners(self) -> Self:
+        self.journal.check_names(self.circuits)
+        return self

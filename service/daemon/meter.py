@@ -79,7 +79,8 @@ async def serve(
         if journal:
             switch.resume(*journal.mode)
             journal.open_books()
-            deliver(await unfinished_events(journal, config.circuits))
+            deliver(await unfinished_events(journal))
+            journal.start_auditing()
 
         pipeline = Pipeline(setup, switch, deliver, captures)
         trail = AuditTrail(config, deliver, journal)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import AsyncIterator, Iterable
+from collections.abc import AsyncIterator
 from contextlib import suppress
 
 from pydantic_core import from_json
@@ -14,24 +14,29 @@ from service.errors import Failure
 from service.journal.journal import Journal
 from service.times import NEVER_SET_BEFORE
 
-_LOOK_BACK = 2000
-"""In numbers of `seq`, of which an unclean stop skips up to a thousand."""
 _PAGE = 100
 _OPEN_INTERVAL = 600.0
+_COARSE = 3.0
+"""Seconds by which a duration from the running time may be off."""
 
 
-async def unfinished_events(journal: Journal, circuits: Iterable[str]) -> list[Result]:
-    """The missing `ended` records. Each lasts to the end of its circuit's last period."""
+async def unfinished_events(journal: Journal) -> list[Result]:
+    """The missing `ended` records, to be added at once. Each lasts to the end of its circuit's last period.
+
+    A circuit that has left the configuration gets its own too.
+    """
     results = []
-    for circuit in circuits:
-        # A journal that cannot be read must not keep the meter from starting.
-        with suppress(Failure):
-            events: dict[str, Record] = {}
-            async for record in _newest_first(journal, circuit, "event", _LOOK_BACK):
-                events.setdefault(record["event_id"], record)
-            for event in reversed(events.values()):
-                if event["state"] == "started":
-                    results.append(_ended(event, *await _lasted(journal, event)))
+    # A journal that cannot be read must not keep the meter from starting.
+    with suppress(Failure):
+        for circuit, first in journal.open_from.items():
+            seen: set[str] = set()
+            started = []
+            async for event in _newest_first(journal, circuit, "event", first):
+                if event["event_id"] not in seen and event["state"] == "started":
+                    started.append(event)
+                seen.add(event["event_id"])
+            results += [_ended(event, *await _lasted(journal, event)) for event in reversed(started)]
+        journal.events_settled()
     return results
 
 
@@ -66,7 +71,22 @@ async def _lasted(journal: Journal, event: Record) -> tuple[float, bool]:
             break
         later = period
     seconds, stepped = found or (end - shift - start, stepped)
+    from_unset_clock = start < NEVER_SET_BEFORE <= start + seconds
+    unseen = found is None and (stepped or doubtful or "clock" in event["flags"])
+    # The periods around a step may be gone. The running time is coarser, but no step moves it.
+    ran = await _ran_since(journal, event) if from_unset_clock or unseen else None
+    if ran is not None and abs(seconds - ran) > _COARSE:
+        return ran, True
     return max(seconds, 0.0), stepped or doubtful
+
+
+async def _ran_since(journal: Journal, event: Record) -> float | None:
+    """Seconds of running from the storing of an event's record to that of the last period."""
+    circuit = event["circuit"]
+    periods = await journal.held(circuit, "power")
+    last = periods and await journal.written(circuit, "power", periods.last)
+    first = await journal.written(circuit, "event", event["seq"])
+    return None if first is None else max(float((last or first) - first), 0.0)
 
 
 def _lost_between(period: Record, later: Record) -> bool:
@@ -86,12 +106,10 @@ async def _intervals_with_steps(journal: Journal, circuit: str, start: float) ->
     return intervals
 
 
-async def _newest_first(
-    journal: Journal, circuit: str, kind: str, count: int | None = None
-) -> AsyncIterator[Record]:
+async def _newest_first(journal: Journal, circuit: str, kind: str, first: int = 0) -> AsyncIterator[Record]:
     if (held := await journal.held(circuit, kind)) is None:
         return
-    first = held.first if count is None else max(held.first, held.last - count + 1)
+    first = max(held.first, first)
     for last in range(held.last, first - 1, -_PAGE):
         for entry in reversed(await journal.read(circuit, kind, max(last - _PAGE + 1, first), last, _PAGE)):
             yield from_json(entry.payload)

@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
-import json
 import sqlite3
 import zlib
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from service.core.streams import Stream
-from service.journal import layout, reader
-from service.journal.layout import BLOCK
+from service.journal import layout, pages, reader, rows
+from service.journal.layout import BLOCK, Damaged
 from service.journal.reader import Entry, SeqRange
+from service.journal.rows import StoredRow
 from service.journal.state import new_id
 
 ROUTINE = ("power", "harmonics")
@@ -22,6 +22,20 @@ BY_TEMPLATE = (*ROUTINE, "profile")
 """Those whose text hardly varies."""
 
 _SMALL = ("power", "profile", "event")
+
+
+_FEW = 8
+"""So many damaged rows together are dropped. With more, the file is worth keeping as it is."""
+_CHECKED_WHOLE = 8_000_000
+"""Bytes up to which a file's pages can be checked without holding the meter up."""
+
+
+class Found(NamedTuple):
+    """A sound row from a damaged file."""
+
+    stream: Stream
+    row: StoredRow
+    template: bytes | None
 
 
 class Row(NamedTuple):
@@ -34,11 +48,19 @@ class Database:
         if path.exists():
             # Opening a newer journal to write could already change it.
             with closing(reader.connect_read_only(path)) as look:
-                layout.format_of(look, path)
+                version = layout.format_of(look, path)
+                if version:
+                    layout.check_schema(look, version)
+            with path.open("rb") as file:
+                # SQLite takes some damage here for a file that it may only read.
+                if version and file.read(len(pages.HEADER)) != pages.HEADER:
+                    raise Damaged("its header has changed")
         self._connection = sqlite3.connect(path, isolation_level=None, timeout=0.1)
         self._templates: dict[bytes, int] = {}
         try:
             for setting in (
+                f"page_size = {pages.PAGE}",
+                "cell_size_check = ON",
                 "cache_size = -512",
                 "journal_mode = WAL",
                 "synchronous = FULL",
@@ -48,10 +70,11 @@ class Database:
             ):
                 self._connection.execute(f"PRAGMA {setting}")
             self._streams: dict[Stream, int] = {}
-            if not layout.format_of(self._connection, path):
+            self._format = layout.format_of(self._connection, path)
+            if not self._format:
                 self._create()
             self._streams = reader.stream_ids(self._connection)
-            self.id: str = self.note("id")
+            self.id: str | None = self.notes().get("id")
         except BaseException:
             self.close()
             raise
@@ -59,9 +82,17 @@ class Database:
     def close(self) -> None:
         self._connection.close()
 
-    def note(self, name: str) -> Any:
-        text = self._value("SELECT json FROM notes WHERE name = ?", name)
-        return None if text is None else json.loads(text)
+    def notes(self) -> dict[str, Any]:
+        """The sound ones."""
+        return layout.notes(self._connection)[0]
+
+    def templates(self) -> rows.Templates:
+        return rows.templates_of(self._connection)
+
+    def written(self, stream: Stream, seq: int) -> int | None:
+        """The running time at which a record was stored."""
+        query = f"SELECT written + 0 FROM records_{self._streams.get(stream)} WHERE seq = ?"
+        return self._value(query, seq) if stream in self._streams else None
 
     def spans(self) -> dict[Stream, SeqRange]:
         """What each stream holds, for those that hold anything."""
@@ -75,41 +106,111 @@ class Database:
             return []
         return reader.select(self._connection, self._streams[stream], first, last, limit)
 
-    def store(self, rows: Iterable[Row], running: float, notes: Mapping[str, Any] | None = None) -> None:
+    def store(self, batch: Iterable[Row], running: float, notes: Mapping[str, Any] | None = None) -> None:
         """One commit. Each stream's rows come in order of `seq`."""
         with self._transaction():
-            for stream, (seq, start, payload) in rows:
-                template = None
+            for stream, (seq, start, payload) in batch:
+                text = None
                 if stream[1] in BY_TEMPLATE:
                     text, body = layout.split(payload)
-                    template = self._template(text)
                 else:
                     body = zlib.compress(payload)
                 # A commit that reported a failure may have reached the disk after all.
-                self._connection.execute(
-                    f"INSERT OR IGNORE INTO records_{self._stream(stream)} VALUES (?, ?, ?, ?, ?)",
-                    (seq, start, int(running), template, body),
-                )
+                self._put("REPLACE", Found(stream, StoredRow(seq, start, int(running), None, body), text))
             self._note(notes or {})
 
-    def summarise(self) -> None:
-        """Note the times that each newly finished block covers."""
+    def take(self, found: Sequence[Found]) -> int:
+        """Store those that are not here yet, and count them."""
+        if not found:
+            return 0
+        with self._transaction():
+            new = [each for each in found if self._put("INSERT OR IGNORE", each)]
+            for stream, block in {(each.stream, each.row.seq // BLOCK) for each in new}:
+                self._forget_blocks(stream, block)
+        return len(new)
+
+    def mend(self) -> int:
+        """Check all but the records, and count what was put right. Raises Damaged for what cannot be."""
+        if self._format == layout.FORMAT:
+            layout.check_schema(self._connection, self._format)
+        if sum(self.size()) < _CHECKED_WHOLE:
+            layout.check_pages(self._connection)
+        self._templates.clear()
+        with self._transaction():
+            odd, templates, (notes, damaged) = (
+                layout.odd_templates(self._connection),
+                self.templates(),
+                layout.notes(self._connection),
+            )
+            for number in odd:
+                self._keep_template(number, templates(number) or b"")
+            if lost_id := not isinstance(notes.get("id"), str):
+                self.id = notes["id"] = self.id if isinstance(self.id, str) else new_id()
+            if damaged or lost_id:
+                self._connection.execute("DELETE FROM notes")
+                self._note(notes)
+            marks = self._value("PRAGMA user_version"), self._value("PRAGMA application_id")
+            if mismarked := marks != (layout.FORMAT, layout.APPLICATION + layout.FORMAT):
+                self._mark_format()
+        return len(odd) + len(damaged) + lost_id + mismarked
+
+    def inspect(self, stream: Stream, first: int) -> tuple[int | None, int, int]:
+        """Check some rows from `first` on: drop the damaged, and seal those of format 1.
+
+        Gives where to go on, if anywhere, and how many were damaged and sealed.
+        """
+        number, templates = self._streams[stream], self.templates()
+        found = reader.stored_rows(self._connection, number, first, 256 if stream[1] in _SMALL else 32)
+        checks = [(row, rows.checked(stream, row, templates)) for row in found]
+        damaged = [(row.seq,) for row, packed in checks if packed is None]
+        if len(damaged) > _FEW:
+            raise Damaged(f"many records of {'/'.join(stream)} fail their checksums")
+        old = [
+            Found(stream, row, packed.template)
+            for row, packed in checks
+            if packed and not rows.is_sealed(row)
+        ]
+        misfiled = reader.misfiled(self._connection, number, (row for row, packed in checks if packed))
+        if damaged or old or misfiled is not None:
+            with self._transaction():
+                dropping = self._connection.executemany(
+                    f"DELETE FROM records_{number} WHERE seq = ?", damaged
+                )
+                if damaged and dropping.rowcount != len(damaged):
+                    raise Damaged("records are out of order")
+                self._connection.executemany(
+                    f"UPDATE records_{number} SET body = ? WHERE seq = ?",
+                    [(rows.sealed(*each).body, each.row.seq) for each in old],
+                )
+                if misfiled is not None:
+                    self._forget_blocks(stream, misfiled)
+        return found[-1].seq + 1 if found else None, len(damaged) + (misfiled is not None), len(old)
+
+    def summarise(self) -> bool:
+        """Note the times that some newly finished blocks cover. True if more are waiting."""
+        more = False
         with self._transaction():
             for stream, span in self.spans().items():
                 number = self._streams[stream]
                 done = self._value("SELECT max(block) + 1 FROM blocks WHERE stream = ?", number) or 0
+                first = self._value(f"SELECT min(seq) FROM records_{number} WHERE seq >= ?", done * BLOCK)
+                if first is None:
+                    continue
+                end = min(first // BLOCK + 16, span.last // BLOCK)
+                more |= end < span.last // BLOCK
                 self._connection.execute(
                     f"INSERT INTO blocks SELECT {number}, seq / {BLOCK}, min(start), max(start)"
                     f" FROM records_{number} WHERE seq >= ? AND seq < ? GROUP BY 2",
-                    (done * BLOCK, span.last // BLOCK * BLOCK),
+                    (first, end * BLOCK),
                 )
+        return more
 
     def size(self) -> tuple[int, int]:
         """Bytes in use, and bytes of the file that are free to be used again."""
-        page, pages, free = (
+        page, count, free = (
             self._value(f"PRAGMA {n}") for n in ("page_size", "page_count", "freelist_count")
         )
-        return (pages - free) * page, free * page
+        return (count - free) * page, free * page
 
     def expire(
         self, routine_before: float, others_before: float, profiles_before: float
@@ -122,8 +223,8 @@ class Database:
             before = limits.get(stream[1], others_before)
             oldest = self._oldest(stream, 1)
             if oldest and oldest[0][1] < before:
-                rows = self._oldest(stream, 4096 if stream[1] in _SMALL else 256)
-                gone[stream] = max(seq for seq, written in rows if written < before)
+                some = self._oldest(stream, 4096 if stream[1] in _SMALL else 256)
+                gone[stream] = max(seq for seq, written in some if written < before)
         self._delete(gone)
         return gone
 
@@ -144,7 +245,7 @@ class Database:
     def _oldest(self, stream: Stream, count: int) -> list[tuple[int, int]]:
         # The newest record always stays, since a restart takes the totals from it.
         table = f"records_{self._streams[stream]}"
-        query = f"SELECT seq, written FROM {table} WHERE seq < (SELECT max(seq) FROM {table})"
+        query = f"SELECT seq, ifnull(written + 0, 0) FROM {table} WHERE seq < (SELECT max(seq) FROM {table})"
         return self._connection.execute(f"{query} ORDER BY seq LIMIT ?", (count,)).fetchall()
 
     def _delete(self, gone: Mapping[Stream, int]) -> None:
@@ -158,16 +259,47 @@ class Database:
 
     def _create(self) -> None:
         with self._transaction():
-            for table in layout.TABLES:
-                self._connection.execute(table)
             self._note({"id": new_id()})
-            self._connection.execute(f"PRAGMA user_version = {layout.FORMAT}")
         # Into the file proper, whose header then says what it is.
         self._connection.execute("PRAGMA wal_checkpoint")
 
+    def _upgrade(self) -> None:
+        """A few pages, within the first commit that succeeds. The rows follow in place, by `inspect`."""
+        for table in (*(() if self._format else layout.TABLES), layout.SPARES):
+            self._connection.execute(table)
+        for number, text in self._connection.execute(
+            "SELECT id, CAST(text AS BLOB) FROM templates"
+        ).fetchall():
+            self._keep_template(number, text or b"")
+        self._note(self.notes())
+        self._mark_format()
+
+    def _mark_format(self) -> None:
+        self._connection.execute(f"PRAGMA user_version = {layout.FORMAT}")
+        self._connection.execute(f"PRAGMA application_id = {layout.APPLICATION + layout.FORMAT}")
+
+    def _put(self, verb: str, found: Found) -> int:
+        stream, row, text = found
+        row = row if rows.is_sealed(row) else rows.sealed(stream, row, text)
+        row = row._replace(template=None if text is None else self._template(text))
+        statement = f"{verb} INTO records_{self._stream(stream)} VALUES (?, ?, ?, ?, ?)"
+        return self._connection.execute(statement, row).rowcount
+
+    def _keep_template(self, number: int, text: bytes) -> None:
+        self._connection.execute("REPLACE INTO templates VALUES (?, ?)", (number, text))
+        spare = (number, text, layout.checksum(number, text))
+        self._connection.execute("REPLACE INTO spares VALUES (?, ?, ?)", spare)
+
+    def _forget_blocks(self, stream: Stream, block: int) -> None:
+        """From that one on. Searches read those records one by one, until they are summarised again."""
+        statement = "DELETE FROM blocks WHERE stream = ? AND block >= ?"
+        self._connection.execute(statement, (self._streams[stream], block))
+
     def _note(self, notes: Mapping[str, Any]) -> None:
         for name, content in notes.items():
-            self._connection.execute("REPLACE INTO notes VALUES (?, ?)", (name, json.dumps(content)))
+            self._connection.execute(
+                "REPLACE INTO notes VALUES (?, ?)", (name, layout.note_text(name, content))
+            )
 
     def _stream(self, stream: Stream) -> int:
         if stream not in self._streams:
@@ -180,24 +312,30 @@ class Database:
         if text not in self._templates:
             if len(self._templates) >= 128:
                 self._templates.clear()
-            known = self._value("SELECT id FROM templates WHERE text = ?", text)
-            self._templates[text] = known or self._insert("INSERT INTO templates (text) VALUES (?)", text)
+            number = self._value("SELECT id FROM templates WHERE text = ?", text)
+            if not number or self.templates()(number) != text:
+                number = self._insert("INSERT INTO templates (text) VALUES (?)", text)
+                self._keep_template(number, text)
+            self._templates[text] = number
         return self._templates[text]
 
     def _insert(self, statement: str, *values: object) -> int:
         return self._connection.execute(statement, values).lastrowid or 0
 
     def _value(self, query: str, *values: object) -> Any:
-        rows = self._connection.execute(query, values).fetchall()
-        return rows[0][0] if rows else None
+        found = self._connection.execute(query, values).fetchall()
+        return found[0][0] if found else None
 
     @contextmanager
     def _transaction(self) -> Iterator[None]:
         streams = dict(self._streams)
         try:
             self._connection.execute("BEGIN IMMEDIATE")
+            if self._format < layout.FORMAT:
+                self._upgrade()
             yield
             self._connection.execute("COMMIT")
+            self._format = layout.FORMAT
         except BaseException:
             self._streams, self._templates = streams, {}
             self._connection.rollback()

@@ -11,9 +11,11 @@ import sqlite3
 from pathlib import Path
 
 from service.errors import Failure, InputError
-from service.journal.layout import DATABASE
+from service.journal.layout import DAMAGE, DATABASE
 
 CORRUPT = "journal_corrupt"
+
+_TO_SALVAGE = ".salvaging"
 
 
 def lock(folder: Path) -> int:
@@ -44,14 +46,33 @@ def free_bytes(folder: Path) -> int | None:
         return None
 
 
-def set_aside(folder: Path) -> Path:
-    """Rename the database, with its log, to a name that is not taken."""
-    names = (folder / f"{DATABASE}.corrupt-{number}" for number in itertools.count(1))
+def set_aside(folder: Path, word: str = "corrupt", *, salvage: bool = False) -> Path:
+    """Rename the database, with its log, to a name that is not taken. `salvage` marks it for that."""
+    names = (folder / f"{DATABASE}.{word}-{number}" for number in itertools.count(1))
     target = next(name for name in names if not name.exists())
+    if salvage:
+        Path(f"{target}{_TO_SALVAGE}").touch()
     for suffix in ("-wal", "-shm", ""):
         if (file := folder / f"{DATABASE}{suffix}").exists():
             file.rename(f"{target}{suffix}")
     return target
+
+
+def to_salvage(folder: Path) -> Path | None:
+    files = (mark.with_suffix("") for mark in sorted(folder.glob(f"{DATABASE}.*{_TO_SALVAGE}")))
+    return next(filter(Path.exists, files), None)
+
+
+def salvaged(file: Path) -> None:
+    Path(f"{file}{_TO_SALVAGE}").unlink(missing_ok=True)
+
+
+def sync(path: Path) -> None:
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
 
 
 def problem_of(error: Exception, folder: Path) -> str:
@@ -60,6 +81,9 @@ def problem_of(error: Exception, folder: Path) -> str:
     # A plain SQLITE_ERROR means that a table is missing, or is not ours.
     if code in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR):
         return CORRUPT
+    # With no code, it is our own finding, or text that is not UTF-8.
+    if isinstance(error, DAMAGE) and code in (0, sqlite3.SQLITE_CONSTRAINT, sqlite3.SQLITE_TOOBIG):
+        return "disk_error" if isinstance(error, MemoryError | sqlite3.ProgrammingError) else CORRUPT
     if code == sqlite3.SQLITE_READONLY or number in (errno.EROFS, errno.EACCES, errno.EPERM):
         return "disk_read_only"
     if folder.exists() and not os.access(folder, os.W_OK):

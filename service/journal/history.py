@@ -7,12 +7,14 @@ import re
 import sqlite3
 import zlib
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from typing import Any
 
 from pydantic_core import from_json
 
 from service.journal.layout import BLOCK, numbered
 from service.journal.reader import Entry, Reader, held, select
+from service.journal.rows import COLUMNS, Packed, StoredRow, checked, templates_of
 
 TrendRow = dict[str, Any]
 """A record's `start`, `end` and `flags`, and those of the wanted fields that it has a number for."""
@@ -53,23 +55,23 @@ class History(Reader):
                 return
             # Each page is read once, and a cache would stay in the process's memory.
             connection.execute("PRAGMA cache_size = -64")
-            pickers: dict[int, Callable[[bytes], TrendRow | None]] = {}
-            table = f"SELECT template, body FROM records_{stream:d} WHERE start >= ? AND start < ? AND seq"
+            pickers: dict[bytes | None, Callable[[Packed], TrendRow | None]] = {}
+            templates = templates_of(connection)
+            table = f"SELECT {COLUMNS} FROM records_{stream:d} WHERE start >= ? AND start < ? AND seq"
             for first, last, seconds in _runs(connection, stream, since, until):
                 stride = max(1, int((last - first) * spacing / seconds)) if seconds else 1
                 if stride == 1:
                     query = f"{table} BETWEEN {first} AND {last}"
                 else:
                     query = f"{table} IN ({','.join(map(str, (*range(first, last, stride), last)))})"
-                for template, body in connection.execute(query, (since, until)):
-                    if template not in pickers:
-                        text = connection.execute("SELECT text FROM templates WHERE id = ?", (template,))
-                        pickers[template] = _picker(next(text, [None])[0], fields, span)
-                    try:
-                        if (row := pickers[template](body)) is not None:
-                            yield row, stride > 1
-                    except (zlib.error, ValueError, LookupError, TypeError):
+                for stored in map(StoredRow._make, connection.execute(query, (since, until))):
+                    if (packed := checked((circuit, type), stored, templates)) is None:
                         continue
+                    with suppress(ValueError, LookupError, TypeError):
+                        if packed.template not in pickers:
+                            pickers[packed.template] = _picker(packed.template, fields, span)
+                        if (row := pickers[packed.template](packed)) is not None:
+                            yield row, stride > 1
 
 
 def _runs(
@@ -92,17 +94,16 @@ def _runs(
 
 def _picker(
     template: bytes | None, fields: Sequence[str], span: str | None
-) -> Callable[[bytes], TrendRow | None]:
+) -> Callable[[Packed], TrendRow | None]:
     """Takes numbers from a body by their place, which is several times quicker than parsing its record."""
     names = ("start", "end", *fields)
 
-    def from_whole(body: bytes) -> TrendRow | None:
+    def from_whole(packed: Packed) -> TrendRow | None:
         # The span is in the first bytes, so an interval of the other span is not unpacked whole.
-        if (named := _SPAN.search(zlib.decompressobj().decompress(body, _HEAD))) and named[
-            1
-        ].decode() != span:
+        head = zlib.decompressobj(-zlib.MAX_WBITS).decompress(packed.deflated, _HEAD)
+        if (named := _SPAN.search(head)) and named[1].decode() != span:
             return None
-        record = from_json(zlib.decompress(body))
+        record = from_json(packed.text())
         numbers = {name: record[name] for name in names if type(record.get(name)) in (int, float)}
         return {**numbers, "flags": record["flags"]} if record.get("span") == span else None
 
@@ -114,8 +115,8 @@ def _picker(
     places = {name: shape[name] for name in names if type(shape.get(name)) is int}
     needed = max(places.values(), default=0) + 1
 
-    def from_places(body: bytes) -> TrendRow:
-        parts = zlib.decompress(body).split(b",", needed)
+    def from_places(packed: Packed) -> TrendRow:
+        parts = packed.text().split(b",", needed)
         numbers = {name: float(parts[at]) for name, at in places.items() if parts[at] != b"null"}
         return {**numbers, "flags": shape["flags"]}
 

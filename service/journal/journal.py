@@ -13,6 +13,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Self, TypeVar
 
+from service.core.audit import audit
 from service.core.records import Record, Recorder, encode
 from service.core.streams import Stream
 from service.core.worker import Worker
@@ -22,9 +23,9 @@ from service.journal.backlog import Backlog, Ranges
 from service.journal.database import Database
 from service.journal.folder import CORRUPT
 from service.journal.reader import Entry, SeqRange
-from service.journal.recovery import raise_totals
 from service.journal.state import RESERVE, State, Totals, new_id
-from service.journal.store import RETRY, Store
+from service.journal.store import RESTORED, RETRY, Store
+from service.journal.totals import raise_totals
 from service.journal.write_buffer import WriteBuffer
 
 if TYPE_CHECKING:
@@ -40,7 +41,7 @@ MAX_UNPUBLISHED = 2000
 """Records that may wait for their commit. Only a replay at high speed makes so many within that time."""
 LAST_WRITE = 3.0
 """Seconds that a stopping meter waits for the disk."""
-SHOWN_FOR = {"disk_slow": 30.0, CORRUPT: 3600.0}
+SHOWN_FOR = {"disk_slow": 30.0, CORRUPT: 3600.0, RESTORED: 3600.0, "totals_left_behind": 3600.0}
 """Seconds for which something that is over stays among the problems."""
 
 MAX_READS = 64
@@ -78,6 +79,10 @@ class Journal:
         self._harmonics_slot: dict[str, float] = {}
         self._shown_until: dict[str, float] = {}
         self._losses = 0
+        self._audits: list[Result] = []
+        self._auditing = False
+        self._open_events: dict[tuple[str, str], int] | None = None
+        """The `seq` at which each began, by circuit and id. None until those of the last run are ended."""
         self._timer_ends = 0.0
         """On the monotonic clock."""
 
@@ -94,9 +99,8 @@ class Journal:
         self._saved: dict[Stream, int] | None = dict(self._state.seqs) if self._store.saved else None
         self._born = time.monotonic() - self._state.running
         self._timer_ends = time.monotonic() + (self.mode[1] or 0.0)
-        if self._store.losses:
-            self._losses = self._store.losses
-            self._show(CORRUPT)
+        self._losses = self._store.losses
+        self._take_findings()
         self._writing = asyncio.create_task(self._keep_writing(), name="journal")
         return self
 
@@ -168,6 +172,8 @@ class Journal:
             record = self._recorder.record(result)
             payload = encode(record)
             raise_totals(self._state.energy, result.circuit, record)
+            if result.type == "event":
+                self._follow(record)
             if book := self._state.books.get(result.circuit):
                 self._state.books[result.circuit] = books.follow(book, record)
             if kept := self._keeps(result):
@@ -185,6 +191,27 @@ class Journal:
                 LONGEST_WAIT, self._publish_uncommitted
             )
 
+    def start_auditing(self) -> None:
+        """Add an `audit` record for each thing found since the journal was opened, and from here on."""
+        self._auditing = True
+        self._take_findings()
+
+    @property
+    def open_from(self) -> dict[str, int]:
+        """For each circuit that has had events, the `seq` before which all have ended."""
+        circuits = (
+            circuit for circuit, type in self._state.stored.keys() | self._state.seqs if type == "event"
+        )
+        return {circuit: self._state.open_from.get(circuit, 0) for circuit in sorted(circuits)}
+
+    def events_settled(self) -> None:
+        """Every event that the last run left open has been ended."""
+        self._open_events = {}
+
+    async def written(self, circuit: str, type: str, seq: int) -> int | None:
+        """The whole seconds that the meter had run when it stored a record. Fails as `read` does."""
+        return await self._query(lambda db: db.written((circuit, type), seq))
+
     async def published(self) -> None:
         """Wait, no longer than LONGEST_WAIT, until everything added has gone to `publish`."""
         while self._unpublished:  # noqa: ASYNC110 - once, when the meter stops
@@ -192,7 +219,7 @@ class Journal:
 
     @property
     def problems(self) -> tuple[str, ...]:
-        """Of `disk_full`, `disk_read_only`, `disk_error`, `disk_slow` and `journal_corrupt`."""
+        """The words for `health`."""
         now = time.monotonic()
         problems = {word for word, until in self._shown_until.items() if now < until}
         problems.update(filter(None, (self._store.problem, "disk_slow" if self._overdue else None)))
@@ -218,6 +245,30 @@ class Journal:
         stored = await self._query(lambda db: db.held((circuit, type)))
         seqs += stored or ()
         return SeqRange(min(seqs), max(seqs)) if seqs else None
+
+    def _follow(self, event: Record) -> None:
+        if self._open_events is None:
+            return
+        key = event["circuit"], event.get("event_id", "")
+        if event.get("state") == "started":
+            self._open_events.setdefault(key, event["seq"])
+        else:
+            self._open_events.pop(key, None)
+
+    def _take_findings(self) -> None:
+        if self._store.losses != self._losses:
+            self._losses = self._store.losses
+            self._show(CORRUPT)
+            self._change_id()
+        while self._store.findings:
+            action, detail, changes, problem = self._store.findings.popleft()
+            log.log(logging.ERROR if problem == CORRUPT else logging.WARNING, "%s", detail)
+            if problem is not None:
+                self._show(problem)
+            self._audits.append(audit(action, detail, changes))
+        if self._auditing and self._audits:
+            audits, self._audits = self._audits, []
+            self.add(audits)
 
     def _move_timer(self) -> None:
         """Its end is saved by the system clock, so it must step with that."""
@@ -257,6 +308,7 @@ class Journal:
                 for stream, last in (await self._worker.do(self._store.tidy, self._state.running)).items():
                     for backlog in self.backlogs.values():
                         backlog.delivered(*stream, 0, last)
+                self._take_findings()
         while await self._write(clean=True) and self._unwritten:
             pass
 
@@ -270,14 +322,11 @@ class Journal:
             self._unwritten.written(rows)
         if outcome.saved and state.journal_id == self._state.journal_id:
             self._saved = state.seqs
-        if self._store.losses != self._losses:
-            self._losses = self._store.losses
-            self._show(CORRUPT)
-            self._change_id()
         if self._overdue:
             self._show("disk_slow")
             self._overdue = time.monotonic() - began > LONGEST_WAIT
         self._release(covered - self._released)
+        self._take_findings()
         return outcome.stored
 
     def _owed_with_unpublished(self, backlog: Backlog) -> Ranges:
@@ -289,6 +338,12 @@ class Journal:
 
     def _snapshot(self, clean: bool) -> State:
         self._state.running = time.monotonic() - self._born
+        # Not while an `ended` record may yet be lost with the rest that wait for the disk.
+        if self._open_events is not None and not self._unwritten.has("event"):
+            open_from = {c: seq + 1 for (c, type), seq in self._state.seqs.items() if type == "event"}
+            for (circuit, _), seq in self._open_events.items():
+                open_from[circuit] = min(open_from[circuit], seq)
+            self._state.open_from = open_from
         energy = {circuit: dict(totals) for circuit, totals in self._state.energy.items()}
         return replace(
             self._state,

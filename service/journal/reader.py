@@ -5,15 +5,15 @@ from __future__ import annotations
 import logging
 import math
 import sqlite3
-import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
 from service.core.streams import Stream
 from service.errors import Failure, InputError
-from service.journal.layout import BLOCK, DATABASE, format_of, join
+from service.journal.layout import BLOCK, DAMAGE, DATABASE, Damaged, format_of
+from service.journal.rows import COLUMNS, StoredRow, checked, templates_of
 
 log = logging.getLogger(__name__)
 
@@ -113,7 +113,7 @@ class Reader:
         try:
             with closing(connect_read_only(self._path)) as connection:
                 yield connection
-        except (sqlite3.Error, OSError) as error:
+        except (*DAMAGE, OSError) as error:
             raise Failure(f"cannot read the journal {self._path}: {error}") from None
 
 
@@ -125,7 +125,39 @@ def connect_read_only(path: Path) -> sqlite3.Connection:
 
 def stream_ids(connection: sqlite3.Connection) -> dict[Stream, int]:
     rows = connection.execute("SELECT id, circuit, type FROM streams")
-    return {(circuit, type): number for number, circuit, type in rows}
+    return {(circuit, type): number for number, circuit, type in rows if _named(number, circuit, type)}
+
+
+def _named(number: object, circuit: object, type: object) -> bool:
+    return isinstance(number, int) and isinstance(circuit, str) and isinstance(type, str)
+
+
+def name_of(connection: sqlite3.Connection, stream: int) -> Stream:
+    return next(name for name, number in stream_ids(connection).items() if number == stream)
+
+
+def stored_rows(connection: sqlite3.Connection, stream: int, first: int, limit: int) -> list[StoredRow]:
+    """Unchecked. Raises Damaged if they are out of order, since a search would then miss sound ones."""
+    query = f"SELECT {COLUMNS} FROM records_{stream:d} WHERE seq >= ? ORDER BY seq LIMIT ?"
+    found = list(map(StoredRow._make, connection.execute(query, (first, limit))))
+    seqs = [first - 1, *(row.seq for row in found)]
+    if seqs != sorted({*seqs}):
+        raise Damaged("records are out of order")
+    return found
+
+
+def misfiled(connection: sqlite3.Connection, stream: int, sound: Iterable[StoredRow]) -> int | None:
+    """The first block by whose noted times a search would miss one of these rows."""
+    (last,) = connection.execute("SELECT max(block) FROM blocks WHERE stream = ?", (stream,)).fetchone()
+    query = "SELECT 1 FROM blocks WHERE stream = ? AND block = ? AND earliest <= ? AND latest >= ?"
+    starts: dict[int, list[float]] = {}
+    for row in sound if last is not None else ():
+        starts.setdefault(row.seq // BLOCK, []).append(row.start)
+    for block, times in starts.items():
+        noted = connection.execute(query, (stream, block, min(times), max(times))).fetchall()
+        if not isinstance(last, int) or (block <= last and not noted):
+            return block
+    return None
 
 
 def held(connection: sqlite3.Connection, stream: int) -> SeqRange | None:
@@ -146,17 +178,19 @@ def select(
 ) -> list[Entry]:
     """Up to `limit` records. One that fails its checksum is reported and left out."""
     query = (
-        f"SELECT seq, start, text, body FROM records_{stream:d} LEFT JOIN templates ON id = template"
+        f"SELECT {COLUMNS} FROM records_{stream:d}"
         " WHERE seq BETWEEN ? AND ? AND start >= ? AND start < ? ORDER BY seq"
     )
     entries: list[Entry] = []
+    name, templates = name_of(connection, stream), templates_of(connection)
     bounds = (min(first, LAST_SEQ), min(last, LAST_SEQ), since, until)
     with closing(connection.execute(query, bounds)) as rows:
-        for seq, start, template, body in rows:
-            try:
-                entries.append(Entry(seq, start, join(template, body)))
-            except (zlib.error, TypeError):
-                log.warning("the stored record with seq %d is damaged, and is left out", seq)
+        for row in map(StoredRow._make, rows):
+            if (packed := checked(name, row, templates)) is None:
+                log.warning("the stored record with seq %d is damaged, and is left out", row.seq)
+            elif first <= row.seq <= last:
+                entries.append(Entry(row.seq, row.start, packed.payload()))
+                first = row.seq + 1
             if len(entries) >= limit:
                 break
     return entries

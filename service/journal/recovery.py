@@ -3,26 +3,22 @@
 from __future__ import annotations
 
 import json
+import math
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
-from dsp.power.energy import ENERGY_FIELDS
 from service.core.streams import Stream, streams_of
 from service.journal import books
 from service.journal.backlog import Ranges
 from service.journal.database import Database
 from service.journal.reader import SeqRange
-from service.journal.state import RESERVE, State, Totals
+from service.journal.state import RESERVE, State
+from service.journal.totals import raise_totals
 
+_DAY = 86_400
 FIRST_CONSUMER = "mqtt"
 """Its backlog is the note `backlog`, which every journal has. The others are by name in `backlogs`."""
-
-
-def raise_totals(energy: Totals, circuit: str, record: Mapping[str, Any]) -> None:
-    for name in ENERGY_FIELDS:
-        if (total := record.get(name)) is not None:
-            totals = energy.setdefault(circuit, {})
-            totals[name] = max(total, totals.get(name, 0.0))
 
 
 def skip_reserve(state: State, circuits: Iterable[str]) -> None:
@@ -35,15 +31,20 @@ def skip_reserve(state: State, circuits: Iterable[str]) -> None:
 
 def catch_up(state: State, database: Database) -> dict[str, Ranges]:
     """Bring the state up to the newest stored records, and give what is still owed, by consumer."""
-    state.running = max(state.running, database.note("running") or 0.0)
-    spans = database.spans()
+    spans, noted = database.spans(), database.notes()
+    # In format 1 this note has no checksum, and a false age would expire every record.
+    latest = state.running + _DAY if state.running else math.inf
+    if isinstance(running := noted.get("running"), float) and running < latest:
+        state.running = max(state.running, running)
+    state.carried = state.carried or noted.get("carried", {})
+    state.stored = {stream: span.last for stream, span in spans.items()}
     for stream, (_, last) in spans.items():
         state.seqs[stream] = max(state.seqs.get(stream, 0), last)
         for entry in database.read(stream, last, last, 1):
             raise_totals(state.energy, stream[0], json.loads(entry.payload))
     for circuit in {circuit for circuit, type in spans if type == "power"}:
         books.catch_up(state.books, circuit, database)
-    notes = {**(database.note("backlogs") or {}), FIRST_CONSUMER: database.note("backlog") or ()}
+    notes = {**(noted.get("backlogs") or {}), FIRST_CONSUMER: noted.get("backlog") or ()}
     return {consumer: _owed(note, spans) for consumer, note in notes.items()}
 
 
@@ -58,7 +59,10 @@ def backlog_notes(seqs: Mapping[Stream, int], owed: Mapping[str, Ranges]) -> dic
 
 
 def _owed(note: Iterable[Any], spans: Mapping[Stream, SeqRange]) -> Ranges:
-    noted = {(circuit, type): rest for circuit, type, *rest in note}
+    noted: dict[Stream, tuple[int, list[tuple[int, int]]]] = {}
+    # A note of format 1 has no checksum. One that makes no sense leaves everything owed.
+    with suppress(ValueError, TypeError):
+        noted = {(c, t): (int(seq), [(int(a), int(b)) for a, b in owed]) for c, t, seq, owed in note}
     owed: Ranges = {}
     for stream, (first, last) in spans.items():
         known, ranges = noted.get(stream, (0, []))

@@ -6,13 +6,14 @@ import errno
 import json
 import os
 import struct
+import time
 import zlib
 from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from service.core.streams import Stream
-from service.journal.layout import FORMAT, NewerJournal
+from service.journal.layout import NewerJournal
 
 if TYPE_CHECKING:
     from dsp import Mode
@@ -22,7 +23,11 @@ STATE = "journal.state"
 RESERVE = 1000
 """How far past the saved `seq` a record may be published, and so the jump after an unclean stop."""
 
+FORMAT = 1
+"""A field that a state lacks has its default, so a new one needs no new format."""
+
 _SLOT = 8192
+_SAME_MOMENT = 5.0
 _CHECKSUM = struct.Struct("<I")
 _HEADER = struct.Struct("<IQI")  # format, generation, length
 
@@ -52,6 +57,25 @@ class State:
     """The daemon stopped in good order, so nothing was published past `seqs`."""
     sufficient: bool = False
     """The database has no later totals than these."""
+    stored: dict[Stream, int] = field(default_factory=dict)
+    """The last `seq` that the database is known to have taken."""
+    open_from: dict[str, int] = field(default_factory=dict)
+    """By circuit, the `seq` before which every event has ended."""
+    carried: Totals = field(default_factory=dict)
+    """What each name had counted when it was renamed."""
+    boot: str | None = None
+    restored: str | None = None
+    """The backup that was put here, until a start has reported it."""
+    replaced: Totals = field(default_factory=dict)
+    """The totals that it took the place of."""
+
+
+def as_rows(seqs: dict[Stream, int]) -> list[tuple[str, str, int]]:
+    return [(*stream, seq) for stream, seq in seqs.items()]
+
+
+def from_rows(rows: Any) -> dict[Stream, int]:
+    return {(circuit, type): seq for circuit, type, seq in rows}
 
 
 class StateFile:
@@ -60,39 +84,67 @@ class StateFile:
     def __init__(self, folder: Path) -> None:
         self._path = folder / STATE
         self._generation: int | None = None
+        self.tokens: list[str] = []
+        """Random names of the last save and the one before."""
+        self.damaged = False
+        """A slot was found unsound, and it may have been the newer."""
+        self.copied = False
+        """What was loaded is not the very file that was saved, or something else has written to it."""
+        self._origin: tuple[int, float] | None = None
 
     def load(self) -> State | None:
         """None if there is no file, or no sound slot."""
         try:
-            content = self._path.read_bytes()
+            content, status = self._path.read_bytes(), self._path.stat()
         except FileNotFoundError:
-            content = b""
-        slots = filter(None, (self._sound(content[at : at + _SLOT]) for at in (0, _SLOT)))
+            self._generation = 0
+            return None
+        state = self.parse(content)
+        if self._origin is not None:
+            inode, moment = self._origin
+            # A copy can set the time of modification, but never that of change, and a write sets both alike.
+            self.copied = (
+                status.st_ino != inode
+                or status.st_ctime_ns != status.st_mtime_ns
+                or abs(status.st_mtime - moment) > _SAME_MOMENT
+            )
+        return state
+
+    def parse(self, content: bytes) -> State | None:
+        parts = [content[at : at + _SLOT] for at in (0, _SLOT)]
+        slots = list(filter(None, map(self._sound, parts)))
         self._generation, packed = max(slots, default=(0, b""))
+        unused = sum(not any(part) for part in parts) if self._generation < 2 else 0
+        self.damaged = len(slots) + unused < 2
         if not packed:
             return None
         saved = json.loads(zlib.decompress(packed))
-        saved["seqs"] = {(circuit, type): seq for circuit, type, seq in saved["seqs"]}
+        saved["seqs"], saved["stored"] = from_rows(saved["seqs"]), from_rows(saved.get("stored", ()))
         saved["timer"] = saved["timer"] and tuple(saved["timer"])
+        self.tokens, self._origin = saved.get("tokens", []), saved.get("origin")
         return State(**{item.name: saved[item.name] for item in fields(State) if item.name in saved})
 
     def save(self, state: State) -> None:
         if self._generation is None:
             self.load()
-        generation = (self._generation or 0) + 1
+        generation, tokens = (self._generation or 0) + 1, [new_id(), *self.tokens[:1]]
         saved = {item.name: getattr(state, item.name) for item in fields(State)}
-        saved["seqs"] = [(*stream, seq) for stream, seq in state.seqs.items()]
-        packed = zlib.compress(json.dumps(saved).encode())
-        body = _HEADER.pack(FORMAT, generation, len(packed)) + packed
-        slot = _CHECKSUM.pack(zlib.crc32(body)) + body
-        if len(slot) > _SLOT:
-            raise OSError(errno.EOVERFLOW, "too many circuits have been metered with this folder")
+        saved |= {"seqs": as_rows(state.seqs), "stored": as_rows(state.stored), "tokens": tokens}
         descriptor = os.open(self._path, os.O_WRONLY | os.O_CREAT, 0o644)
         try:
-            if (size := os.fstat(descriptor).st_size) < 2 * _SLOT:
-                _write(descriptor, bytes(2 * _SLOT - size), size)
+            status = os.fstat(descriptor)
+            saved["origin"] = status.st_ino, time.time_ns() / 1e9
+            packed = zlib.compress(json.dumps(saved).encode())
+            body = _HEADER.pack(FORMAT, generation, len(packed)) + packed
+            slot = _CHECKSUM.pack(zlib.crc32(body)) + body
+            if len(slot) > _SLOT:
+                raise OSError(errno.EOVERFLOW, "too many circuits have been metered with this folder")
+            if status.st_size < 2 * _SLOT:
+                _write(descriptor, bytes(2 * _SLOT - status.st_size), status.st_size)
             _write(descriptor, slot, generation % 2 * _SLOT)
-            os.fdatasync(descriptor)
+            self.tokens = tokens
+            # With the file's times, which must be right after a power cut too.
+            os.fsync(descriptor)
         finally:
             os.close(descriptor)
         self._generation = generation

@@ -44,6 +44,9 @@ class WriteBuffer:
     def of(self, stream: Stream) -> list[Entry]:
         return list(self._streams.get(stream, ()))
 
+    def has(self, type: str) -> bool:
+        return any(held for stream, held in self._streams.items() if stream[1] == type)
+
     def written(self, rows: list[Row]) -> None:
         for stream, entry in rows:
             if (held := self._streams[stream]) and held[0] is entry:

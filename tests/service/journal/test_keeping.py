@@ -20,6 +20,7 @@ from service.daemon.recording import ModeEvents
 from service.errors import Failure, InputError
 from service.journal.database import Database
 from service.journal.journal import MAX_READS, Journal
+from service.journal.layout import APPLICATION
 from service.journal.reader import Reader
 from service.journal.state import RESERVE, State, StateFile
 
@@ -60,6 +61,13 @@ def stored(folder, type="power"):
     return [entry.payload for entry in Reader(folder).by_seq("main", type)]
 
 
+def as_left(folder):
+    """Make a copy pass for the folder itself after a power cut, by saving its state where it now is."""
+    file = StateFile(folder)
+    file.save(file.load())
+    return folder
+
+
 def fail(monkeypatch, owner, name, number):
     def failing(*_):
         raise OSError(number, "as the test wishes")
@@ -81,7 +89,7 @@ def data(tmp_path):
 
 @pytest.fixture
 def killed(data, tmp_path):
-    return lambda: shutil.copytree(data, tmp_path / "killed")
+    return lambda: as_left(shutil.copytree(data, tmp_path / "killed"))
 
 
 async def test_a_record_is_on_disk_when_it_is_published(data):
@@ -246,7 +254,8 @@ async def test_a_newer_journal_is_refused_and_left_alone(data):
     async with opened(data):
         pass
     with closing(sqlite3.connect(data / "journal.sqlite")) as connection:
-        connection.execute("PRAGMA user_version = 2")
+        connection.execute("PRAGMA user_version = 3")
+        connection.execute(f"PRAGMA application_id = {APPLICATION + 3}")
     files = {file: file.read_bytes() for file in data.iterdir()}
     with pytest.raises(Failure, match="newer pqmeter"):
         await Journal(configure(data), print, {}).__aenter__()
