@@ -66,7 +66,7 @@ class Database:
                 "synchronous = FULL",
                 "secure_delete = FAST",
                 "wal_autocheckpoint = 250",
-                "journal_size_limit = 2097152",
+                f"journal_size_limit = {pages.LOG_LIMIT}",
             ):
                 self._connection.execute(f"PRAGMA {setting}")
             self._streams: dict[Stream, int] = {}

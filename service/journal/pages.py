@@ -15,6 +15,9 @@ PAGE = 4096
 HEADER = b"SQLite format 3\0\x10\x00\x02\x02\x00\x40\x20\x20"
 """How a journal begins: pages of 4,096 bytes, and a write-ahead log."""
 
+LOG_LIMIT = 2 << 20
+"""Bytes to which SQLite trims a log that has grown."""
+
 _LOG_HEADER, _FRAME_HEADER = 32, 24
 _TABLE_LEAF = 13
 _LARGEST_LOCAL, _SMALLEST_LOCAL = PAGE - 35, (PAGE - 12) * 32 // 255 - 23
@@ -34,6 +37,8 @@ class Pages:
             log = Path(f"{path}-wal").read_bytes()
         except FileNotFoundError:
             log = b""
+        frames, rest = divmod(len(log) - _LOG_HEADER, _FRAME_HEADER + PAGE)
+        self.log_is_cut = frames < 1 or (rest > 0 and len(log) != LOG_LIMIT)
         # Frames with another salt are left from before the last checkpoint. Either copy may be damaged.
         salts = {log[16:24], log[_LOG_HEADER + 8 : _LOG_HEADER + 16]}
         self._logged = {

@@ -48,11 +48,13 @@ def salvage(path: Path, database: Database, known: Collection[Stream]) -> Iterat
     log.warning("%d sound records were taken from %s", count, path)
 
 
-def take_logged(cells: Iterable[Cell], database: Database, known: Collection[Stream]) -> int:
-    """Of the rows seen in the log, store those that SQLite dropped with a damaged frame, and count them."""
+def take_logged(cells: Iterable[Cell], database: Database, known: Collection[Stream]) -> list[Found]:
+    """Of the rows seen in the log, store those that SQLite dropped with a damaged frame, and give them."""
     spans = database.spans()
     found = _sound(cells, {*known, *spans}, database.templates())
-    return database.take([f for f in found if f.stream not in spans or f.row.seq > spans[f.stream].last])
+    dropped = [each for each in found if each.stream not in spans or each.row.seq > spans[each.stream].last]
+    database.take(dropped)
+    return dropped
 
 
 def _sound(cells: Iterable[Cell], streams: Collection[Stream], templates: Templates) -> Iterator[Found]:

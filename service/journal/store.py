@@ -20,7 +20,7 @@ from service.core.streams import Stream
 from service.errors import Failure, InputError
 from service.journal import folder, recovery, totals
 from service.journal.backlog import Ranges
-from service.journal.database import Database, Row
+from service.journal.database import Database, Found, Row
 from service.journal.layout import DATABASE
 from service.journal.pages import Cell, Pages
 from service.journal.patrol import Step, patrol
@@ -80,6 +80,8 @@ class Store:
         self._database_id: str | None = None
         self._saved: State | None = None
         self._started = self._log_cut = False
+        self._dropped: list[Found] = []
+        """Rows that were taken from behind the place where SQLite stopped reading the log."""
         self._consumers: set[str] = set()
         """Those whose backlogs are noted."""
         self._fault: tuple[str, Exception] | None = None
@@ -96,7 +98,9 @@ class Store:
             self._lock = folder.lock(self._folder)
             saved = file.load()
             if not (saved and saved.clean and not file.damaged):
-                logged = list(Pages(self._path).logged())
+                pages = Pages(self._path)
+                logged = list(pages.logged())
+                self._log_cut = pages.log_is_cut and saved is not None and not saved.sufficient
         state, owed = saved or State(clean=True), None
         was = replace(state, seqs=dict(state.seqs))
         # An empty folder is a new meter, whatever was there before.
@@ -146,7 +150,13 @@ class Store:
         behind = any(state.stored.get(stream, 0) < seq for stream, seq in expected.items())
         if behind and folder.to_salvage(self._folder) is None:
             return ["its newest records are lost"]
-        return ["its log was cut short, and records may be lost"] if self._log_cut and not memory else []
+        # The memory tells damage from a commit that a kill cut short.
+        dropped = any(not memory or row.seq <= expected.get(stream, 0) for stream, row, _ in self._dropped)
+        return (
+            ["its log is broken, and records may be lost"]
+            if dropped or (self._log_cut and not memory)
+            else []
+        )
 
     def _account(self, was: State, state: State, memory: Memory | None, *, copy: bool) -> None:
         """Say what happened. A copy goes on from its own totals, and a damaged journal from the highest."""
@@ -246,10 +256,9 @@ class Store:
     def _recover(self, state: State, logged: list[Cell], *, patient: bool) -> dict[str, Ranges]:
         """Open the database, heal what there is time for, and bring the state up to it."""
         database = self._connect()
-        if take_logged(logged, database, self._known):
-            self._log_cut = True
         # A full disk can still be read.
         with self._unless_full():
+            self._dropped += take_logged(logged, database, self._known)
             until = time.monotonic() + (math.inf if patient else START_SALVAGE)
             while self._salvage_some(database) and time.monotonic() < until:
                 pass

@@ -130,8 +130,11 @@ async def trial(folder, scene, files, published, seed):
 
     idle = Result("power", "main", 2e9, 2e9 + 1, (), {})
     sent, problems = await run(folder, [[idle, *others(99)]])
-    kept, total = set(held(folder)), StateFile(folder).load().energy["main"]["energy_forward"]
-    assert set(problems) <= {"journal_corrupt"}, problems
+    kept, total = set(held(folder)), StateFile(folder).load().energy.get("main", {}).get("energy_forward")
+    # A state that is sound, but was written to, cannot be told from one that was put back.
+    assert set(problems) <= {"journal_corrupt", "journal_restored" if name == "journal.state" else ""}, (
+        problems
+    )
     assert set(sent) <= kept, "it does not store"
     assert kept <= {*published, *sent}, "an altered record"
     assert not {*map(identity, sent)} & {*map(identity, published)}, "an identity was used again"

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from dsp import Circuit, Engine, Rule
+from dsp import Circuit, Engine, Result, Rule
 from service.config import Config
 from service.daemon.clock import flag_unset_clock
 from service.daemon.unfinished import unfinished_events
@@ -47,3 +47,37 @@ async def test_a_start_that_the_clock_showed_twice(tmp_path):
 async def test_an_earlier_step_changes_nothing(tmp_path, step):
     events = await killed(tmp_path, step, 3)
     assert [event["duration"] for event in events.values()] == pytest.approx([20, 20], abs=0.05)
+
+
+def alarm(name, start, state, flags=()):
+    values = {"kind": "alarm", "event_id": name, "state": state, "detail": "High."}
+    return Result("event", "old", start, start, flags, values)
+
+
+async def test_an_alarm_behind_thousands_of_events_of_a_circuit_that_is_gone(tmp_path):
+    config = Config.model_validate({"meter": {"data_dir": tmp_path}})
+    async with Journal(config, lambda *_: None, {}) as journal:
+        assert await unfinished_events(journal) == []
+        journal.add([alarm("short", NOW, "ended"), alarm("long", NOW, "started")])
+        journal.add(alarm(str(n), NOW + 1, "ended") for n in range(2100))
+        journal.add([Result("power", "old", NOW, NOW + 9, (), {"mode": "MO01"})])
+    async with Journal(config, lambda *_: None, {}) as journal:
+        assert journal.open_from["old"] == 2
+        [ended] = await unfinished_events(journal)
+        journal.add([ended])
+    assert (ended["event_id"], ended["duration"]) == ("long", 9)
+    async with Journal(config, lambda *_: None, {}) as journal:
+        assert await unfinished_events(journal) == []
+
+
+async def test_a_step_from_1970_whose_periods_have_expired(tmp_path):
+    config = Config.model_validate({"meter": {"data_dir": tmp_path}})
+    async with Journal(config, lambda *_: None, {}) as journal:
+        journal.add([alarm("long", 100, "started", ("clock",))])
+        await journal.published()
+        await journal.held("old", "event")
+        journal._born -= 20 * 86_400
+        journal.add([Result("power", "old", NOW, NOW + 1, (), {"mode": "MO01"})])
+    async with Journal(config, lambda *_: None, {}) as journal:
+        [ended] = await unfinished_events(journal)
+    assert ended["duration"] == pytest.approx(20 * 86_400, abs=60)
