@@ -105,7 +105,8 @@ def restore(source: Path, data_dir: Path) -> tuple[Verdict, Path | None]:
             state = _restored(_unpack(draft, data_dir), present, data_dir, source)
             # The state first, so that wherever this is cut short the next start takes a new journal_id.
             old_state = _content(data_dir / STATE)
-            file.save(state)
+            for _ in range(2):  # Each slot.
+                file.save(state)
             aside = folder.set_aside(data_dir, "replaced")
             if kept := aside.exists():
                 Path(f"{aside}.state").write_bytes(old_state or b"")

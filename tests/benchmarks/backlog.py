@@ -20,6 +20,7 @@ from service.config.mqtt import MqttConfig
 from service.journal.database import Database
 from service.journal.layout import DATABASE
 from service.journal.reader import Reader, stream_ids
+from service.journal.rows import StoredRow, sealed
 from service.journal.state import RESERVE
 from tests.support.mosquitto import Mosquitto
 from tests.support.process import Process, write_config
@@ -45,15 +46,15 @@ def peak_memory(meter):
     return int(status.partition("VmHWM:")[2].split()[0]) * 1024 / 1e6
 
 
-def rows(models, first, count, every):
+def rows(stream, models, first, count, every):
     """Stored rows with new numbers and times. Packing whole records afresh would take minutes."""
     began = time.time() - count * every
-    rests = [(template, zlib.decompress(body).split(b",", 4)[4]) for template, body in models]
+    rests = [(template, zlib.decompress(body[1:-4], -15).split(b",", 4)[4]) for *template, body in models]
     for n in range(count):
-        (template, rest), start = rests[n % len(rests)], began + n * every
+        ((template, text), rest), start = rests[n % len(rests)], began + n * every
         packer = zlib.compressobj(1, zlib.DEFLATED, 9, 7, zlib.Z_HUFFMAN_ONLY)
         body = packer.compress(b"1,%d,%r,%r,%b" % (first + n, start, start + 1, rest)) + packer.flush()
-        yield first + n, start, template, body
+        yield sealed(stream, StoredRow(first + n, start, 0, template, body), text)
 
 
 def fill(folder, seconds):
@@ -63,10 +64,12 @@ def fill(folder, seconds):
         count = int(seconds / every)
         with closing(sqlite3.connect(folder / DATABASE)) as connection:
             table = f"records_{stream_ids(connection)['main', kind]}"
-            models = connection.execute(f"SELECT template, body FROM {table}").fetchall()
+            models = connection.execute(
+                f"SELECT template, text, body FROM {table} JOIN templates ON id = template"
+            ).fetchall()
             connection.execute("PRAGMA journal_mode = OFF")
-            insert = f"INSERT INTO {table} VALUES (?, ?, 0, ?, ?)"
-            connection.executemany(insert, rows(models, RESERVE, count, every))
+            insert = f"INSERT INTO {table} VALUES (?, ?, ?, ?, ?)"
+            connection.executemany(insert, rows(("main", kind), models, RESERVE, count, every))
             connection.commit()
         (last,) = Reader(folder).by_seq("main", kind, RESERVE + count - 1)
         assert json.loads(last.payload)["seq"] == last.seq, "the stored format has changed"

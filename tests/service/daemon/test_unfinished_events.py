@@ -1,5 +1,7 @@
 """Events that a kill left open, where the clock had stepped."""
 
+import asyncio
+
 import numpy as np
 import pytest
 
@@ -61,6 +63,8 @@ async def test_an_alarm_behind_thousands_of_events_of_a_circuit_that_is_gone(tmp
         journal.add([alarm("short", NOW, "ended"), alarm("long", NOW, "started")])
         journal.add(alarm(str(n), NOW + 1, "ended") for n in range(2100))
         journal.add([Result("power", "old", NOW, NOW + 9, (), {"mode": "MO01"})])
+        while journal._unwritten:  # noqa: ASYNC110
+            await asyncio.sleep(0.01)
     async with Journal(config, lambda *_: None, {}) as journal:
         assert journal.open_from["old"] == 2
         [ended] = await unfinished_events(journal)
