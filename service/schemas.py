@@ -11,6 +11,7 @@ from typing import Any, get_args
 
 from dsp.catalog import ENVELOPE, LINES, PHASES, RECORDS, Field, Presence, RecordType
 from service.core.health_fields import HEALTH
+from service.core.info import INFO
 from service.core.records import SCHEMA
 
 Schema = dict[str, Any]
@@ -74,6 +75,11 @@ def _record(record: RecordType) -> Schema:
     return found
 
 
+def _live_power() -> Schema:
+    """With `mqtt.fields`, any measured field may be left out."""
+    return {"properties": _record(RECORDS["power"])["properties"], "required": [*ENVELOPE, "mode"]}
+
+
 def _reply() -> Schema:
     required = {
         "id": {"type": ["string", "integer", "null"], "description": "That of the command or request"},
@@ -88,6 +94,8 @@ def _reply() -> Schema:
 _MAKERS: dict[str, Callable[[], Schema]] = {
     **{name: partial(_record, record) for name, record in RECORDS.items()},
     "health": partial(_object, HEALTH),
+    "info": partial(_object, INFO),
+    "live_power": _live_power,
     "reply": _reply,
 }
 TYPES = tuple(_MAKERS)

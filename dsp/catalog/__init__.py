@@ -6,7 +6,7 @@ from these descriptions. They are named tuples, which cost less to import than d
 
 from dsp.catalog.events import EVENT_KINDS, FLAGS, SEVERITIES, EventKind, Flag, Severity
 from dsp.catalog.field import CONDUCTORS, LINES, ORDERS, PHASES, Field, Metric, Presence, Sensor
-from dsp.catalog.power import ENERGY, IEEE_1459, Mode
+from dsp.catalog.power import ENERGY, HEADLINE, IEEE_1459, Mode
 from dsp.catalog.profile import DELTAS, FIVE_MINUTES
 from dsp.catalog.records import ENVELOPE, POWER_NUMBERS, RECORDS, RecordType
 
@@ -18,6 +18,7 @@ __all__ = [
     "EVENT_KINDS",
     "FIVE_MINUTES",
     "FLAGS",
+    "HEADLINE",
     "IEEE_1459",
     "LINES",
     "ORDERS",

@@ -159,6 +159,8 @@ IEEE_1459 = (
         "Zero over positive sequence. It returns by the neutral.", "%", "I⁰/I⁺"),
 )
 
+HEADLINE = ("p", "q", "s", "pf", "thd_v", "thd_i")
+
 ENERGY = (
     _energy("energy_forward", "Imported", "The total of the cycles with P above zero.", "Wh", "E⁺",
         metric=Metric("energy", "Active energy", (("direction", "forward"),)),

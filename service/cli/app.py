@@ -20,6 +20,7 @@ COMMANDS = (
     "inspect",
     "mode",
     "watch",
+    "fleet",
     "export",
     "energy",
     "backup",

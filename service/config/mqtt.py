@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import re
+from difflib import get_close_matches
 from importlib.util import find_spec
 from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, ConfigDict, Field, SecretStr, field_validator, model_validator
 
+from dsp.catalog import ENVELOPE, HEADLINE, RECORDS
 from service.config.base import ConfigPath, Section
 from service.config.network import Host, Port, is_loopback
 
@@ -55,6 +57,9 @@ class MqttConfig(Section):
     tls: bool = False
     port: Port = PLAIN_PORT
     backfill_rate: float = Field(default=100.0, ge=1)
+    fields: tuple[str, ...] | None = None
+    """Of live `power` records; None for all."""
+    harmonics_every: Annotated[float, Field(ge=0)] | None = None
 
     @property
     def address(self) -> str:
@@ -69,6 +74,22 @@ class MqttConfig(Section):
     def _empty_is_unset(cls, value: Any) -> Any:
         # The environment has no other way to take back what the file says.
         return None if value == "" else value
+
+    @field_validator("fields", mode="before")
+    @classmethod
+    def _power_fields(cls, given: Any) -> tuple[str, ...] | None:
+        if given in (None, "all"):
+            return None
+        names = [given] if given == "headline" else given
+        if not (names and isinstance(names, list | tuple) and all(isinstance(name, str) for name in names)):
+            raise ValueError('should be "headline", "all", or a list of fields such as ["p", "v_a"]')
+        known = ["headline", *RECORDS["power"].fields, *ENVELOPE]
+        for name in names:
+            if name not in known:
+                close = get_close_matches(name.lower(), known, n=1)
+                hint = f"did you mean {close[0]}?" if close else "`pqmeter schema power` lists them"
+                raise ValueError(f"{name!r} is not a field of power records; {hint}")
+        return tuple(field for name in names for field in (HEADLINE if name == "headline" else [name]))
 
     @model_validator(mode="after")
     def _complete(self) -> Self:

@@ -17,6 +17,7 @@ from service.config import Config
 from service.core.alarms import ActiveAlarms
 from service.core.hangup import Hangup
 from service.core.health import Health
+from service.core.info import MeterInfo
 from service.core.latest import LatestValues
 from service.core.mode import ModeSwitch
 from service.core.records import Record
@@ -24,6 +25,7 @@ from service.daemon.pipeline import Pipeline
 from service.daemon.recording import Deliver, ModeEvents, without_journal
 from service.daemon.reload import Reloader
 from service.daemon.rotation import RotationMonitor
+from service.daemon.settings import config_hash
 from service.daemon.trail import AuditTrail
 from service.daemon.unfinished import unfinished_events
 from service.daemon.watchdog import supervised
@@ -86,7 +88,9 @@ async def serve(
         trail = AuditTrail(config, deliver, journal)
         parts.callback(trail.close)
         await trail.open()
-        reloader = Reloader(config, file, outputs, pipeline.set_quality, trail)
+        run = trail.run
+        info = MeterInfo(run.version, config.circuits, config.meter.timezone, config_hash(run.settings))
+        reloader = Reloader(config, file, outputs, pipeline.set_quality, trail, info)
         health = Health(
             config.meter.data_dir,
             pipeline,
@@ -98,7 +102,7 @@ async def serve(
             *filter(None, [journal]),
         )
         parts.push_async_callback(outputs.stop)
-        await outputs.open(Shared(plan, switch, latest, health, journal, captures, deliver, alarms))
+        await outputs.open(Shared(plan, switch, latest, health, journal, captures, deliver, alarms, info))
 
         failure = await _measure(pipeline, outputs, health, on_ready, trail, reloader, hangup or Hangup())
         if journal:

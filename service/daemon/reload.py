@@ -15,9 +15,10 @@ from service.config import Config, load_config
 from service.config.loading import read_toml
 from service.config.redaction import redact, scrub
 from service.core.hangup import Hangup
+from service.core.info import MeterInfo
 from service.core.worker import Worker
 from service.daemon.reloadable import ENGINE, reloaded, takers
-from service.daemon.settings import Settings, changes, differing, settings_of
+from service.daemon.settings import Settings, changes, config_hash, differing, settings_of
 from service.daemon.trail import AuditTrail, listed
 from service.errors import Failure, InputError
 from service.metering.quality import QualitySettings, configured_quality
@@ -49,8 +50,9 @@ class Reloader:
         outputs: Dispatcher,
         set_quality: Callable[[QualitySettings], None],
         trail: AuditTrail,
+        info: MeterInfo,
     ) -> None:
-        self._config, self._file = config, file
+        self._config, self._file, self._info = config, file, info
         self._outputs, self._set_quality, self._trail = outputs, set_quality, trail
         self._worker = Worker("reload", capacity=1)
         self._refused = self._pending = False
@@ -115,6 +117,7 @@ class Reloader:
         pending = changes(checked.settings, checked.wanted, applied=False)
         self._config, self._refused, self._pending = checked.config, False, bool(pending)
         self._trail.run = self._trail.run._replace(settings=checked.settings)
+        self._info.set_config_hash(config_hash(checked.settings))
         outcome = f"changed {listed(applied)}" if applied else "nothing changed"
         outcome += f"; a restart is needed for {listed(pending)}" if pending else ""
         log.log(logging.WARNING if pending else logging.INFO, "the configuration is reloaded: %s", outcome)

@@ -38,6 +38,12 @@ def settings_of(config: Config, salt: str) -> Settings:
     return dict(_walk(config, redact(config).document, (), salt))
 
 
+def config_hash(settings: Settings) -> str:
+    """Of the shown values alone: one of the secrets too would let anyone test guesses at them."""
+    shown = sorted((key, json.dumps(setting.shown, sort_keys=True)) for key, setting in settings.items())
+    return hashlib.sha256(json.dumps(shown).encode()).hexdigest()[:16]
+
+
 def differing(old: Settings, new: Settings) -> list[KeyPath]:
     return [key for key in old | new if old.get(key, _UNSET).digest != new.get(key, _UNSET).digest]
 

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from service.captures.capturer import Capturer
     from service.core.alarms import ActiveAlarms
     from service.core.health import Health
+    from service.core.info import MeterInfo
     from service.core.latest import LatestValues
     from service.core.mode import ModeSwitch
     from service.journal.journal import Journal
@@ -57,6 +58,7 @@ class Shared:
     deliver: Callable[[Iterable[Result]], None]
     """Stores and publishes results, such as one from `service.core.audit.audit`."""
     alarms: ActiveAlarms
+    info: MeterInfo | None = None
 
 
 OpenOutput = Callable[[Config, Shared], AbstractAsyncContextManager[Output]]

@@ -27,6 +27,8 @@ from service.outputs.mqtt.failures import HungUp, Mismatch, NoAnswer, Refused, m
 log = logging.getLogger(__name__)
 
 KEEPALIVE = 10
+IDLE_KEEPALIVE = 60
+"""For a connection that only listens, on a link that is paid by the byte."""
 TIMEOUT = 10.0
 FIRST_ANSWER = 3.0
 """Seconds for the first offer of MQTT 5, whose properties leave amqtt waiting for more bytes."""
@@ -35,7 +37,7 @@ MAX_PACKET = 2 << 20
 """Bytes. An MQTT 5 broker keeps larger messages to itself."""
 MAX_PAYLOAD = 32 << 10
 """Bytes kept of a message: several times a `power` record, and enough to refuse a command for its size."""
-_PUBLISH_OVERHEAD = 10
+_PUBLISH_OVERHEAD = 13
 _UNSUPPORTED_VERSION, _NO_RETAIN, _NO_SUCH_QOS = 132, 154, 155
 
 T = TypeVar("T")
@@ -58,6 +60,7 @@ class Connection(aiomqtt.Client):
         will: aiomqtt.Will | None,
         version: ProtocolVersion,
         limited: bool,
+        keepalive: int = KEEPALIVE,
     ) -> None:
         secrets = credentials(config)
         properties = None
@@ -77,7 +80,7 @@ class Connection(aiomqtt.Client):
             identifier=client_id,
             will=will,
             protocol=version,
-            keepalive=KEEPALIVE,
+            keepalive=keepalive,
             timeout=TIMEOUT,
             logger=_library_log,
             max_queued_incoming_messages=MAX_INCOMING,
@@ -85,8 +88,17 @@ class Connection(aiomqtt.Client):
         )
         self._version = version
         self._denied: dict[int, str] = {}
+        self._most_aliases = 0
+        self._aliases: dict[str, Properties] = {}
+        self._abbreviated: set[str] = set()
         self.limits = BrokerLimits()
         self._window = asyncio.Semaphore(self.limits.in_flight)
+
+    def abbreviate(self, topic: str) -> None:
+        """Send a number in place of the topic's name, if the broker has a topic alias left."""
+        if len(self._aliases) < self._most_aliases:
+            alias = self._aliases[topic] = Properties(PacketTypes.PUBLISH)  # type: ignore[no-untyped-call]
+            alias.TopicAlias = len(self._aliases)
 
     async def publish(  # type: ignore[override]
         self, /, topic: str, payload: bytes | str = b"", qos: int = 0, retain: bool = False
@@ -101,12 +113,17 @@ class Connection(aiomqtt.Client):
         try:
             # Waiting here, and not in paho's queue, does not count toward the timeout.
             async with self._window if qos else nullcontext():
-                await super().publish(topic, data, qos, retain and limits.retain)
+                name, alias = "" if topic in self._abbreviated else topic, self._aliases.get(topic)
+                await super().publish(name, data, qos, retain and limits.retain, alias)
         except _Denied as denied:
             raise Refused(topic, str(denied)) from None
+        # Only an acknowledgement shows that the broker has learnt the alias.
+        if alias is not None and qos:
+            self._abbreviated.add(topic)
 
     def _on_connect(self, client: Any, data: Any, flags: Any, code: Any, properties: Any = None) -> None:
         self.limits = BrokerLimits.announced(properties)
+        self._most_aliases = getattr(properties, "TopicAliasMaximum", 0)
         self._window = asyncio.Semaphore(self.limits.in_flight)
         # paho ignores the limit, and only it knows of a message whose sender was cancelled.
         client._max_inflight_messages = min(client._max_inflight_messages, self.limits.in_flight)
@@ -175,11 +192,11 @@ class Connection(aiomqtt.Client):
 
 @asynccontextmanager
 async def connect(
-    config: MqttConfig, client_id: str, will: aiomqtt.Will | None = None
+    config: MqttConfig, client_id: str, will: aiomqtt.Will | None = None, keepalive: int = KEEPALIVE
 ) -> AsyncIterator[Connection]:
     """Failures are MqttError; a bad password or certificate file is, the first time, an InputError."""
     try:
-        connection = await _fit_will(config, client_id, will)
+        connection = await _fit_will(config, client_id, will, keepalive)
     except MqttError as error:
         if explanation := mismatch(error, config):
             raise Mismatch(explanation) from None
@@ -191,11 +208,11 @@ async def connect(
         connection.abort()
 
 
-async def _fit_will(config: MqttConfig, client_id: str, will: aiomqtt.Will | None) -> Connection:
+async def _fit_will(config: MqttConfig, client_id: str, will: aiomqtt.Will | None, keepalive: int) -> Connection:
     """The will is sent before the broker's limits are known, so a refusal is the only way to learn them."""
     while True:
         try:
-            return await _negotiate(config, client_id, will)
+            return await _negotiate(config, client_id, will, keepalive)
         except MqttConnectError as error:
             if will and will.retain and error.rc == _NO_RETAIN:
                 will = replace(will, retain=False)
@@ -209,11 +226,11 @@ def last_will(topic: str, payload: bytes) -> aiomqtt.Will:
     return aiomqtt.Will(topic, payload, qos=1, retain=True)
 
 
-async def _negotiate(config: MqttConfig, client_id: str, will: aiomqtt.Will | None) -> Connection:
+async def _negotiate(config: MqttConfig, client_id: str, will: aiomqtt.Will | None, keepalive: int) -> Connection:
     """MQTT 5, or 3.1.1 where the broker has no more."""
 
     async def attempt(version: ProtocolVersion, first_offer: bool = False) -> Connection:
-        connection = Connection(config, client_id, will, version, limited=first_offer)
+        connection = Connection(config, client_id, will, version, limited=first_offer, keepalive=keepalive)
         connection.timeout = FIRST_ANSWER if first_offer else TIMEOUT
         try:
             await connection.__aenter__()

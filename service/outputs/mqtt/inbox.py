@@ -12,7 +12,7 @@ from paho.mqtt.client import MQTTMessage
 
 from service.config import MqttConfig
 from service.core.commands import CommandError, CommandId, reply
-from service.outputs.mqtt.connection import Connection, connect
+from service.outputs.mqtt.connection import IDLE_KEEPALIVE, KEEPALIVE, Connection, connect
 from service.outputs.mqtt.failures import reason
 from service.outputs.mqtt.limits import TokenBucket
 
@@ -111,7 +111,7 @@ class Inbox(Generic[T]):
         while True:
             connected = False
             try:
-                async with connect(config, client_id) as connection:
+                async with connect(config, client_id, keepalive=IDLE_KEEPALIVE if config.fields else KEEPALIVE) as connection:
                     await self.subscribe(connection)
                     connected = True
                     tried.set()

@@ -32,7 +32,7 @@ class LiveSender:
     async def _send(self, pending: PendingRecord) -> None:
         circuit, kind = pending.stream
         topic, qos = self._topics.records(circuit, kind), 0 if kind == "harmonics" else 1
-        if await self._refusals.publish(self._connection, topic, pending.payload, qos):
+        if await self._refusals.publish(self._connection, topic, pending.live_payload, qos):
             self._outbox.delivered(pending.stream, pending.seq)
             if kind == "power" and pending.end is not None:
                 self.latency = time.time() - pending.end

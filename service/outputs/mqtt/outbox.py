@@ -32,6 +32,8 @@ class PendingRecord:
     """None at a step of the clock, where it cannot be compared with the time of sending."""
     payload: bytes
     queued_at: float
+    live_payload: bytes
+    """May have fewer fields."""
     late: bool = False
 
 
@@ -66,11 +68,16 @@ class Outbox:
         held = sum(len(waiting) for (_, kind), waiting in self._held.items() if kind != "harmonics")
         return max(held, len(self._owed or ()))
 
-    def put(self, record: Record, payload: bytes) -> None:
+    def put(self, record: Record, payload: bytes, live_payload: bytes | None = None) -> None:
         stepped = "clock" in record.get("flags", ()) and not 0 <= time.time() - record["end"] < 1
         end = None if stepped else record["end"]
         pending = PendingRecord(
-            (record["circuit"], record["type"]), record["seq"], end, payload, self._clock()
+            (record["circuit"], record["type"]),
+            record["seq"],
+            end,
+            payload,
+            self._clock(),
+            live_payload or payload,
         )
         self._forget(pending.stream, pending.seq)
         while self._bytes and self._bytes + len(payload) > self._capacity:

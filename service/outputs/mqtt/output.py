@@ -10,7 +10,7 @@ from typing import Any
 
 from service.config import Config
 from service.core.commands import ModeCommand, parse_mode_command, parse_request, reply
-from service.core.records import encode
+from service.core.records import Record, encode
 from service.outputs.mqtt.backfill import BackfillSender, BacklogDrain
 from service.outputs.mqtt.connection import Connection
 from service.outputs.mqtt.credentials import credentials
@@ -21,6 +21,7 @@ from service.outputs.mqtt.reconnect import Reconnector
 from service.outputs.mqtt.refusals import RefusedTopics
 from service.outputs.mqtt.requests import Requests
 from service.outputs.mqtt.retained import RetainedState
+from service.outputs.mqtt.thinning import Thinning
 from service.outputs.mqtt.topics import Topics
 from service.outputs.protocol import Output, OutputStatus, Records, Shared
 
@@ -57,6 +58,12 @@ class MqttOutput:
         self._config, self._meter, self._shared = config.mqtt, config.meter.id, shared
         self._topics = Topics(self._meter)
         self._outbox = Outbox(None if shared.journal is None else shared.journal.backlogs["mqtt"])
+        self._thinning = Thinning(self._config)
+        if self._config.harmonics_every == 0:
+            # What an earlier run left is not wanted either.
+            for (circuit, kind), newest in self._outbox.newest.items():
+                if kind == "harmonics":
+                    self._outbox.write_off((circuit, kind), 1, newest)
         self._refusals = RefusedTopics()
         self._requests = Requests(self._outbox, shared.journal)
         self._command_inbox: Inbox[ModeCommand] = Inbox(
@@ -72,7 +79,7 @@ class MqttOutput:
         if config.home_assistant.enabled:
             from service.outputs.mqtt.home_assistant.discovery import Discovery
 
-            self._discovery = Discovery(self._meter, shared.plan.circuits)
+            self._discovery = Discovery(self._meter, shared.plan.circuits, self._config.fields)
 
     def status(self) -> OutputStatus:
         found = {
@@ -88,7 +95,7 @@ class MqttOutput:
             connecting = tasks.create_task(self._reconnector.run(self._session), name="mqtt connection")
             try:
                 async for record, payload in records:
-                    self._outbox.put(record, payload)
+                    self._take(record, payload)
             finally:
                 self._last_records_by = asyncio.get_running_loop().time() + LAST_RECORDS
                 self._stopping.set()
@@ -98,11 +105,21 @@ class MqttOutput:
             fate = "are lost" if self._shared.journal is None else "wait in the journal"
             log.warning("%d records did not reach the broker at %s, and %s", left, self._config.address, fate)
 
+    def _take(self, record: Record, payload: bytes) -> None:
+        if live_payload := self._thinning.live_payload(record, payload):
+            self._outbox.put(record, payload, live_payload)
+        else:
+            self._outbox.write_off((record["circuit"], record["type"]), record["seq"], record["seq"])
+
     async def _session(self, connection: Connection) -> None:
         """One connection. Returns when the output stops, and raises MqttError if it is lost before."""
         self._refusals.retry_now()
+        if self._config.fields:
+            for circuit in self._shared.plan.circuits:
+                connection.abbreviate(self._topics.records(circuit.name, "power"))
+            connection.abbreviate(self._topics.health)
         await self._command_inbox.subscribe(connection)
-        state = RetainedState(connection, self._topics, self._refusals, self._shared.switch)
+        state = RetainedState(connection, self._topics, self._refusals, self._shared)
         self._live = live = LiveSender(connection, self._topics, self._refusals, self._outbox)
         try:
             async with asyncio.TaskGroup() as tasks:

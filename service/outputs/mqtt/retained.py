@@ -1,46 +1,55 @@
-"""The retained `mode` and `status` topics."""
+"""The retained `info`, `mode` and `status` topics."""
 
 from __future__ import annotations
 
 import asyncio
-from contextlib import suppress
 
-from service.core.mode import ModeSwitch
+from service.core.records import encode
 from service.outputs.mqtt.connection import Connection
 from service.outputs.mqtt.refusals import RefusedTopics
 from service.outputs.mqtt.topics import OFFLINE, ONLINE, Topics
+from service.outputs.protocol import Shared
 
 REPEAT = 3.0
 """Seconds between repeats where the broker retains nothing: less than `pqmeter mode` waits."""
+
+
+async def _any_of(events: list[asyncio.Event], seconds: float | None) -> None:
+    waits = [asyncio.create_task(event.wait(), name="mqtt state") for event in events]
+    try:
+        await asyncio.wait(waits, timeout=seconds, return_when=asyncio.FIRST_COMPLETED)
+    finally:
+        for wait in waits:
+            wait.cancel()
 
 
 class RetainedState:
     """Good for one connection, since a broker that was restarted may have lost what it retained."""
 
     def __init__(
-        self, connection: Connection, topics: Topics, refusals: RefusedTopics, switch: ModeSwitch
+        self, connection: Connection, topics: Topics, refusals: RefusedTopics, shared: Shared
     ) -> None:
-        self._connection, self._topics, self._refusals, self._switch = connection, topics, refusals, switch
+        self._connection, self._topics, self._refusals, self._shared = connection, topics, refusals, shared
         self._published: dict[str, bytes] = {}
         self._lock = asyncio.Lock()
 
     async def follow(self) -> None:
         """Keep the topics up to date, until cancelled."""
         while True:
-            change = self._switch.next_change
+            changes = [part.next_change for part in (self._shared.switch, self._shared.info) if part]
             retry = await self.update()
             retained = self._connection.limits.retain
-            with suppress(TimeoutError):
-                async with asyncio.timeout(retry if retained else REPEAT):
-                    await change.wait()
+            await _any_of(changes, retry if retained else REPEAT)
             if not retained:
                 self._published.clear()
 
     async def update(self) -> float | None:
         """Publish what has changed. If a topic is refused, gives the seconds until the next try."""
         async with self._lock:
+            info = self._shared.info
+            state = {self._topics.info: encode(info.message)} if info else {}
             # `online` comes last, so that whoever sees it can read the mode and be heard.
-            state = {self._topics.mode: self._switch.mode.encode(), self._topics.status: ONLINE}
+            state |= {self._topics.mode: self._shared.switch.mode.encode(), self._topics.status: ONLINE}
             waits = []
             for topic, payload in state.items():
                 if self._published.get(topic) == payload:

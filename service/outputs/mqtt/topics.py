@@ -9,6 +9,7 @@ class Topics:
         self._root = f"pqmeter/{meter}"
         self.everything = f"{self._root}/#"
         self.status = f"{self._root}/status"
+        self.info = f"{self._root}/info"
         self.mode = f"{self._root}/mode"
         self.set_mode = f"{self._root}/mode/set"
         self.reply = f"{self._root}/reply"

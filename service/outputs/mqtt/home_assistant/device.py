@@ -10,7 +10,7 @@ from itertools import compress
 from typing import Any, get_args
 
 from dsp import Circuit, Mode
-from dsp.catalog import CONDUCTORS, LINES, PHASES, POWER_NUMBERS, Field
+from dsp.catalog import CONDUCTORS, DELTAS, FIVE_MINUTES, LINES, PHASES, POWER_NUMBERS, Field
 from dsp.conductors import Conductors
 from service.outputs.mqtt.topics import Topics
 
@@ -81,7 +81,10 @@ def _sensors(circuit: Circuit) -> Iterator[tuple[str, str, Component]]:
     yield "flags", "flags", {"value_template": template, "entity_category": "diagnostic"}
 
 
-def discovery_message(meter: str, circuits: Sequence[Circuit]) -> dict[str, Any]:
+def discovery_message(
+    meter: str, circuits: Sequence[Circuit], fields: Sequence[str] | None = None
+) -> dict[str, Any]:
+    """`fields` are those of live `power` records, if they lack some."""
     topics = Topics(meter)
     # No name holds a slash, so these unique ids are distinct across meters and circuits.
     components: dict[str, Component] = {
@@ -98,12 +101,19 @@ def discovery_message(meter: str, circuits: Sequence[Circuit]) -> dict[str, Any]
     for circuit in circuits:
         topic = topics.records(circuit.name, "power")
         for field, name, sensor in _sensors(circuit):
+            if fields is None or field in (*fields, "flags"):
+                source, period = topic, circuit.base_period
+            elif field in DELTAS:
+                # The energy dashboard works as well from the totals of each five minutes.
+                source, period = topics.records(circuit.name, "profile"), FIVE_MINUTES
+            else:
+                continue
             components[f"{_escaped(circuit.name)}_{field}"] = {
                 "platform": "sensor",
                 "unique_id": f"{topic}/{field}",
                 "name": f"{circuit.name} {name}",
-                "state_topic": topic,
-                "expire_after": max(SHORTEST_EXPIRY, math.ceil(3 * circuit.base_period)),
+                "state_topic": source,
+                "expire_after": max(SHORTEST_EXPIRY, math.ceil(3 * period)),
                 **sensor,
             }
     release = {"sw_version": version("pqmeter")}

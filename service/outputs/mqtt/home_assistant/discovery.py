@@ -26,9 +26,9 @@ RATE, BURST = 0.5, 10
 
 
 class Discovery:
-    def __init__(self, meter: str, circuits: Sequence[Circuit]) -> None:
+    def __init__(self, meter: str, circuits: Sequence[Circuit], fields: Sequence[str] | None = None) -> None:
         self._topic = discovery_topic(meter)
-        self._payload = encode(discovery_message(meter, circuits))
+        self._payload = encode(discovery_message(meter, circuits, fields))
 
     async def run(self, connection: Connection, refusals: RefusedTopics) -> None:
         """For as long as the connection lasts."""
