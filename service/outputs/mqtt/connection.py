@@ -208,7 +208,9 @@ async def connect(
         connection.abort()
 
 
-async def _fit_will(config: MqttConfig, client_id: str, will: aiomqtt.Will | None, keepalive: int) -> Connection:
+async def _fit_will(
+    config: MqttConfig, client_id: str, will: aiomqtt.Will | None, keepalive: int
+) -> Connection:
     """The will is sent before the broker's limits are known, so a refusal is the only way to learn them."""
     while True:
         try:
@@ -226,7 +228,9 @@ def last_will(topic: str, payload: bytes) -> aiomqtt.Will:
     return aiomqtt.Will(topic, payload, qos=1, retain=True)
 
 
-async def _negotiate(config: MqttConfig, client_id: str, will: aiomqtt.Will | None, keepalive: int) -> Connection:
+async def _negotiate(
+    config: MqttConfig, client_id: str, will: aiomqtt.Will | None, keepalive: int
+) -> Connection:
     """MQTT 5, or 3.1.1 where the broker has no more."""
 
     async def attempt(version: ProtocolVersion, first_offer: bool = False) -> Connection:

@@ -111,7 +111,9 @@ class Inbox(Generic[T]):
         while True:
             connected = False
             try:
-                async with connect(config, client_id, keepalive=IDLE_KEEPALIVE if config.fields else KEEPALIVE) as connection:
+                async with connect(
+                    config, client_id, keepalive=IDLE_KEEPALIVE if config.fields else KEEPALIVE
+                ) as connection:
                     await self.subscribe(connection)
                     connected = True
                     tried.set()
