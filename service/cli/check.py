@@ -38,6 +38,7 @@ def check(
     support: Annotated[
         Path | None, option("--support", "FILE.zip", "Also gather what an engineer needs, with no secrets.")
     ] = None,
+    notify: Annotated[bool, typer.Option("--notify", help="Send a test to each [notify] address.")] = False,
 ) -> None:
     """Validate the configuration, then test the source, the wiring, the clock and the broker."""
     from service.cli.init import DEFAULT_FILE
@@ -46,7 +47,7 @@ def check(
     if config_file is None and Path(DEFAULT_FILE).exists():
         # After `init`, users expect their file to be checked, and not the demonstration.
         config_file = Path(DEFAULT_FILE)
-    job = partial(_check, config_file, expect or [])
+    job = partial(_check, config_file, expect or [], notify)
     if support is None:
         job(None)
     else:
@@ -55,7 +56,7 @@ def check(
         raise typer.Exit(check_for_support(job, config_file, support))
 
 
-def _check(config_file: Path | None, expect: list[str], folder: Path | None) -> None:
+def _check(config_file: Path | None, expect: list[str], notify: bool, folder: Path | None) -> None:
     """`folder` takes the files for a support archive."""
     import asyncio
 
@@ -68,6 +69,8 @@ def _check(config_file: Path | None, expect: list[str], folder: Path | None) -> 
     from service.sources.setup import prepare
 
     config = load_with_zone(config_file)
+    if notify and not config.notify:
+        raise InputError("--notify: the configuration has no [notify.NAME] table")
     setup = prepare(config, recover=False)
     expected = _expected_flows(expect, setup.plan.circuits)
     print(
@@ -104,6 +107,10 @@ def _check(config_file: Path | None, expect: list[str], folder: Path | None) -> 
         shown = f"The meter's time is {local(time.time()):%Y-%m-%d %H:%M:%S %Z}, in {config.meter.timezone}."
         _report("Clock", [Finding("clock", shown)])
     problems += _report("Broker", [asyncio.run(try_broker(config))])
+    if config.notify:
+        from service.commissioning.notifications import try_addresses
+
+        problems += _report("Notifications", asyncio.run(try_addresses(config, notify)))
     if unjudged:
         print("Not judged", *unjudged, sep="\n", end="\n\n", flush=True)
     if problems:

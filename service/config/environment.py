@@ -14,7 +14,7 @@ from service.config.mqtt import PASSWORD_KEYS
 from service.errors import InputError
 
 PREFIX = "PQMETER_"
-NAMED_TABLES = (("circuits",), ("calibration",), ("alarms",), ("source", "phasors"))
+NAMED_TABLES = (("circuits",), ("calibration",), ("alarms",), ("notify",), ("source", "phasors"))
 """Their keys are the user's own names, in which case matters."""
 
 KeyPath = tuple[str, ...]

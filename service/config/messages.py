@@ -48,7 +48,9 @@ def _describe(detail: ErrorDetails, path: KeyPath, siblings: list[str]) -> str:
 
 def _secret(path: KeyPath, value: Any) -> bool:
     # A host is often pasted as a URL, with user:password@ in it.
-    return path[-1:] == ("password",) or (path[-1:] == ("host",) and "@" in str(value))
+    pasted = path[-1:] == ("host",) and "@" in str(value)
+    address = path[:1] == ("notify",) and (path[-1] == "url" or "://" in str(value))
+    return path[-1:] == ("password",) or pasted or address
 
 
 def _locate(root: type[BaseModel], location: tuple[int | str, ...]) -> tuple[KeyPath, list[str]]:

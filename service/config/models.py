@@ -17,6 +17,7 @@ from service.config.captures import CapturesConfig
 from service.config.home_assistant import HomeAssistantConfig
 from service.config.journal import JournalConfig
 from service.config.mqtt import MqttConfig
+from service.config.notify import AddressName, NotifyConfig
 from service.config.quality import EventsConfig, FlickerConfig, HarmonicsConfig
 from service.config.ratio import sides
 from service.config.source import SourceConfig
@@ -144,6 +145,7 @@ class Config(Section):
     harmonics: HarmonicsConfig = HarmonicsConfig()
     flicker: FlickerConfig = FlickerConfig()
     alarms: dict[RuleName, AlarmConfig] = Field(default={})
+    notify: dict[AddressName, NotifyConfig] = Field(default={})
     mqtt: MqttConfig = MqttConfig()
     home_assistant: HomeAssistantConfig = HomeAssistantConfig()
     journal: JournalConfig = JournalConfig()

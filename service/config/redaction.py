@@ -94,6 +94,10 @@ def redact(document: Any, model: type[BaseModel] = Config) -> Redacted:
             return [walk(each, _items(types, False)) for each in value]
         if value is None or isinstance(value, int | float):
             return value
+        # A notification's address in place of its table or its file: any part of it may be the key.
+        tables = all(get_origin(each) is dict or _is_model(each) for each in types)
+        if "://" in str(value) and (tables or key == "url_file"):
+            return hide(value)
         for pattern in _IN_TEXT:
             for found in pattern.finditer(str(value)):
                 secrets.update([found[2], found[2].partition(":")[2]])

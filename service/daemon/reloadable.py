@@ -18,6 +18,7 @@ RELOADS: dict[str, tuple[str, ...]] = {
     "alarms": (ENGINE,),
     "mqtt": ("mqtt",),
     "home_assistant": ("mqtt",),
+    "notify": ("notify",),
     "web": ("web",),
     "tariff": ("web",),
 }

@@ -32,10 +32,8 @@ def run(folder, count, stack):
     time.sleep(OUTAGE)
     broker.start()
     back = time.time()
-    firsts = [each.json("main/power", 1, lambda r: r["start"] > back)[0] for each in followers.values()]
-    print(
-        f"all {count} were live again {max(first['end'] for first in firsts) - back:.1f} s after the broker"
-    )
+    for each in followers.values():
+        each.json("main/power", 1, lambda record: record["start"] > back)
 
     total = 0
     for each in followers.values():

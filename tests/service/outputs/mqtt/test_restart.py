@@ -19,10 +19,10 @@ async def test_the_broker_gets_every_record_though_the_output_raises(
     path = write_config(tmp_path, broker.port)
     config, put = load_config(path, overrides), Outbox.put
 
-    def put_or_raise(outbox, record, payload):
+    def put_or_raise(outbox, record, *payloads):
         if (record["type"], record["seq"]) == ("power", 2):
             raise KeyError("a fault of the output")
-        put(outbox, record, payload)
+        put(outbox, record, *payloads)
 
     def received(part):
         return [json.loads(message.text) for message in list(consumer.messages) if part in message.topic]

@@ -201,6 +201,7 @@ export default {
   "problem.broker_unreachable": "The MQTT broker cannot be reached. Run pqmeter check.",
   "problem.publish_refused": "The broker refuses some records. Let the meter's account write its topics, or raise the broker's largest packet. The log says which.",
   "problem.subscription_refused": "The broker does not pass commands to the meter. Let the meter's account read them.",
+  "problem.notify_undelivered": "A notification cannot be delivered, and is being tried again. Run pqmeter check with --notify.",
   "problem.mqtt_failed": "The MQTT output failed, and is being started again. Read the log.",
   "problem.mqtt_slow": "The MQTT output does not keep up with the records. Free the processor.",
   "problem.web_failed": "The web server failed, and was started again. Read the log.",

@@ -215,6 +215,7 @@ export default {
   "problem.broker_unreachable": "O broker MQTT está inacessível. Execute pqmeter check.",
   "problem.publish_refused": "O broker recusa alguns registros. Permita que a conta do medidor publique em seus tópicos, ou aumente o tamanho máximo de pacote do broker. O log indica o caso.",
   "problem.subscription_refused": "O broker não repassa comandos ao medidor. Permita que a conta do medidor os leia.",
+  "problem.notify_undelivered": "Uma notificação não foi entregue e está sendo reenviada. Execute pqmeter check com --notify.",
   "problem.mqtt_failed": "A saída MQTT falhou e está sendo reiniciada. Leia o log.",
   "problem.mqtt_slow": "A saída MQTT não acompanha os registros. Libere o processador.",
   "problem.web_failed": "O servidor web falhou e foi reiniciado. Leia o log.",
