@@ -41,7 +41,7 @@ class Address:
                 f"notify.{name} needs Apprise: install pqmeter with the extra `notify`"
             ) from None
         self.name = name
-        self._workers: list[Worker] = []
+        self._attempts: dict[asyncio.Future[str | None], Message] = {}
         # With a timeout of its own, Apprise would use a pool of threads that the process waits for at exit.
         asset = AppriseAsset(async_mode=False, service_timeout=0)
         asset.app_id = asset.app_desc = "pqmeter"
@@ -58,17 +58,25 @@ class Address:
 
     async def send(self, message: Message) -> str | None:
         """None if the service took it, and else why not."""
-        self._workers = [worker for worker in self._workers if worker.pending]
-        if len(self._workers) >= MAX_HUNG:
-            return "it does not answer"
-        self._workers.append(worker := Worker(f"notify {self.name}", capacity=1))
-        try:
-            async with asyncio.timeout(TIMEOUT):
-                return await worker.do(self._send, message)
-        except TimeoutError:
-            return "it does not answer"
-        finally:
+        # An earlier try of this message still counts, or a service that is always slow would get it for ever.
+        self._attempts = {
+            attempt: sent
+            for attempt, sent in self._attempts.items()
+            if not attempt.done() or (sent == message and attempt.result() is None)
+        }
+        if len(self._attempts) < MAX_HUNG and not any(attempt.done() for attempt in self._attempts):
+            worker = Worker(f"notify {self.name}", capacity=1)
+            self._attempts[worker.do(self._send, message)] = message
             worker.end()
+        tries = [attempt for attempt, sent in self._attempts.items() if sent == message]
+        failure = "it does not answer"
+        with suppress(TimeoutError):
+            for outcome in asyncio.as_completed(tries, timeout=TIMEOUT):
+                if (answer := await outcome) is None:
+                    self._attempts = {each: sent for each, sent in self._attempts.items() if not each.done()}
+                    return None
+                failure = answer
+        return failure
 
     def _send(self, message: Message) -> str | None:
         said: list[str] = []

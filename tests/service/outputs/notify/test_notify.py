@@ -14,6 +14,7 @@ from aiosmtpd.controller import Controller
 
 from service.config import Config, load_config
 from service.config.loading import read_toml
+from service.config.notify import NotifyConfig
 from service.config.redaction import redact
 from service.core.alarms import ActiveAlarms
 from service.errors import InputError
@@ -134,6 +135,17 @@ async def test_an_address_that_hangs_is_tried_again(notifying, hook, monkeypatch
         await until(lambda: hung.tries == address.MAX_HUNG)
         await asyncio.sleep(0.3)
         assert (hung.tries, "notify_undelivered:a" in notifier.status().problems) == (address.MAX_HUNG, True)
+
+
+async def test_an_answer_after_the_timeout_counts(hook, monkeypatch):
+    monkeypatch.setattr(address, "TIMEOUT", 0.05)
+    slow, message = hook(), address.Message("title", "body")
+    slow.answering.clear()
+    sender = address.Address("a", NotifyConfig(url=f"{slow.url}?rto=60"))
+    assert await sender.send(message) == "it does not answer"
+    slow.answering.set()
+    await until(lambda: "notify a" not in [thread.name for thread in threading.enumerate()])
+    assert (await sender.send(message), slow.tries) == (None, 1)
 
 
 async def test_a_storm_waits_for_one_summary_unless_a_new_alarm_is_critical(notifying, hook):
