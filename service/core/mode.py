@@ -7,7 +7,7 @@ import logging
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from dsp import Engine, Mode
@@ -53,6 +53,9 @@ class ModeSwitch:
         self.request = ModeRequest()
         self.next_change = asyncio.Event()
         """Set and replaced when the meter's mode changes. Outputs wait for it: no call here runs them."""
+        self.next_news = asyncio.Event()
+        """Likewise when `reasons` may have changed."""
+        self._origin: str | None = None
         self._holding: tuple[str, ...] = ()
         self._timer: asyncio.TimerHandle | None = None
         self._listeners = tuple(listeners)
@@ -60,6 +63,16 @@ class ModeSwitch:
     @property
     def mode(self) -> Mode:
         return "MO02" if self._holding else self.request.mode
+
+    def reasons(self) -> dict[str, Any]:
+        """Who wants MO02, and the seconds `left` of the operator's timer. A restart forgets `set_by`."""
+        wanted, timer = self.request.mode == "MO02", self._timer
+        return {
+            "operator": wanted,
+            "set_by": self._origin if wanted else None,
+            "left": timer and round(max(timer.when() - asyncio.get_running_loop().time(), 0), 3),
+            "rules": list(self._holding),
+        }
 
     def set(self, mode: Mode, duration: float | None = None, origin: str = "an operator") -> None:
         """Switch now, and back to MO01 after `duration` seconds. Each call replaces the last one's timer.
@@ -72,6 +85,7 @@ class ModeSwitch:
         if mode == "MO01":
             duration, self._holding = None, ()
         self._enter(ModeRequest(mode, self.request.releases + (mode == "MO01")), duration)
+        self._origin = origin
         if is_news or duration is not None or mode != before:
             self._notify(before, origin, duration)
 
@@ -83,6 +97,7 @@ class ModeSwitch:
         before, ended, self._holding = self.mode, self._holding, rules
         if self.mode != before:
             self._notify(before, _named(rules) if rules else f"the end of {_named(ended)}")
+        self._tell_news()
 
     def resume(self, mode: Mode, left: float | None) -> None:
         """Go on in the mode of the last run, with `left` seconds of its timer."""
@@ -102,6 +117,11 @@ class ModeSwitch:
         self.request = replace(request, time=time.time())
         if duration is not None:
             self._timer = asyncio.get_running_loop().call_later(duration, self._expire, "the timer")
+        self._tell_news()
+
+    def _tell_news(self) -> None:
+        self.next_news.set()
+        self.next_news = asyncio.Event()
 
     def _expire(self, origin: str) -> None:
         before = self.mode

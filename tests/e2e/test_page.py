@@ -212,25 +212,16 @@ def check_lesser_meter(browser, meter):
 
 
 def check_waveforms_and_thrift(tab):
-    def hide(hidden):
-        tab.page.evaluate(
-            """hidden => {
-                Object.defineProperty(document, "hidden", { value: hidden, configurable: true });
-                document.dispatchEvent(new Event("visibilitychange"));
-            }""",
-            hidden,
-        )
-
     assert not [url for url in tab.requests if "/waveform?" in url or "/trend?" in url]
     tab.open("waveforms")
     expect(tab.page.locator(".canvas .line")).to_have_count(3 + 3 + 4)
-    hide(True)
+    tab.hide(True)
     tab.page.wait_for_timeout(100)
     asked = len(tab.requests)
     tab.page.wait_for_timeout(1300)  # Longer than the view waits between requests.
-    assert tab.requests[asked:] == []
+    assert not [url for url in tab.requests[asked:] if "/circuits/" in url or "/stream" in url]
     with tab.page.expect_request("**/waveform?*"):
-        hide(False)
+        tab.hide(False)
 
 
 def check_phone(phone, mqtt):
@@ -290,6 +281,10 @@ def check_token(tab, mqtt):
     page.click("#mode-switch")
     expect(page.locator("#mode-error")).to_contain_text("The token is wrong")
     expect(page.locator("#mode-name")).to_have_text("Normal mode (MO01)")
+    page.fill("#mode-token", f"“{TOKEN}”")
+    expect(page.locator("#mode-error")).to_be_hidden()
+    page.click("#mode-switch")
+    expect(page.locator("#mode-error")).to_contain_text("it has [“]")
     page.fill("#mode-token", TOKEN)
     page.click("#mode-switch")
     mqtt.wait_for("mode", "MO02")
@@ -303,3 +298,6 @@ def check_silent_source(tab):
     expect(tab.page.locator("#stale")).to_contain_text("no new measurements")
     expect(tab.page.locator(".reading").first).to_have_css("opacity", "0.4")
     expect(tab.page.locator("#mode-name")).to_contain_text("Alarm mode (MO02)")
+    tab.open("health")
+    expect(tab.page.locator(".problems")).to_contain_text("No new measurements are coming")
+    expect(tab.page.locator("#view-health")).to_have_attribute("data-count", re.compile("[1-9]"))

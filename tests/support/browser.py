@@ -46,6 +46,16 @@ class Tab:
         self.page.click(f"#view-{view}")
         expect(self.page.locator(f"#view-{view}")).to_have_attribute("aria-current", "page")
 
+    def hide(self, hidden):
+        """A browser with no window shows every tab."""
+        self.page.evaluate(
+            """hidden => {
+                Object.defineProperty(document, "hidden", { value: hidden, configurable: true });
+                document.dispatchEvent(new Event("visibilitychange"));
+            }""",
+            hidden,
+        )
+
     def readings(self):
         """The `seq` of the record on show and each field's (digits, unit), all of one instant."""
         shown = self.page.locator('[data-seq]:not([data-seq=""])').evaluate(

@@ -199,7 +199,7 @@ async def connect(
         connection = await _fit_will(config, client_id, will, keepalive)
     except MqttError as error:
         if explanation := mismatch(error, config):
-            raise Mismatch(explanation) from None
+            raise Mismatch(explanation, error) from None
         raise
     try:
         yield connection

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ssl
+from typing import TypeGuard
 
 from aiomqtt import MqttError
 from aiomqtt.exceptions import MqttConnectError
@@ -29,6 +30,11 @@ class HungUp(MqttError):
 class Mismatch(MqttError):
     """A broker is there, but it and the settings do not agree."""
 
+    def __init__(self, explanation: str, cause: MqttError) -> None:
+        super().__init__(explanation)
+        self.problem = "login_refused" if _is_bad_login(cause) else "tls_mismatch"
+        """The word for `health`."""
+
 
 class Refused(Exception):
     """The broker would not take one message. No MqttError, since the connection is as good as before."""
@@ -40,10 +46,15 @@ class Refused(Exception):
         self.remedy = remedy
 
 
-def reason(error: BaseException) -> str:
-    """The library's error in plain words."""
+def first_of(error: BaseException) -> BaseException:
     while isinstance(error, BaseExceptionGroup):
         error = error.exceptions[0]
+    return error
+
+
+def reason(error: BaseException) -> str:
+    """The library's error in plain words."""
+    error = first_of(error)
     text = str(error) if isinstance(error, Mismatch) else str(error).rpartition("] ")[2]
     return "connection closed" if text == "Disconnected during message iteration" else text
 
@@ -51,7 +62,7 @@ def reason(error: BaseException) -> str:
 def mismatch(error: MqttError, config: MqttConfig) -> str | None:
     """Which settings a failure to connect points to, if any."""
     cause = error.__context__
-    if isinstance(error, MqttConnectError) and error.rc in _BAD_LOGIN:
+    if _is_bad_login(error):
         if not config.username:
             return f"{error.rc}; it refused the login: it wants mqtt.username and a password"
         hint = "check mqtt.username and the password" if config.has_password else "no password was given"
@@ -70,6 +81,10 @@ def mismatch(error: MqttError, config: MqttConfig) -> str | None:
             return f"it hung up after the TLS handshake: {_about_our_certificate(config)}"
         return f"it hung up: if this port speaks TLS, as {TLS_PORT} usually does, set mqtt.tls = true"
     return None
+
+
+def _is_bad_login(error: MqttError) -> TypeGuard[MqttConnectError]:
+    return isinstance(error, MqttConnectError) and error.rc in _BAD_LOGIN
 
 
 def _certificate_problem(error: ssl.SSLCertVerificationError, config: MqttConfig) -> str:

@@ -87,7 +87,7 @@ class MqttOutput:
             "publish_refused": bool(self._refusals),
             "subscription_refused": self._command_inbox.refused or self._request_inbox.refused,
         }
-        problems = [word for word, present in found.items() if present]
+        problems = [word for word, present in found.items() if present] + self._reconnector.problems
         return OutputStatus(problems, len(self._outbox), None if self._live is None else self._live.latency)
 
     async def run(self, records: Records) -> None:

@@ -13,7 +13,7 @@ from aiomqtt import MqttError
 from drivers.backoff import Backoff
 from service.config import MqttConfig
 from service.outputs.mqtt.connection import Connection, connect, last_will
-from service.outputs.mqtt.failures import reason
+from service.outputs.mqtt.failures import Mismatch, first_of, reason
 from service.outputs.mqtt.topics import OFFLINE, Topics
 
 log = logging.getLogger(__name__)
@@ -31,10 +31,12 @@ class Reconnector:
         self._config, self._meter, self._stopping = config, meter, stopping
         self._online_since: float | None = None
         self._losses: list[str] = []
+        self.problems: list[str] = []
+        """For `health`: why the last attempt failed, if the broker was there."""
 
     def mark_online(self) -> None:
         """The session calls this once it is set up. A failure before that counts as one to connect."""
-        self._online_since = time.monotonic()
+        self._online_since, self.problems = time.monotonic(), []
         log.info("connected to the broker at %s", self._config.address)
 
     async def run(self, session: Callable[[Connection], Awaitable[None]]) -> None:
@@ -70,5 +72,6 @@ class Reconnector:
                 self._losses = losses
                 await session(connection)
         except* MqttError as errors:
-            failure = reason(errors)
+            failure, error = reason(errors), first_of(errors)
+            self.problems = [error.problem] if isinstance(error, Mismatch) else []
         return failure

@@ -61,7 +61,7 @@ class BrowserFeed:
 
     async def follow_mode(self) -> None:
         while True:
-            await self._switch.next_change.wait()
+            await self._switch.next_news.wait()
             for queue in self.queues:
                 queue.put("mode", self._mode_message())
 
@@ -87,4 +87,4 @@ class BrowserFeed:
             self.queues.discard(queue)
 
     def _mode_message(self) -> bytes:
-        return encode({"mode": self._switch.mode, "time": time.time()})
+        return encode({"mode": self._switch.mode, "time": time.time(), **self._switch.reasons()})

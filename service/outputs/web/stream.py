@@ -39,6 +39,7 @@ class EventStream:
     async def _keep_sending(self, send: Send) -> None:
         clock = asyncio.get_running_loop().time
         beat = report = clock()
+        problems: list[str] = []
         opening = b"retry: 1000\n"
         with self._context.feed.subscribe() as queue:
             while True:
@@ -46,9 +47,10 @@ class EventStream:
                 if clock() >= beat:
                     messages.insert(0, ("heartbeat", encode({"time": time.time()})))
                     beat = clock() + HEARTBEAT
-                if clock() >= report:
-                    messages.append(("health", encode(self._context.shared.health.snapshot())))
-                    report = clock() + PERIOD
+                    health = self._context.shared.health.snapshot()
+                    if clock() >= report or health["problems"] != problems:
+                        messages.append(("health", encode(health)))
+                        report, problems = clock() + PERIOD - HEARTBEAT / 2, health["problems"]
                 body = opening + b"".join(b"event: %b\ndata: %b\n\n" % (n.encode(), d) for n, d in messages)
                 opening = b""
                 await send({"type": "http.response.body", "body": body, "more_body": True})

@@ -15,9 +15,9 @@ async function request(path, settings, patience = PATIENCE_MS) {
 export const get = (path, query = {}, signal = undefined, patience = undefined) =>
   request(`${path}?${new URLSearchParams(query)}`, { signal }, patience);
 
-export function setMode(command, token) {
+export function post(path, command, token) {
   const headers = { "Content-Type": "application/json", ...(token && { Authorization: `Bearer ${token}` }) };
-  return request("mode", { method: "POST", headers, body: JSON.stringify(command) });
+  return request(path, { method: "POST", headers, body: JSON.stringify(command) });
 }
 
 export const circuitPath = (circuit, route) => `circuits/${encodeURIComponent(circuit.name)}/${route}`;

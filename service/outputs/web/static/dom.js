@@ -22,6 +22,14 @@ export function setText(node, text) {
   if (node.textContent !== text) node.textContent = text;
 }
 
+/** Give `parent` these children. Those that it has stay in place, and so keep the keyboard's focus. */
+export function setChildren(parent, nodes) {
+  for (const node of [...parent.children]) if (!nodes.includes(node)) node.remove();
+  nodes.forEach((node, index) => {
+    if (parent.children[index] !== node) parent.insertBefore(node, parent.children[index] ?? null);
+  });
+}
+
 export const card = (title, ...children) => html("section", { class: "card" }, html("h2", {}, title), ...children);
 
 export const options = (pairs, chosen) =>

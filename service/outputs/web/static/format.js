@@ -53,6 +53,15 @@ export function duration(seconds) {
   return words.filter(Boolean).join(" ");
 }
 
+/** To the second while under an hour is left. */
+export function countdown(seconds) {
+  const whole = Math.max(Math.round(seconds), 0);
+  return whole >= 3600 ? duration(whole) : `${whole < 60 ? "" : `${Math.floor(whole / 60)} min `}${whole % 60} s`;
+}
+
+/** A value in one of the catalogue's units, or in none. */
+export const measure = (value, unit) => amount(value, { 1: "", deg: "°" }[unit] ?? unit ?? "");
+
 /** Show times in this zone; in the browser's if there is none, or it does not know the name. Gives the one used. */
 export function useZone(name) {
   try {

@@ -5,10 +5,13 @@ const SILENCE_MS = 7000; // The meter beats every 2 s.
 const RETRY_MS = { first: 500, most: 5000 };
 const GRACE_SECONDS = 3;
 
-/** `link` is "connecting", "up" or "down". `records` has each circuit's latest, by type. */
-export const live = { link: "connecting", meter: null, mode: null, health: null, records: new Map() };
+/**
+ * `link` is "connecting", "up" or "down", or in a hidden tab "glancing", when only `mode` and `alarms` are fresh.
+ * `reasons` is the stream's `mode` message. `records` has each circuit's latest, by type.
+ */
+export const live = { link: "connecting", meter: null, mode: null, reasons: null, alarms: [], health: null, records: new Map() };
 
-let listener, attempt, stream, timer, beat;
+let listener, attempt, stream, timer, beat, ticker;
 let retry = RETRY_MS.first;
 
 export const latest = (circuit, type) => live.records.get(circuit.name)?.[type] ?? null;
@@ -23,6 +26,24 @@ export function isOverdue(circuit) {
   if (!record) return false;
   const period = circuit.base_period / (record.mode === "MO02" && live.mode === "MO02" ? 4 : 1);
   return since(record.end) - (live.health?.clock_offset ?? 0) > 1.5 * period + GRACE_SECONDS;
+}
+
+/** The circuits whose records have stopped, or never began. */
+export function silentCircuits() {
+  if (live.link !== "up") return [];
+  const neverBegan = (circuit) => live.health && live.health.uptime + since(live.health.time) > 2 * circuit.base_period + GRACE_SECONDS;
+  return live.meter.circuits.filter((circuit) => (latest(circuit, "power") ? isOverdue(circuit) : neverBegan(circuit)));
+}
+
+// The broker was reached, so these tell more than `broker_unreachable`, which comes with them.
+const REFUSALS = ["login_refused", "tls_mismatch"];
+
+/** The meter's words for its problems, and `no_records` for a silence that they do not explain. */
+export function problems() {
+  const words = live.health?.problems ?? [];
+  const isRefused = words.some((word) => REFUSALS.includes(word));
+  const isSilent = silentCircuits().length > 0 && !words.includes("source_recovering");
+  return [...(isSilent ? ["no_records"] : []), ...words.filter((word) => !isRefused || word !== "broker_unreachable")];
 }
 
 function hangUp() {
@@ -54,16 +75,37 @@ const HANDLERS = {
     beat = { time, heard: performance.now() };
     expectBeat();
   },
-  mode({ mode }) {
+  mode(reasons) {
     // The link counts as up only now, so that a mode from before it broke is never shown as confirmed.
-    Object.assign(live, { mode, link: "up" });
+    Object.assign(live, { mode: reasons.mode, reasons, link: "up" });
     retry = RETRY_MS.first;
   },
+  alarms: ({ active }) => (live.alarms = active),
   health: (report) => (live.health = report),
   power: keep,
   harmonics: keep,
   event: keep,
 };
+
+function meet(meter) {
+  beat = { time: meter.time, heard: performance.now() };
+  const essence = (each) => JSON.stringify({ ...each, time: null, mode: null });
+  if (essence(meter) === essence(live.meter)) return;
+  live.meter = meter;
+  live.records = new Map(meter.circuits.map(({ name }) => [name, {}]));
+  listener("meter");
+}
+
+/** For a hidden tab's title. A stream would hold one of the six connections that a browser allows a host. */
+async function glance() {
+  const { signal } = attempt;
+  const ask = (path) => get(path, {}, signal, SILENCE_MS);
+  const [meter, alarms] = await Promise.all([ask("meter"), ask("alarms")]).catch(() => []);
+  if (signal.aborted) return;
+  if (meter) meet(meter);
+  Object.assign(live, meter ? { link: "glancing", mode: meter.mode, alarms: alarms.active } : { link: "down" });
+  listener("link");
+}
 
 async function connect() {
   hangUp();
@@ -73,13 +115,7 @@ async function connect() {
   const meter = await get("meter", {}, signal).catch(() => null);
   if (signal.aborted) return;
   if (!meter) return lose();
-  beat = { time: meter.time, heard: performance.now() };
-  const essence = (each) => JSON.stringify({ ...each, time: null, mode: null });
-  if (essence(meter) !== essence(live.meter)) {
-    live.meter = meter;
-    live.records = new Map(meter.circuits.map(({ name }) => [name, {}]));
-    listener("meter");
-  }
+  meet(meter);
   stream = new EventSource("api/stream");
   stream.onerror = lose;
   for (const [type, handle] of Object.entries(HANDLERS)) {
@@ -96,8 +132,15 @@ export function follow(onNews) {
   listener = onNews;
   const adjust = () => {
     hangUp();
-    live.link = "connecting";
-    if (!document.hidden) connect();
+    ticker?.terminate();
+    if (document.hidden) {
+      attempt = new AbortController();
+      ticker = Object.assign(new Worker("ticker.js"), { onmessage: glance });
+      if (live.link === "up") live.link = "glancing";
+    } else {
+      live.link = "connecting";
+      connect();
+    }
     listener("link");
   };
   document.addEventListener("visibilitychange", adjust);

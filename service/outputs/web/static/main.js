@@ -1,8 +1,9 @@
 // The frame around the views: the choice of view, circuit, language and theme, and the state of the link.
+import { alarmSummary, buildAlarms, showAlarms } from "./alarms.js";
 import { byId, html, options, setText } from "./dom.js";
 import { moment, number, useZone } from "./format.js";
 import { LANGUAGES, language, t, word } from "./language.js";
-import { follow, isOverdue, latest, live } from "./live.js";
+import { follow, isOverdue, latest, live, problems } from "./live.js";
 import { buildMode, showMode } from "./mode.js";
 import { recall, remember } from "./preferences.js";
 import { present, refresh, tell } from "./stage.js";
@@ -37,12 +38,13 @@ function showState() {
   byId("stale").hidden = !warns;
   setText(byId("stale"), warns ? `${t(`stale.${state}`)} ${age}` : "");
   showMode(circuit);
+  showAlarms();
 
   const tab = byId("view-health");
-  if (live.health?.problems.length) tab.dataset.count = live.health.problems.length;
+  if (problems().length) tab.dataset.count = problems().length;
   else delete tab.dataset.count;
-  const alarm = live.link === "up" && live.mode === "MO02" && t("mode.MO02");
-  const title = [alarm, live.meter?.id, "pqmeter"].filter(Boolean).join(" · ");
+  const news = live.link === "down" ? [t("link.down")] : [alarmSummary(), live.mode === "MO02" && t("mode.MO02")];
+  const title = [...news, live.meter?.id, "pqmeter"].filter(Boolean).join(" · ");
   if (document.title !== title) document.title = title;
 }
 
@@ -79,6 +81,7 @@ function build() {
     byId("circuit-choice").hidden = meter.circuits.length < 2;
   }
   buildMode();
+  buildAlarms();
   showPlace();
 }
 

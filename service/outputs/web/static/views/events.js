@@ -1,8 +1,8 @@
 // The events, newest first, a page at a time.
 import { circuitPath, get } from "../api.js";
 import { EXTREME_UNITS } from "../catalog.js";
-import { html } from "../dom.js";
-import { amount, duration, moment } from "../format.js";
+import { html, setChildren } from "../dom.js";
+import { duration, measure, moment } from "../format.js";
 import { language, t, word } from "../language.js";
 import { captureNode } from "./capture.js";
 import { conductorName } from "./readings.js";
@@ -13,10 +13,19 @@ const SETTLE_MS = 500;
 function facts(event) {
   const lasted = event.duration ? t(event.truncated ? "events.at_least" : "events.lasted", { span: duration(event.duration) }) : null;
   return [
+    event.rule,
     event.state === "started" ? t("events.ongoing") : lasted,
-    event.extreme != null && t("events.extreme", { value: amount(event.extreme, EXTREME_UNITS[event.kind]) }),
+    event.extreme != null && t("events.extreme", { value: measure(event.extreme, event.unit ?? EXTREME_UNITS[event.kind]) }),
     event.phases?.length && event.phases.map(conductorName).join(", "),
   ].filter(Boolean);
+}
+
+/** An alarm's sentence is about its end once it has one, so its row gives both times. */
+function times({ kind, state, start, end, truncated }) {
+  if (kind !== "alarm") return html("time", { class: "soft" }, moment(start));
+  const line = (key, time) => html("time", {}, t(key, { time: moment(time) }));
+  const ending = state === "ended" && line(truncated ? "events.cut_off" : "events.cleared", end);
+  return html("span", { class: "soft times" }, line("events.raised", start), ending);
 }
 
 function item(event, circuit, signal) {
@@ -34,7 +43,7 @@ function item(event, circuit, signal) {
     "div",
     { class: "event" },
     html("strong", {}, word("kind", event.kind)),
-    html("time", { class: "soft" }, moment(event.start)),
+    times(event),
     html("p", {}, known && html("span", {}, known, html("br")), html("span", { class: known && "soft", lang: "en" }, event.detail)),
     event.capture && html("button", { type: "button", "aria-expanded": "false", click }, t("events.waveform")),
   );
@@ -68,10 +77,7 @@ export default function events({ circuit, refresh, signal }) {
     const key = (event) => `${event.journal_id} ${event.event_id} ${event.state}`;
     const fresh = new Map(page.events.map((event) => [key(event), items.get(key(event)) ?? item(event, circuit, signal)]));
     // Rows that stay are left in place, with their open waveform and the keyboard's focus.
-    for (const [name, node] of items) if (!fresh.has(name)) node.remove();
-    [...fresh.values()].forEach((node, index) => {
-      if (list.children[index] !== node) list.insertBefore(node, list.children[index] ?? null);
-    });
+    setChildren(list, [...fresh.values()]);
     items = fresh;
     next = page.next;
     Object.assign(empty, { hidden: items.size > 0, textContent: t("events.none") });

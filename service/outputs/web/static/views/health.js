@@ -2,7 +2,7 @@
 import { card, html } from "../dom.js";
 import { DASH, amount, clock, duration, number } from "../format.js";
 import { t, word } from "../language.js";
-import { live } from "../live.js";
+import { latest, live, problems, silentCircuits } from "../live.js";
 
 const milliseconds = (seconds) => amount(seconds == null ? null : seconds * 1000, "ms");
 const bytes = (count) => amount(count, "B");
@@ -18,19 +18,31 @@ const FIELDS = {
   clock_offset: milliseconds,
 };
 
-function verdict(report) {
-  if (!report) return html("p", { class: "soft" }, t("link.waiting"));
-  if (report.problems.length) {
-    const problem = (name) => html("li", {}, word("problem", name), " ", html("code", { class: "soft" }, name));
-    return html("ul", { class: "problems" }, report.problems.map(problem));
+/** What stands between backticks is to be typed. */
+const remedy = (text) => text.split("`").map((piece, index) => (index % 2 ? html("code", {}, piece) : piece));
+
+function verdict() {
+  if (!live.health) return html("p", { class: "soft" }, t("link.waiting"));
+  if (problems().length) {
+    const about = (name) => (name === "no_records" ? silentCircuits().map((circuit) => circuit.name).join(", ") : name);
+    const problem = (name) => html("li", {}, remedy(word("problem", name)), " ", html("code", { class: "soft" }, about(name)));
+    return html("ul", { class: "problems" }, problems().map(problem));
   }
-  return live.link === "up" ? html("p", { class: "all-well" }, `✓ ${t("health.well")}`) : html("p", {}, t("link.down"));
+  if (live.link !== "up") return html("p", {}, t(`link.${live.link}`));
+  if (live.alarms.length) return html("p", {}, t("health.alarmed"));
+  if (!live.meter.circuits.every((circuit) => latest(circuit, "power"))) return html("p", { class: "soft" }, t("link.waiting"));
+  return html("p", { class: "all-well" }, `✓ ${t("health.well")}`);
 }
 
 export default function health() {
   const root = html("div", { class: "columns apart" });
+  const found = html("div", { role: "status" });
+  const figures = html("table", { class: "pairs" });
+  root.append(card(t("health.problems"), found), card(t("health.report"), figures));
   let link;
   function update(type = "health") {
+    const fresh = verdict();
+    if (!fresh.isEqualNode(found.firstChild)) found.replaceChildren(fresh);
     if (type !== "health" && link === live.link) return;
     link = live.link;
     // A report is fresh while the link is up, even if the measurements have stopped.
@@ -40,10 +52,7 @@ export default function health() {
       const reading = html("span", { class: "reading", "data-field": field }, value == null ? DASH : show(value));
       return html("tr", {}, html("th", { scope: "row" }, t(`health.${field}`)), html("td", {}, reading));
     };
-    root.replaceChildren(
-      card(t("health.problems"), verdict(live.health)),
-      card(t("health.report"), html("table", { class: "pairs" }, Object.entries(FIELDS).map(row))),
-    );
+    figures.replaceChildren(...Object.entries(FIELDS).map(row));
   }
   return { nodes: [root], update };
 }

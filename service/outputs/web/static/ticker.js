@@ -1,0 +1,2 @@
+// A worker, since a browser slows a hidden tab's own timers to one a minute.
+setInterval(() => postMessage(null), 3000);
