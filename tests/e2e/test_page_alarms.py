@@ -28,10 +28,14 @@ level = 70
 [circuits.bus]
 wiring = "1p2w"
 channels = {{ va = "BUS" }}
-[calibration]
-IA = {{ gain = 20 }}
-IB = {{ gain = 20 }}
-IC = {{ gain = 20 }}
+[source.phasors]
+BUS = [{{ rms = 127 }}]
+VA = [{{ rms = 127 }}]
+VB = [{{ rms = 127, angle = -120 }}]
+VC = [{{ rms = 127, angle = 120 }}]
+IA = [{{ rms = 4000, angle = 150 }}]
+IB = [{{ rms = 4000, angle = 30 }}]
+IC = [{{ rms = 4000, angle = -90 }}]
 [alarms."{MARKUP}"]
 field = "frequency"
 above = 10
@@ -43,9 +47,10 @@ clear_after = 3
 mode = "MO02"
 circuits = ["main"]
 """
-# For the daemon's Python: a clock that was never set, and a listener that counts as open to a network.
+# For the daemon's Python: no room, a clock that was never set, and a listener taken as a network's.
 NEGLECT = """
-import time
+import resource, time
+resource.setrlimit(resource.RLIMIT_FSIZE, (16_000, 16_000))
 import service.config.web
 service.config.web.is_loopback = lambda host: False
 clock, began = time.time, time.time()
@@ -161,25 +166,26 @@ def check_who_and_how_long(tab, mqtt):
 
 
 def test_a_neglected_meter(browser, tmp_path, cleanup, spawn):
-    """Its device is dead, its folder cannot be made, its clock is unset and its password is wrong."""
+    """Its device is dead, its files cannot grow, its clock is unset and its password is wrong."""
     broker = cleanup.enter_context(Mosquitto(tmp_path, users={"plant1": "right"})).start()
     (tmp_path / "sitecustomize.py").write_text(NEGLECT)
-    (tmp_path / "file").touch()
     (config := tmp_path / "meter.toml").write_text(f"""
-        meter = {{ id = "plant1", data_dir = "file/data" }}
+        meter = {{ id = "plant1" }}
         mqtt = {{ port = {broker.port}, username = "plant1", password = "wrong" }}
-        circuits.main = {{ wiring = "1p2w", channels = {{ va = "VA" }} }}
+        circuits.main = {{ wiring = "1p2w", nominal_voltage = 127, channels = {{ va = "VA" }} }}
         [source]
         driver = "pipe"
         command = {json.dumps([sys.executable, "-I", "-S", "-c", "print(end='0' * 800)"])}
         sample_rate = 4000
         sample_type = "int16"
+        [calibration]
+        VA = {{ gain = 0.01 }}
     """)
     meter = spawn("run", "--config", config, env={"PYTHONPATH": f"{ROOT}:{tmp_path}"})
     with Tab(browser, f"{meter.url}#view=health") as tab:
         page, problems = tab.page, tab.page.locator(".problems")
-        for remedy in ("device failed", "Writing to the disk failed", "clock has never been set", "login"):
-            expect(problems).to_contain_text(remedy)
+        for remedy in ("device failed", "disk is full|disk failed", "clock has never been set", "login"):
+            expect(problems).to_contain_text(re.compile(remedy))
         expect(problems).to_contain_text("pqmeter check --config FILE")
         expect(problems).not_to_contain_text("cannot be reached")
         expect(page.locator("#mode-note")).to_contain_text("It cannot be changed from here.")
