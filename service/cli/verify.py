@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 def verify(
     file: Annotated[
-        Path | None, typer.Argument(metavar="[FILE]", help="A backup, not the journal.", show_default=False)
+        Path | None, typer.Argument(metavar="[FILE]", help="A backup, or a data folder.", show_default=False)
     ] = None,
     config_file: ConfigOption = None,
     as_json: JsonOption = False,
@@ -24,9 +24,10 @@ def verify(
     from service.config import load_config
     from service.journal.backup import verify_file, verify_folder
 
-    if file is not None and not file.is_file():
+    path = file or load_config(config_file).meter.data_dir
+    if file is not None and not file.exists():
         raise InputError(f"there is no file {file}")
-    verdict = verify_file(file) if file else verify_folder(load_config(config_file).meter.data_dir)
+    verdict = verify_file(path) if file and not file.is_dir() else verify_folder(path)
     if as_json:
         streams = [{"circuit": c, "type": t, "sound": count} for (c, t), count in verdict.sound.items()]
         print(json.dumps({"ok": not verdict.faults, "streams": streams, "faults": verdict.faults}))

@@ -8,6 +8,7 @@ from __future__ import annotations
 import os
 import shutil
 import sqlite3
+import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field, replace
@@ -17,6 +18,8 @@ from service.core.streams import Stream
 from service.errors import Failure, InputError
 from service.journal import folder, layout, reader, rows
 from service.journal.layout import DATABASE
+from service.journal.pages import Pages
+from service.journal.salvage import sound_rows
 from service.journal.state import RESERVE, STATE, State, StateFile, new_id
 from service.journal.totals import raise_totals
 from service.journal.witness import Witness
@@ -34,6 +37,7 @@ class Verdict:
 
 def verify_folder(data_dir: Path) -> Verdict:
     verdict = verify_file(_journal_in(data_dir))
+    verdict.faults += _newest_missing(data_dir)
     # A second look, since the meter may have been writing a slot.
     if not any((file := StateFile(data_dir)).load() and not file.damaged for _ in range(2)):
         verdict.faults.append(f"{STATE} is damaged or missing")
@@ -85,15 +89,16 @@ def back_up(data_dir: Path, target: Path) -> Verdict:
                     copy.execute("INSERT INTO files VALUES (?, ?, ?)", row)
             copy.commit()
         verdict = verify_file(draft)
+        verdict.faults += _newest_missing(data_dir)
         _install(draft, target)
     return verdict
 
 
 def restore(source: Path, data_dir: Path) -> tuple[Verdict, Path | None]:
     """Gives also the name under which the journal that was there is kept."""
-    if not source.is_file():
+    if not source.exists():
         raise InputError(f"there is no file {source}")
-    if not _is_backup(source):
+    if not (source.is_file() and _is_backup(source)):
         raise InputError(f"{source} is not a whole backup made by pqmeter backup")
     verdict, existed = verify_file(source), data_dir.exists()
     lock = folder.lock(data_dir)
@@ -131,7 +136,10 @@ def _restored(state: State, present: State | None, data_dir: Path, source: Path)
         for name, totals in known.energy.items():
             raise_totals(before, name, totals)
     seqs = {stream: seq + RESERVE for stream, seq in seqs.items()}
-    return replace(state, journal_id=new_id(), seqs=seqs, restored=source.name, replaced=before)
+    last_id = (present.replaced_id or present.journal_id) if present else state.journal_id
+    return replace(
+        state, journal_id=new_id(), seqs=seqs, restored=source.name, replaced=before, replaced_id=last_id
+    )
 
 
 def _unpack(draft: Path, data_dir: Path) -> State:
@@ -151,6 +159,36 @@ def _unpack(draft: Path, data_dir: Path) -> State:
         connection.execute("DROP TABLE files")
         connection.execute("PRAGMA journal_mode = WAL")
     return state or State()
+
+
+def _newest_missing(data_dir: Path) -> list[str]:
+    """SQLite stops at a damaged frame of its log without a word, and what it then gives looks whole."""
+    file, path = StateFile(data_dir), data_dir / DATABASE
+    if (state := file.load()) is None or state.restored or folder.to_salvage(data_dir):
+        return []
+    memory = Witness(data_dir).recall()
+    exact = memory if memory and memory.token in file.tokens else None
+    expected = dict((exact or state).stored)
+    logged = [] if exact or state.clean else list(Pages(path).logged())
+    # Other damage has been named by the check of the file.
+    with suppress(*layout.DAMAGE), closing(reader.connect_read_only(path)) as connection:
+        for stream, row, _ in sound_rows(logged, state.seqs, rows.templates_of(connection)):
+            expected[stream] = max(expected.get(stream, 0), row.seq)
+        # A running meter's commit is in the log a moment before it can be read.
+        for pause in (0, 0.1, 0.5):
+            time.sleep(pause)
+            for stream, number in reader.stream_ids(connection).items():
+                if (span := reader.held(connection, number)) and span.last >= expected.get(stream, 0):
+                    expected.pop(stream, None)
+            if not any(expected.values()):
+                break
+        return [
+            f"{'/'.join(filter(None, stream))}: the newest records, up to seq {seq}, cannot be read; "
+            "a start of the meter takes in those that are sound"
+            for stream, seq in sorted(expected.items())
+            if seq
+        ]
+    return []
 
 
 def _verify_stream(connection: sqlite3.Connection, stream: Stream, number: int, verdict: Verdict) -> None:

@@ -42,7 +42,7 @@ def salvage(path: Path, database: Database, known: Collection[Stream]) -> Iterat
     templates = {**firsts, **spares}.get
     for routine in (False, True):
         for cells in _steps(pages.every()):
-            found = _sound(cells, streams, templates)
+            found = sound_rows(cells, streams, templates)
             count += database.take([each for each in found if (each.stream[1] in ROUTINE) == routine])
             yield
     log.warning("%d sound records were taken from %s", count, path)
@@ -51,13 +51,13 @@ def salvage(path: Path, database: Database, known: Collection[Stream]) -> Iterat
 def take_logged(cells: Iterable[Cell], database: Database, known: Collection[Stream]) -> list[Found]:
     """Of the rows seen in the log, store those that SQLite dropped with a damaged frame, and give them."""
     spans = database.spans()
-    found = _sound(cells, {*known, *spans}, database.templates())
+    found = sound_rows(cells, {*known, *spans}, database.templates())
     dropped = [each for each in found if each.stream not in spans or each.row.seq > spans[each.stream].last]
     database.take(dropped)
     return dropped
 
 
-def _sound(cells: Iterable[Cell], streams: Collection[Stream], templates: Templates) -> Iterator[Found]:
+def sound_rows(cells: Iterable[Cell], streams: Collection[Stream], templates: Templates) -> Iterator[Found]:
     # A page does not name its table, but a row's checksum fits only its own stream, as a rule the last one.
     last: list[Stream] = []
     for key, columns in cells:

@@ -68,6 +68,8 @@ class State:
     """The backup that was put here, until a start has reported it."""
     replaced: Totals = field(default_factory=dict)
     """The totals that it took the place of."""
+    replaced_id: str | None = None
+    """The `journal_id` that records last had."""
 
 
 def as_rows(seqs: dict[Stream, int]) -> list[tuple[str, str, int]]:

@@ -133,6 +133,7 @@ class Store:
         self.findings += totals.adjust(state, self._config, circuits)
 
         state.clean, state.boot, state.restored, state.replaced = False, boot_id(), None, {}
+        state.replaced_id = None
         for _ in range(2 if file.damaged else 1):  # Each slot.
             if not self._save(replace(state, sufficient=owed is None), force=True):
                 # Another start would hand out the same numbers.
@@ -171,7 +172,7 @@ class Store:
                     state.books[name] = book
             for name, highest in memory.energy.items():
                 totals.raise_totals(state.energy, name, highest)
-        new = (Change("journal_id", was.journal_id, state.journal_id),)
+        new = (Change("journal_id", was.replaced_id or was.journal_id, state.journal_id),)
         if copy or was.restored:
             before = was.replaced if was.restored else memory.energy if memory else {}
             steps = tuple(step for step in totals.changes(before, state.energy) if step.new < step.old)

@@ -112,7 +112,7 @@ async def test_a_backup_of_a_running_meter_comes_back(data, tmp_path):
         energy, [audit], problems = await start(folder, period(11))
         assert (energy, audit["action"], problems) == ({"main": 1003}, "restored", {"journal_restored"})
         assert ("main.energy_forward by 12" in audit["detail"]) == (folder == data)
-        assert audit["journal_id"] != identity(second[0])[0]
+        assert audit["journal_id"] != identity(second[0])[0] == audit["changes"][0]["old"]
         assert (await start(folder))[1:] == ([], set())
 
 
@@ -136,7 +136,7 @@ async def test_the_three_commands(data, pqmeter):
     assert verified.returncode == 1
     assert json.loads(verified.stdout)["faults"] == ["journal.state is damaged or missing"]
     assert pqmeter("restore", "b").returncode == 0
-    assert backup.verify_folder(data).faults == []
+    assert pqmeter("verify", data).returncode == 0
 
 
 async def test_a_renamed_circuit_is_warned_of_and_carried_over_once(data):

@@ -9,9 +9,10 @@ from pathlib import Path
 import pytest
 
 from service.journal import store
-from service.journal.backup import verify_folder
+from service.journal.backup import back_up, verify_folder
 from service.journal.database import Database
 from service.journal.history import History
+from service.journal.witness import Witness
 from tests.support.journal_fuzz import RELEASED, files_of, fuzz, held, period, put_back, run
 
 
@@ -108,6 +109,22 @@ async def test_an_emptied_file_after_a_kill_takes_no_total_back(data, name):
     assert state.energy["main"]["energy_forward"] == 1012
     assert state.journal_id != json.loads(before[-1])["journal_id"]
     assert [finding.action for finding in opened.findings] == ["journal_damaged"]
+
+
+@pytest.mark.parametrize("rebooted", [False, True])
+@pytest.mark.parametrize("damaged", [False, True])
+async def test_verify_and_backup_name_the_records_behind_a_broken_log(data, tmp_path, damaged, rebooted):
+    files = {}
+    await run(data, [[period(0)]])
+    await run(data, [[period(n)] for n in range(1, 9)], lambda: files.update(files_of(data)))
+    log = bytearray(files[data / "journal.sqlite-wal"])
+    log[len(log) // 2] ^= damaged
+    put_back(data, {**files, data / "journal.sqlite-wal": bytes(log)})
+    if rebooted:
+        Witness(data).path.unlink()
+    expected = ["main/power: the newest records, up to seq 9, cannot be read"] * damaged
+    for verdict in (verify_folder(data), back_up(data, tmp_path / "backup")):
+        assert [fault.partition(";")[0] for fault in verdict.faults] == expected
 
 
 @pytest.mark.parametrize("commits", [0, 1, 2, 99])
