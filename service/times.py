@@ -77,6 +77,8 @@ def _seconds(text: str, now: float, zone: tzinfo) -> float | None:
         return now
     if age := _AGE.fullmatch(text):
         return max(now - float(age[1]) * _SECONDS_IN[age[2]], 0.0)
+    if re.fullmatch(r"\d{4}-\d\d", text):
+        text += "-01"
     if date := _DATE.fullmatch(text.upper()):
         try:
             moment = datetime.fromisoformat(text.upper())

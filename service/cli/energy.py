@@ -71,8 +71,11 @@ def energy(
         raise InputError(f"--timezone: {error}") from None
     ZONE.set(zone)
     since, until = parse_range(start, end)
-    ledger = read_file(records, meter, circuit) if records else _stored(config, circuit, since, until)
+    ledger, notes = (
+        (read_file(records, meter, circuit), []) if records else _stored(config, circuit, since, until)
+    )
     result = statement(ledger, by, zone, since, until, config.tariff)
+    result["notes"] += notes
     if not result["unplaced"] and all(row["forward"] is None for row in result["rows"]):
         result["notes"].append(f"No energy of {ledger.circuit} is recorded{describe_range(since, until)}.")
 
@@ -92,8 +95,10 @@ def energy(
             out.buffer.write(as_text() if as_json else render(result).encode())
 
 
-def _stored(config: Config, circuit: str | None, since: float | None, until: float | None) -> Ledger:
-    from service.energy.journal import TYPES, read_journal
+def _stored(
+    config: Config, circuit: str | None, since: float | None, until: float | None
+) -> tuple[Ledger, list[str]]:
+    from service.energy.journal import TYPES, former_names, read_journal
     from service.energy.records_file import choose
     from service.journal.history import History
 
@@ -102,4 +107,5 @@ def _stored(config: Config, circuit: str | None, since: float | None, until: flo
     # A circuit that was renamed or removed can be asked for, but does not make the choice ambiguous.
     names = stored | set(config.circuits) if circuit else stored & set(config.circuits) or stored
     chosen = choose("circuit", circuit, names or set(config.circuits))
-    return read_journal(history, config.meter.id, str(chosen), since, until)
+    ledger = read_journal(history, config.meter.id, str(chosen), since, until)
+    return ledger, former_names(history, config.journal.renamed, ledger.circuit, since, until)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import islice
 
 from pydantic_core import from_json
@@ -33,6 +33,19 @@ def read_journal(
         holes = [(max(start - 1, since), min(end, until)) for start, end in ledger.profiles.holes()]
         ledger.add_intervals(_readings(history, circuit, "interval", undated + holes))
     return ledger
+
+
+def former_names(
+    history: History, renamed: Mapping[str, str], circuit: str, since: float | None, until: float | None
+) -> list[str]:
+    """A note for each earlier name of the circuit that has records in the range."""
+    since, until = -math.inf if since is None else since, math.inf if until is None else until
+    return [
+        f"{circuit} was called {old}. The energy recorded under that name is not in these figures: "
+        f"pqmeter energy --circuit {old} gives it."
+        for old, new in renamed.items()
+        if new == circuit and any(next(history.by_time(old, type, since, until), None) for type in TYPES)
+    ]
 
 
 def _readings(history: History, circuit: str, type: str, ranges: Iterable[tuple[float, float]]) -> Readings:

@@ -44,6 +44,13 @@ def test_the_table(energy):
     assert ["Total", "=SUM(A1)", "3.600"] in [line[:3] for line in lines]
 
 
+@pytest.mark.parametrize(("month", "noted"), [("2026-03", True), ("2026-04", False)])
+def test_energy_under_a_former_name_is_noted(energy, tmp_path, month, noted):
+    (tmp_path / "meter.toml").write_text(CONFIG + '[circuits.roof]\n[journal]\nrenamed = { main = "roof" }')
+    notes = json.loads(energy("--circuit", "roof", "--from", month, "--json").stdout)["notes"]
+    assert any("--circuit main" in note for note in notes) == noted
+
+
 def test_the_workbook_has_dates_numbers_and_text(energy, tmp_path):
     assert energy("--output", "e.xlsx").returncode == 0
     book = openpyxl.load_workbook(tmp_path / "e.xlsx")

@@ -16,6 +16,7 @@ MIDNIGHT = BILLION - 6400
         ("2001-09-08T22:46:40-03:00", BILLION),
         ("2001-09-09", MIDNIGHT),
         ("20010909", MIDNIGHT),
+        ("2001-09", MIDNIGHT - 8 * 86_400),
         ("1000000000.5", BILLION + 0.5),
         ("0", 0),
         ("now", BILLION),
