@@ -108,4 +108,4 @@ def _stored(
     names = stored | set(config.circuits) if circuit else stored & set(config.circuits) or stored
     chosen = choose("circuit", circuit, names or set(config.circuits))
     ledger = read_journal(history, config.meter.id, str(chosen), since, until)
-    return ledger, former_names(history, config.journal.renamed, ledger.circuit, since, until)
+    return ledger, former_names(history, config.journal.renamed, str(chosen), since, until)

@@ -6,6 +6,7 @@ import csv
 import io
 from collections.abc import Iterator
 from datetime import datetime
+from functools import lru_cache
 from importlib.util import find_spec
 from typing import Any
 
@@ -31,9 +32,9 @@ def _cells(row: Row) -> Iterator[tuple[str, str, Any]]:
 
 
 def as_csv(statement: Statement, *, decimal_comma: bool = False) -> bytes:
-    def written(value: Any) -> Any:
-        if not isinstance(value, float):
-            return value
+    # Most cells of a long table repeat: 0, 100, or the row's own figure in its post.
+    @lru_cache(64)
+    def written(value: float) -> str:
         return f"{value:.9f}".rstrip("0").rstrip(".").replace(".", "," if decimal_comma else ".")
 
     out = io.StringIO()
@@ -42,7 +43,10 @@ def as_csv(statement: Statement, *, decimal_comma: bool = False) -> bytes:
     headings = [heading for row in statement["rows"][:1] for heading, _, _ in _cells(row)]
     plain = not any(mark in heading for heading in headings for mark in ",;")
     csv.writer(out, writer.dialect, quoting=csv.QUOTE_MINIMAL if plain else csv.QUOTE_ALL).writerow(headings)
-    writer.writerows([written(value) for *_, value in _cells(row)] for row in statement["rows"])
+    writer.writerows(
+        [written(value) if isinstance(value, float) else value for _, _, value in _cells(row)]
+        for row in statement["rows"]
+    )
     # Without the mark Excel reads a legacy code page, and spoils accents.
     return out.getvalue().encode("utf-8-sig" if decimal_comma else "utf-8")
 

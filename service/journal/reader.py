@@ -19,6 +19,8 @@ log = logging.getLogger(__name__)
 
 LAST_SEQ = 2**63 - 1
 _CHUNK = 128
+_PROFILE_CHUNK = 1024
+"""Profiles are small and are read by the year, so opening the file for each chunk shows."""
 
 
 class Entry(NamedTuple):
@@ -95,13 +97,14 @@ class Reader:
         since: float = -math.inf,
         until: float = math.inf,
     ) -> Iterator[Entry]:
+        chunk = _PROFILE_CHUNK if type == "profile" else _CHUNK
         while first <= last:
             with self._connect() as connection:
                 if (stream := self._id(connection, circuit, type)) is None:
                     return
-                entries = select(connection, stream, first, last, _CHUNK, since, until)
+                entries = select(connection, stream, first, last, chunk, since, until)
             yield from entries
-            if len(entries) < _CHUNK:
+            if len(entries) < chunk:
                 return
             first = entries[-1].seq + 1
 
