@@ -17,9 +17,15 @@ def schema(
         ),
     ],
 ) -> None:
-    """Print the JSON Schema of a record or a message."""
+    """Print the JSON Schema of a record or a message. `modbus` prints the map of registers as CSV."""
+    if kind == "modbus":
+        from service.outputs.modbus.layout import map_csv
+
+        print(map_csv(), end="")
+        return
+
     from service.schemas import TYPES, schema_text
 
     if kind not in TYPES:
-        raise InputError(f"there is no schema for {kind!r}; the types are {', '.join(TYPES)}")
+        raise InputError(f"there is no schema for {kind!r}; the types are {', '.join(TYPES)}, modbus")
     print(schema_text(kind), end="")

@@ -8,7 +8,7 @@ from datetime import tzinfo
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from dsp.circuit import Rotation, Wiring
 from service.config.alarms import AlarmConfig, RuleName
@@ -16,6 +16,7 @@ from service.config.base import ConfigPath, Section
 from service.config.captures import CapturesConfig
 from service.config.home_assistant import HomeAssistantConfig
 from service.config.journal import JournalConfig
+from service.config.modbus import ModbusConfig
 from service.config.mqtt import MqttConfig
 from service.config.notify import AddressName, NotifyConfig
 from service.config.quality import EventsConfig, FlickerConfig, HarmonicsConfig
@@ -151,6 +152,7 @@ class Config(Section):
     journal: JournalConfig = JournalConfig()
     captures: CapturesConfig = CapturesConfig()
     web: WebConfig = WebConfig()
+    modbus: ModbusConfig = ModbusConfig()
     tariff: TariffConfig | None = None
 
     @field_validator("circuits")
@@ -159,6 +161,16 @@ class Config(Section):
         if len(circuits) > MAX_CIRCUITS:
             raise ValueError(f"a meter has at most {MAX_CIRCUITS} circuits, not {len(circuits)}")
         return circuits or {DEFAULT_CIRCUIT: CircuitConfig()}
+
+    @field_validator("modbus")
+    @classmethod
+    def _known_names(cls, modbus: ModbusConfig, info: ValidationInfo) -> ModbusConfig:
+        for key, table in (("alarm_bits", "alarms"), ("max_current", "circuits")):
+            # A table with a mistake of its own is not in `info.data`.
+            for name in getattr(modbus, key) if table in info.data else ():
+                if name not in info.data[table]:
+                    raise ValueError(f"{key} names {name!r}, but there is no [{table}.{name}]")
+        return modbus
 
     @model_validator(mode="after")
     def _totals_have_owners(self) -> Self:

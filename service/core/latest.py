@@ -26,6 +26,8 @@ class LatestValues:
         """Each stream's latest record, with its JSON."""
         self.events: dict[str, deque[bytes]] = defaultdict(lambda: deque(maxlen=RECENT_EVENTS))
         """By circuit, for a meter with no journal or a failing disk."""
+        self.intervals: dict[tuple[str, str], Record] = {}
+        """By circuit and span, since one stream holds both spans."""
         self.measured_at: dict[str, float] = {}
         """By circuit, when its latest `power` record came, on the monotonic clock."""
         self._periods = {circuit.name: circuit.base_period for circuit in circuits}
@@ -35,6 +37,8 @@ class LatestValues:
         self.records[circuit, type] = record, payload
         if type == "event":
             self.events[circuit].append(payload)
+        elif type == "interval":
+            self.intervals[circuit, record["span"]] = record
         elif type == "power":
             self.measured_at[circuit] = time.monotonic()
 

@@ -20,6 +20,7 @@ RELOADS: dict[str, tuple[str, ...]] = {
     "home_assistant": ("mqtt",),
     "notify": ("notify",),
     "web": ("web",),
+    "modbus": ("modbus",),
     "tariff": ("web",),
 }
 """A key or a table, and what takes it: the engine, or outputs by their names in `OUTPUTS`.

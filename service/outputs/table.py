@@ -22,4 +22,5 @@ OUTPUTS = {
     "mqtt": OutputEntry("service.outputs.mqtt.output", lambda config: True, backlog=RECORD_TYPES),
     "notify": OutputEntry("service.outputs.notify.output", lambda config: bool(config.notify)),
     "web": OutputEntry("service.outputs.web.output", lambda config: config.web.enabled),
+    "modbus": OutputEntry("service.outputs.modbus.output", lambda config: config.modbus.enabled),
 }

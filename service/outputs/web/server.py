@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from service.config.secrets import read_secret
 from service.config.web import MAX_TOKEN, WebConfig, check_token
+from service.core.listener import listen_on
 from service.core.worker import Worker
 from service.errors import InputError
 from service.outputs.web.context import WebContext
@@ -63,23 +64,11 @@ async def _accept(listener: socket.socket) -> socket.socket:
 
 
 def listen(config: WebConfig) -> socket.socket:
-    family = socket.AF_INET6 if ":" in config.host else socket.AF_INET
-    listener = None
-    try:
-        listener = socket.socket(family, proto=socket.IPPROTO_TCP)
-        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-        listener.bind((config.host, config.port))
-        listener.listen()
-    except OSError as error:
-        if listener is not None:
-            listener.close()
-        cause = "it is already in use" if error.errno == errno.EADDRINUSE else error.strerror
-        raise InputError(
-            f"cannot serve the page on port {config.port} of {config.host}: {cause}. Choose another with "
-            "web.port (PQMETER_WEB__PORT) or web.host, or do without the page with web.enabled = false"
-        ) from None
-    listener.setblocking(False)
-    return listener
+    remedy = (
+        "Choose another with web.port (PQMETER_WEB__PORT) or web.host, "
+        "or do without the page with web.enabled = false"
+    )
+    return listen_on(config.host, config.port, "the page", remedy)
 
 
 def read_token(config: WebConfig) -> str | None:

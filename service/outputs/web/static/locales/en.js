@@ -232,6 +232,8 @@ export default {
   "problem.notify_undelivered": "A notification cannot be delivered, and is being tried again. Run pqmeter check with --notify.",
   "problem.mqtt_failed": "The MQTT output failed, and is being started again. Read the log.",
   "problem.mqtt_slow": "The MQTT output does not keep up with the records. Free the processor.",
+  "problem.modbus_failed": "The Modbus server failed, and was started again. Read the log.",
+  "problem.modbus_slow": "The Modbus server does not keep up with the records.",
   "problem.web_failed": "The web server failed, and was started again. Read the log.",
   "problem.web_slow": "The web server does not keep up with the records. Free the processor.",
 };

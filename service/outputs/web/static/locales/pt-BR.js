@@ -247,6 +247,8 @@ export default {
   "problem.notify_undelivered": "Uma notificação não foi entregue e está sendo reenviada. Execute pqmeter check com --notify.",
   "problem.mqtt_failed": "A saída MQTT falhou e está sendo reiniciada. Leia o log.",
   "problem.mqtt_slow": "A saída MQTT não acompanha os registros. Libere o processador.",
+  "problem.modbus_failed": "O servidor Modbus falhou e foi reiniciado. Leia o log.",
+  "problem.modbus_slow": "O servidor Modbus não acompanha os registros.",
   "problem.web_failed": "O servidor web falhou e foi reiniciado. Leia o log.",
   "problem.web_slow": "O servidor web não acompanha os registros. Libere o processador.",
 };

@@ -1,0 +1,1 @@
+"""Modbus TCP: SunSpec's meter models, and our own registers."""
