@@ -14,6 +14,7 @@ _MODULES = {
     "Result": "dsp.result",
     "Rule": "dsp.events.rules",
     "Thresholds": "dsp.options",
+    "Triggers": "dsp.options",
     "Wiring": "dsp.circuit",
     "instantaneous_power": "dsp.batch",
     "measure": "dsp.batch",
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
     from dsp.events.rules import Rule as Rule
     from dsp.options import HarmonicOptions as HarmonicOptions
     from dsp.options import Thresholds as Thresholds
+    from dsp.options import Triggers as Triggers
     from dsp.result import Mode as Mode
     from dsp.result import Result as Result
     from dsp.stream.calibration import Calibration as Calibration

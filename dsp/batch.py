@@ -17,7 +17,7 @@ from dsp.catalog import RECORDS
 from dsp.circuit import Circuit, Wiring, wiring_for
 from dsp.conductors import CURRENTS, VOLTAGES, Conductors
 from dsp.engine import Engine, check_rate
-from dsp.options import HarmonicOptions, Lamp, Thresholds
+from dsp.options import HarmonicOptions, Lamp, Thresholds, Triggers
 from dsp.result import Mode, Result
 from dsp.table import columns
 
@@ -194,6 +194,7 @@ def measure(
     thresholds: Thresholds | None = None,
     harmonics: HarmonicOptions | None = None,
     lamp: Lamp | None = None,
+    triggers: Triggers | bool | None = None,
 ) -> Measurement:
     """Measure one circuit. It warns where a default nominal value plainly does not fit the signal.
 
@@ -211,6 +212,7 @@ def measure(
         thresholds: The levels of voltage events.
         harmonics: How spectra are aggregated.
         lamp: The flickermeter's lamp, 120 or 230 V. By default it follows the nominal voltage.
+        triggers: True or a `Triggers`, for the events `transient`, `current`, `frequency` and `phase_jump`.
 
     >>> volts = 127 * 2**0.5 * np.sin(2 * np.pi * 60 * np.arange(6000) / 6000)
     >>> round(measure({"va": volts, "ia": volts / 12.7}, 6000).summary["p"], 2)
@@ -231,6 +233,7 @@ def measure(
         thresholds=thresholds,
         harmonics=harmonics,
         lamp=lamp,
+        triggers=triggers,
         profiles=True,
     )
     results = engine.feed(samples) + engine.finish()

@@ -21,7 +21,7 @@ from dsp.harmonics.windowing import WindowBatch, Windowing, WindowStart
 from dsp.intervals.calendar import OpenIntervals
 from dsp.intervals.profile import Stretch
 from dsp.kernels import EDGE
-from dsp.options import Options, Thresholds
+from dsp.options import Options, Thresholds, Triggers
 from dsp.power.curve import FundamentalCurve
 from dsp.power.cycles import Cycles
 from dsp.power.integrals import Integrals, integrate
@@ -94,8 +94,8 @@ class Bus:
         self._intervals = OpenIntervals(self._monitor.flicker)
         self._next_flags = 0
 
-    def set_thresholds(self, thresholds: Thresholds) -> None:
-        self._options = replace(self._options, thresholds=thresholds)
+    def set_thresholds(self, thresholds: Thresholds, triggers: Triggers | None) -> None:
+        self._options = replace(self._options, thresholds=thresholds, triggers=triggers)
         self._monitor.configure(self._options)
 
     def open(self, inputs: InputStage) -> None:

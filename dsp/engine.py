@@ -19,7 +19,7 @@ from dsp.circuit import Circuit
 from dsp.events.gaps import Gaps
 from dsp.events.rms_change import CHECK_EVERY, RmsChangeTrigger
 from dsp.events.rules import Alarms, Rule
-from dsp.options import HarmonicOptions, Lamp, Options, Thresholds
+from dsp.options import HarmonicOptions, Lamp, Options, Thresholds, Triggers, as_triggers
 from dsp.result import CLOCK, GAP, Mode, Result
 from dsp.stream.calibration import Calibration
 from dsp.stream.input_stage import InputStage
@@ -89,6 +89,7 @@ class Engine:
         lamp: The flickermeter's lamp, 120 or 230 V. By default it follows the nominal voltage.
         rules: Alarm rules.
         profiles: Whether to give a `profile` result for each five minutes.
+        triggers: True or a `Triggers`, for the events `transient`, `current`, `frequency` and `phase_jump`.
 
     >>> engine = Engine([Circuit(wiring="1p2w", channels={"va": 0}, nominal_voltage=120)], 6000)
     >>> volts = 120 * 2**0.5 * np.sin(2 * np.pi * 60 * np.arange(9000) / 6000)
@@ -112,6 +113,7 @@ class Engine:
         lamp: Lamp | None = None,
         rules: Sequence[Rule] = (),
         profiles: bool = False,
+        triggers: Triggers | bool | None = None,
     ) -> None:
         check_rate(rate)
         check_number("start", start)
@@ -122,7 +124,12 @@ class Engine:
         if not names or len(set(names)) < len(names):
             raise ValueError(f"circuits must be one or more, each with a name of its own, not {names}")
         options = Options(
-            nominal_frequency, thresholds or Thresholds(), harmonics or HarmonicOptions(), lamp, profiles
+            nominal_frequency,
+            thresholds or Thresholds(),
+            harmonics or HarmonicOptions(),
+            lamp,
+            profiles,
+            as_triggers(triggers),
         )
         check_choice("mode", mode, Mode)
 
@@ -199,17 +206,20 @@ class Engine:
             self._alarms.release()
         self._switch(at)
 
-    def reconfigure(self, *, thresholds: Thresholds, rules: Sequence[Rule]) -> list[Result]:
-        """Go on with other thresholds and rules, and give the alarms that this ends.
+    def reconfigure(
+        self, *, thresholds: Thresholds, rules: Sequence[Rule], triggers: Triggers | bool | None = None
+    ) -> list[Result]:
+        """Go on with other thresholds, triggers and rules, and give the alarms that this ends.
 
         Events that are under way stay open. A rule keeps its state while it has its name and watches the
         same field or kind of event.
         """
         check_type("thresholds", thresholds, Thresholds)
         _check_parts((), {}, {}, rules)
+        triggers = as_triggers(triggers)
         holding, ended = self.holding, self._alarms.set_rules(rules)
         for bus in self._buses:
-            bus.set_thresholds(thresholds)
+            bus.set_thresholds(thresholds, triggers)
         if self.holding != holding:
             self._switch()
         return ended

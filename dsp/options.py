@@ -45,6 +45,57 @@ class Thresholds:
             raise ValueError(f"rvc must be between 0 and 100, not {self.rvc:g}")
 
 
+Level = float | Literal[False]
+
+_TRIGGER_RANGES = {
+    "transient": (2, 1000, "% of the nominal peak"),
+    "current": (5, 99, "%"),
+    "frequency": (0.05, 10, "Hz from nominal"),
+    "rocof": (0.2, 100, "Hz/s"),
+    "phase_jump": (1, 180, "degrees"),
+}
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
+class Triggers:
+    """The levels of the events that explain a trip. False turns one off.
+
+    >>> Triggers(transient=False).phase_jump
+    5.0
+    """
+
+    transient: Level = 25.0
+    """How far a sample departs from the cycles before, in percent of the nominal peak."""
+    current: Level = 50.0
+    """A step of the RMS current, in percent of the higher of its two levels."""
+    current_min: float = 5.0
+    """Amperes. A smaller step is no event."""
+    frequency: Level = 1.0
+    """Hz from nominal."""
+    rocof: Level = 2.0
+    """Hz/s. It makes a `frequency` event too."""
+    phase_jump: Level = 5.0
+    """Degrees."""
+
+    def __post_init__(self) -> None:
+        for name, (least, most, unit) in _TRIGGER_RANGES.items():
+            if (level := getattr(self, name)) is not False:
+                check_number(name, level)
+                if not least <= level <= most:
+                    raise ValueError(f"{name} must be from {least} to {most} {unit}, or false, not {level:g}")
+        check_number("current_min", self.current_min)
+        if self.current_min <= 0:
+            raise ValueError(f"current_min must be above 0 A, not {self.current_min:g}")
+
+
+def as_triggers(triggers: Triggers | bool | None) -> Triggers | None:
+    """True stands for the default levels."""
+    if isinstance(triggers, bool) or triggers is None:
+        return Triggers() if triggers else None
+    check_type("triggers", triggers, Triggers)
+    return triggers
+
+
 @dataclass(frozen=True, kw_only=True, slots=True)
 class HarmonicOptions:
     """How the 200 ms windows of IEC 61000-4-7 become `harmonics` records.
@@ -74,6 +125,7 @@ class Options:
     harmonics: HarmonicOptions
     lamp: Lamp | None
     profiles: bool = False
+    triggers: Triggers | None = None
 
     def __post_init__(self) -> None:
         check_choice("nominal_frequency", self.nominal_frequency, Literal[50, 60])

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from dsp import Result as Result
     from dsp import Rule as Rule
     from dsp import Thresholds as Thresholds
+    from dsp import Triggers as Triggers
     from dsp import Wiring as Wiring
     from dsp import instantaneous_power as instantaneous_power
     from service.recordings.signals import RecordedSignals as RecordedSignals

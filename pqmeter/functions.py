@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
     from numpy.typing import ArrayLike
 
-    from dsp import HarmonicOptions, Measurement, Mode, Thresholds, Wiring
+    from dsp import HarmonicOptions, Measurement, Mode, Thresholds, Triggers, Wiring
     from dsp.circuit import Rotation
     from dsp.options import Lamp
     from service.library.journal import Time
@@ -33,6 +33,7 @@ def measure(
     thresholds: Thresholds | None = None,
     harmonics: HarmonicOptions | None = None,
     lamp: Lamp | None = None,
+    triggers: Triggers | bool | None = None,
 ) -> Measurement:
     """Measure one circuit's signals. A nominal value that is not given is found where the supply is first on.
 
@@ -48,6 +49,7 @@ def measure(
         thresholds: The levels of voltage events.
         harmonics: How spectra are aggregated.
         lamp: The flickermeter's lamp, 120 or 230 V. By default it follows the nominal voltage.
+        triggers: True or a `Triggers`, for the events `transient`, `current`, `frequency` and `phase_jump`.
 
     Raises:
         ValueError: For a bad argument, or if a nominal value is neither given nor to be found.
@@ -73,6 +75,7 @@ def measure(
         thresholds=thresholds,
         harmonics=harmonics,
         lamp=lamp,
+        triggers=triggers,
     )
 
 
@@ -124,6 +127,7 @@ def analyze(
     voltage: float | None = None,
     rotation: Rotation | None = None,
     mode: Mode = "MO01",
+    triggers: bool = False,
 ) -> Measurement:
     """Measure a recording, as the command `pqmeter analyze` does. What is not given is found in the file.
 
@@ -137,6 +141,7 @@ def analyze(
         voltage: The nominal voltage in V: to neutral, or between lines on 3p3w.
         rotation: `abc` or `acb`, the order that counts as the positive sequence.
         mode: `MO01`, or `MO02` for four times the `power` records.
+        triggers: Also find transients, steps of current, frequency events and phase jumps.
 
     Raises:
         FileNotFoundError: If `path` or `config` is not there.
@@ -148,7 +153,7 @@ def analyze(
     from service.library import recordings
 
     settings, roles = recordings.configure(config, channel, wiring, rate, frequency, voltage, rotation)
-    return recordings.analyze(path, settings, roles, rate, mode)
+    return recordings.analyze(path, settings, roles, rate, mode, triggers)
 
 
 def records(

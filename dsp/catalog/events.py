@@ -27,6 +27,8 @@ class EventKind(NamedTuple):
     """Whether the waveforms around it are saved."""
     reported: bool = False
     """Whether a compliance report lists it among the voltage events."""
+    trigger: bool = False
+    """Whether it is found only while the triggers are on."""
 
 
 # The released schemas list these words, so there can be no others.
@@ -46,6 +48,10 @@ _KINDS = (
     EventKind("swell", "Swell", "V", rises=True, captured=True, reported=True),
     EventKind("interruption", "Interruption", "V", captured=True, reported=True),
     EventKind("rvc", "Rapid voltage change", "V", captured=True, reported=True),
+    EventKind("transient", "Transient", "V", rises=True, captured=True, trigger=True),
+    EventKind("current", "Step of current", "A", captured=True, trigger=True),
+    EventKind("frequency", "Frequency event", "Hz", captured=True, trigger=True),
+    EventKind("phase_jump", "Phase jump", "deg", captured=True, trigger=True),
     EventKind("gap", "Samples lost"),
     EventKind("alarm", "Alarm", source="rule"),
     EventKind("mode", "Change of mode", source="operator"),
@@ -62,7 +68,7 @@ EVENT = (
     Field("state", "State", type="string", nullable=False, words=("started", "ended")),
     Field("duration", "Duration", unit="s", minimum=0, exact=True),
     Field("truncated", "Truncated", "The samples ended before the event did", type="boolean", nullable=False),
-    Field("extreme", "Extreme", "The lowest or highest RMS", "V"),
+    Field("extreme", "Extreme", "The lowest or highest RMS; a trigger's is in its `unit`", "V"),
     Field("phases", "Phases", type="string", shape="list", words=PHASES + LINES),
     Field("delta_max", "ΔUmax", "Of an rvc", "V"),
     Field("delta_steady", "ΔUss", "Of an rvc", "V"),

@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -36,6 +37,12 @@ def analyze(
         str | None, option("--rotation", "abc|acb", "The order that counts as the positive sequence.")
     ] = None,
     mode: Annotated[str, option("--mode", "MO01|MO02", "MO02 gives four times the records.")] = "MO01",
+    triggers: Annotated[
+        bool,
+        typer.Option(
+            "--triggers", help="Also find transients, current steps, frequency events and phase jumps."
+        ),
+    ] = False,
     as_json: Annotated[bool, typer.Option("--json", help="Every record as JSON Lines, not a table.")] = False,
 ) -> None:
     """Measure a recording: power, distortion, energy and events.
@@ -44,6 +51,8 @@ def analyze(
     """
     parsed_mode = parse_mode(mode)
     how = recording_options(config_file, channel, wiring, rate, frequency, voltage, rotation)
+    if triggers:
+        how = replace(how, config=how.config.with_triggers())
     try:
         _report(how.open(file), how.config.meter.id, parsed_mode, as_json)
     except BrokenPipeError:

@@ -19,7 +19,7 @@ from service.config.journal import JournalConfig
 from service.config.modbus import ModbusConfig
 from service.config.mqtt import MqttConfig
 from service.config.notify import AddressName, NotifyConfig
-from service.config.quality import EventsConfig, FlickerConfig, HarmonicsConfig
+from service.config.quality import EventsConfig, FlickerConfig, HarmonicsConfig, TriggersConfig
 from service.config.ratio import sides
 from service.config.source import SourceConfig
 from service.config.tariff import TariffConfig
@@ -143,6 +143,7 @@ class Config(Section):
     circuits: dict[Annotated[str, AfterValidator(_circuit_name)], CircuitConfig] = Field(default={})
     calibration: dict[str, CalibrationConfig] = Field(default={})
     events: EventsConfig = EventsConfig()
+    triggers: TriggersConfig | None = None
     harmonics: HarmonicsConfig = HarmonicsConfig()
     flicker: FlickerConfig = FlickerConfig()
     alarms: dict[RuleName, AlarmConfig] = Field(default={})
@@ -154,6 +155,11 @@ class Config(Section):
     web: WebConfig = WebConfig()
     modbus: ModbusConfig = ModbusConfig()
     tariff: TariffConfig | None = None
+
+    def with_triggers(self) -> Self:
+        """With the triggers on, at the levels that it has for them."""
+        triggers = (self.triggers or TriggersConfig()).model_copy(update={"enabled": True})
+        return self.model_copy(update={"triggers": triggers})
 
     @field_validator("circuits")
     @classmethod

@@ -1,6 +1,11 @@
-"""`[events]`, `[harmonics]` and `[flicker]`. The engine has the defaults, and checks the values."""
+"""`[events]`, `[triggers]`, `[harmonics]` and `[flicker]`. The engine has the defaults and the checks."""
 
 from __future__ import annotations
+
+from contextlib import suppress
+from typing import Annotated
+
+from pydantic import BeforeValidator
 
 from service.config.base import Section
 
@@ -13,6 +18,34 @@ class EventsConfig(Section):
     interruption: float | None = None
     hysteresis: float | None = None
     rvc: float | None = None
+
+
+def _level(value: object) -> object:
+    if value is False or (isinstance(value, str) and value.strip().lower() == "false"):
+        return False
+    if value is None:
+        return None
+    if isinstance(value, int | float | str) and value is not True:
+        with suppress(ValueError):
+            return float(value)
+    raise ValueError("should be a number, or false to turn it off; leave it out for its default")
+
+
+_Level = Annotated[float | bool | None, BeforeValidator(_level)]
+
+
+class TriggerLevels(Section):
+    enabled: bool = True
+    transient: _Level = None
+    current: _Level = None
+    current_min: float | None = None
+    frequency: _Level = None
+    rocof: _Level = None
+    phase_jump: _Level = None
+
+
+class TriggersConfig(TriggerLevels):
+    """The table turns the triggers on, even with no key in it."""
 
 
 class HarmonicsConfig(Section):

@@ -165,7 +165,11 @@ class Pipeline:
             relay.apply_request()
             if self._quality is not quality:
                 quality = self._quality
-                self._hand_over(engine.reconfigure(thresholds=quality.thresholds, rules=quality.rules))
+                self._hand_over(
+                    engine.reconfigure(
+                        thresholds=quality.thresholds, rules=quality.rules, triggers=quality.triggers
+                    )
+                )
             self._hand_over(steering.follow(block.index, block.samples.shape[1], arrived))
             self._hand_over(engine.feed(block.samples, block.index))
             relay.report_holds()

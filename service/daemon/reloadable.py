@@ -15,6 +15,7 @@ ENGINE = "engine"
 
 RELOADS: dict[str, tuple[str, ...]] = {
     "events": (ENGINE,),
+    "triggers": (ENGINE,),
     "alarms": (ENGINE,),
     "mqtt": ("mqtt",),
     "home_assistant": ("mqtt",),

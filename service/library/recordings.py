@@ -52,8 +52,11 @@ def read(
 
 
 def analyze(
-    path: object, config: Config, roles: Mapping[str, str], rate: float | None, mode: str
+    path: object, config: Config, roles: Mapping[str, str], rate: float | None, mode: str, triggers: bool
 ) -> Measurement:
+    check_type("triggers", triggers, bool)
+    if triggers:
+        config = config.with_triggers()
     with python_errors():
         parsed_mode = parse_mode(str(mode))
         analysis = Analysis(existing("path", path), config, roles, rate)

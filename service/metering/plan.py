@@ -51,6 +51,7 @@ class Plan:
                 harmonics=self.quality.harmonics,
                 lamp=self.quality.lamp,
                 rules=self.quality.rules,
+                triggers=self.quality.triggers,
             )
         except ValueError as error:
             raise InputError(str(error)) from None

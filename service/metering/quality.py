@@ -8,9 +8,9 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
-from dsp import HarmonicOptions, Rule, Thresholds
+from dsp import HarmonicOptions, Rule, Thresholds, Triggers
 from dsp.checks import check_choice
 from dsp.options import Lamp
 from service.config import Config
@@ -26,6 +26,7 @@ class QualitySettings:
     harmonics: HarmonicOptions = field(default_factory=HarmonicOptions)
     lamp: Lamp | None = None
     rules: Sequence[Rule] = ()
+    triggers: Triggers | None = None
 
 
 def configured_quality(config: Config) -> QualitySettings:
@@ -37,6 +38,7 @@ def configured_quality(config: Config) -> QualitySettings:
         _build("harmonics", HarmonicOptions, config.harmonics),
         _build("flicker", _lamp, config.flicker),
         [_build(f"alarms.{name}", partial(Rule, name=name), alarm) for name, alarm in config.alarms.items()],
+        config.triggers and _build("triggers", _triggers, config.triggers),
     )
 
 
@@ -45,6 +47,11 @@ def _build(table: str, make: Callable[..., T], section: Section) -> T:
         return make(**section.model_dump(exclude_none=True))
     except ValueError as error:
         raise InputError(f"[{table}]: {error}") from None
+
+
+def _triggers(enabled: bool, **levels: Any) -> Triggers | None:
+    triggers = Triggers(**levels)
+    return triggers if enabled else None
 
 
 def _lamp(lamp: int | None = None) -> Lamp | None:

@@ -193,5 +193,5 @@ def test_the_manual_has_every_kind_of_event_with_its_unit():
 
 def test_each_detected_kind_has_a_detector():
     # The engine finds gaps itself, from the indices of the blocks.
-    detected = {name for name, kind in EVENT_KINDS.items() if kind.source == "detector"}
+    detected = {name for name, kind in EVENT_KINDS.items() if kind.source == "detector" and not kind.trigger}
     assert detected == {*DETECTORS, "gap"}
