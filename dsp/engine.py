@@ -16,9 +16,10 @@ from dsp.bus import Bus, in_turns
 from dsp.catalog import ENERGY
 from dsp.checks import check_choice, check_index, check_number, check_type
 from dsp.circuit import Circuit
+from dsp.events.alarms import Alarms
 from dsp.events.gaps import Gaps
 from dsp.events.rms_change import CHECK_EVERY, RmsChangeTrigger
-from dsp.events.rules import Alarms, Rule
+from dsp.events.rules import Rule
 from dsp.options import HarmonicOptions, Lamp, Options, Thresholds, Triggers, as_triggers
 from dsp.result import CLOCK, GAP, Mode, Result
 from dsp.stream.calibration import Calibration
@@ -229,12 +230,18 @@ class Engine:
         """The names of the rules that hold the engine in MO02."""
         return self._alarms.holding
 
+    @property
+    def alarms(self) -> Alarms:
+        """The state of the rules, for a daemon that carries alarms through a restart."""
+        return self._alarms
+
     @one_thread
     def finish(self) -> list[Result]:
         """End the stream: the last, shorter period, and the windows, intervals and events that are open."""
-        results = self._evaluate_alarms(self._close(0) + self._gap_events(math.inf)) + self._alarms.close()
+        results = self._evaluate_alarms(self._close(0) + self._gap_events(math.inf))
         with np.errstate(all="ignore"):
-            return results + [result for bus in self._buses for result in bus.close_intervals()]
+            intervals = [result for bus in self._buses for result in bus.close_intervals()]
+        return results + self._alarms.observe(intervals) + self._alarms.close() + intervals
 
     @property
     def due(self) -> int:

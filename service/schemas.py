@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, get_args
 
-from dsp.catalog import ENVELOPE, LINES, PHASES, RECORDS, Field, Presence, RecordType
+from dsp.catalog import ENVELOPE, LINES, PHASES, RECORDS, SEVERITIES, Field, Presence, RecordType
 from service.core.health_fields import HEALTH
 from service.core.info import INFO
 from service.core.records import SCHEMA
@@ -91,12 +91,34 @@ def _reply() -> Schema:
     return {"properties": required | {"gone": gone}, "required": list(required)}
 
 
+def _alarms() -> Schema:
+    time = Field("time", "Time", "Unix time", "s", nullable=False)
+    texts = [
+        Field(name, name, type="string", nullable=False) for name in ("event_id", "rule", "circuit", "detail")
+    ]
+    alarm = _object(
+        [
+            *texts,
+            Field("severity", "Severity", type="string", nullable=False, words=SEVERITIES),
+            time._replace(name="since"),
+            Field("value", "Value", "The worst when it was raised"),
+            Field("unit", "Unit", "Of the value", type="string"),
+            Field("acknowledged", "Acknowledged", type="object"),
+        ]
+    )
+    alarm["properties"]["acknowledged"] |= _object([Field("by", "By", type="string", nullable=False), time])
+    found = _object([time, Field("active", "Active", type="object", shape="list", nullable=False)])
+    found["properties"]["active"]["items"] |= alarm
+    return found
+
+
 _MAKERS: dict[str, Callable[[], Schema]] = {
     **{name: partial(_record, record) for name, record in RECORDS.items()},
     "health": partial(_object, HEALTH),
     "info": partial(_object, INFO),
     "live_power": _live_power,
     "reply": _reply,
+    "alarms": _alarms,
 }
 TYPES = tuple(_MAKERS)
 

@@ -75,6 +75,12 @@ EVENT = (
     Field("rule", "Rule", "Of an alarm", type="string"),
     Field("severity", "Severity", "Of an alarm", type="string", words=SEVERITIES, presence="optional"),
     Field("unit", "Unit", "Of its extreme", type="string", presence="optional"),
+    Field(
+        "outcome", "Outcome", "Of an alarm: cleared, stopped or withdrawn", type="string", presence="optional"
+    ),
+    Field(
+        "continues", "Continues", "The alarm that stood before a restart", type="string", presence="optional"
+    ),
     Field("capture", "Capture", "The waveform capture of its start", type="string"),
     Field("capture_end", "Capture of the end", "The waveform capture of its end", type="string"),
     Field("detail", "Detail", "A sentence for people", type="string", nullable=False),

@@ -1,26 +1,34 @@
-"""Alarm rules: what they watch, and when they are raised and cleared."""
+"""Alarm rules: what they watch, and what is beyond them."""
 
 from __future__ import annotations
 
 import difflib
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from dsp.catalog import EVENT_KINDS, POWER_NUMBERS, Severity
-from dsp.checks import check_choice, check_name, check_number
-from dsp.events.record import Event
-from dsp.result import CLOCK, Result
+from dsp.catalog import EVENT_KINDS, ORDERS, RECORDS, Field, Severity
+from dsp.checks import check_choice, check_index, check_name, check_number, check_type
+from dsp.result import Result
 
-_WATCHABLE = [kind.name for kind in EVENT_KINDS.values() if kind.source == "detector"]
+HEALTH = "health"
+"""The type of the results that rules on problems take. Each has `problems`, and the engine gives none."""
 
-# A period of whole cycles may be a cycle short of its name, and should still meet a hold time of that name.
-_SLACK = 0.02
+_USUAL = {"Hz": (50, 60), "deg": (0,)}
+_KINDS = [kind.name for kind in EVENT_KINDS.values() if kind.source == "detector"]
+_TYPES = [record.name for record in RECORDS.values() if record.published and record.measured]
+
+
+def _numbers(record: str) -> dict[str, Field]:
+    """Its numbers, and its series by harmonic order."""
+    fields = RECORDS[record].fields
+    return {
+        name: each for name, each in fields.items() if each.is_number or each.shape in (ORDERS, ORDERS + 1)
+    }
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
 class Rule:
-    """Watches a `power` field, or a kind of event, whose `extreme` the thresholds then apply to.
+    """Watches a numeric field of a record, or a kind of event, whose `extreme` the thresholds then apply to.
 
     `above` and `below` are in the field's unit. `circuits` limits the rule to those named.
 
@@ -42,26 +50,86 @@ class Rule:
     """MO02 to keep the meter in that mode while the alarm lasts."""
     circuits: Sequence[str] | None = None
     severity: Severity = "warning"
+    record: str | None = None
+    """The type of record that has `field`. By default `power`, or else the first that has it."""
+    span: str | None = None
+    """Of an `interval`: `10min`, or `2h`, which is the default only for Plt."""
+    order: int | None = None
+    """The item of a series, such as a harmonic order."""
+    percent: bool = False
+    """Whether that item is taken in percent of the fundamental."""
+    problem: str | None = None
+    """A word of the daemon's health. An engine never raises such a rule."""
+    during: Callable[[float], bool] | None = None
+    """Whether the rule applies at a time. By default it always does."""
 
     def __post_init__(self) -> None:
         check_name(self.name)
         check_choice("severity", self.severity, Severity)
+        check_type("percent", self.percent, bool)
+        if self.during is not None and not callable(self.during):
+            raise ValueError(f"during must be a function of the time, not {self.during!r}")
+        if isinstance(self.circuits, str):
+            raise ValueError(f"circuits must be a list of names, such as [{self.circuits!r}]")
+        self._check_subject()
+        self._check_part()
+        self._check_levels()
+        if self.mode not in (None, "MO02"):
+            raise ValueError(f"mode can only be MO02, not {self.mode!r}")
+        if self.problem is not None and (self.has_threshold or self.hysteresis or self.mode):
+            raise ValueError("a rule on a problem takes no `above`, `below`, `hysteresis` or `mode`")
+
+    def _check_subject(self) -> None:
+        of_event = self.event is not None and self.field in _numbers("event")
+        if [None if of_event else self.field, self.event, self.problem].count(None) != 2:
+            raise ValueError("a rule needs either `field` or `event`, or else `problem`")
+        if self.event is not None and self.event not in _KINDS:
+            raise ValueError(f"event must be one of {', '.join(_KINDS)}, not {self.event!r}")
+        if self.record is not None and self.record not in _TYPES:
+            raise ValueError(f"record must be one of {', '.join(_TYPES)}, not {self.record!r}")
+        if self.record is not None and (self.field is None or self.record != self.source):
+            raise ValueError("`record` goes with `field` alone")
+        if self.field is not None and self.field not in _numbers(self.source):
+            known = {name for record in _TYPES if self.record in (None, record) for name in _numbers(record)}
+            close = difflib.get_close_matches(self.field.lower(), sorted(known))
+            others = "" if self.record or close else ", nor has any other"
+            hint = f"; did you mean {' or '.join(close)}?" if close else ""
+            article = "an" if self.source[0] in "aeiou" else "a"
+            raise ValueError(
+                f"{article} {self.source} record has no numeric field {self.field!r}{others}{hint}"
+            )
+        if self.source == "event" and self.event is None:
+            raise ValueError(f"a rule on an event's {self.field} needs its kind in `event`")
+
+    def _check_part(self) -> None:
+        fields = RECORDS[self.source].fields if self.field else {}
+        spans = fields["span"].words if "span" in fields else ()
+        if self.span is not None and self.span not in spans:
+            raise ValueError(
+                f"span must be {' or '.join(spans)}" if spans else '`span` needs record = "interval"'
+            )
+        if (self.field or "").startswith(("pst_", "plt_")) and self._span != self._usual_span:
+            raise ValueError(f"{self.field} is measured only over {self._usual_span}")
+        length = fields[self.field].shape if self.field else None
+        if isinstance(length, int):
+            if self.order is not None:
+                check_index("order", self.order)
+            if self.order is None or self.order >= length:
+                raise ValueError(
+                    f"{self.field} is a series, so its rule needs an `order` from 0 to {length - 1}"
+                )
+        elif self.order is not None:
+            raise ValueError("`order` goes with a series, such as subgroup_v_a")
+        if self.percent and not (self.field or "").removeprefix("inter_").startswith(("subgroup_", "group_")):
+            raise ValueError("`percent` goes with a group or a subgroup, such as subgroup_v_a")
+
+    def _check_levels(self) -> None:
         for name in ("above", "below"):
             if getattr(self, name) is not None:
                 check_number(name, getattr(self, name))
-        if isinstance(self.circuits, str):
-            raise ValueError(f"circuits must be a list of names, such as [{self.circuits!r}]")
-        if (self.field is None) == (self.event is None):
-            raise ValueError("a rule needs either `field` or `event`")
-        if self.field is not None and self.field not in POWER_NUMBERS:
-            close = difflib.get_close_matches(self.field.lower(), POWER_NUMBERS)
-            hint = f"; did you mean {' or '.join(close)}?" if close else ""
-            raise ValueError(f"a power record has no numeric field {self.field!r}{hint}")
-        if self.event is not None and self.event not in _WATCHABLE:
-            raise ValueError(f"event must be one of {', '.join(_WATCHABLE)}, not {self.event!r}")
         if self.field is not None and not self.has_threshold:
             raise ValueError(f"a rule on {self.field} needs `above` or `below`")
-        if self.event is not None and EVENT_KINDS[self.event].unit is None and self.has_threshold:
+        if self.event and not self.field and EVENT_KINDS[self.event].unit is None and self.has_threshold:
             raise ValueError(f"a {self.event} has no extreme, so its rule takes no `above` or `below`")
         for name in ("hysteresis", "raise_after", "clear_after"):
             check_number(name, getattr(self, name))
@@ -75,12 +143,65 @@ class Rule:
             raise ValueError(
                 "`above` must exceed `below` by more than twice the hysteresis, or it never clears"
             )
-        if self.mode not in (None, "MO02"):
-            raise ValueError(f"mode can only be MO02, not {self.mode!r}")
+
+    @property
+    def source(self) -> str:
+        """The type of the results that it watches."""
+        if self.field is None or self.event is not None:
+            return "event" if self.problem is None else HEALTH
+        return self.record or next((name for name in _TYPES if self.field in RECORDS[name].fields), "power")
+
+    @property
+    def pace(self) -> str:
+        """The type of the results by which its time passes. What tells of an event comes at no set time."""
+        return "power" if self.problem is None and "event_id" in RECORDS[self.source].fields else self.source
+
+    @property
+    def quantity(self) -> str:
+        order = "" if self.order is None else f"[{self.order}]"
+        return f"{self.field or self.problem or 'extreme'}{order}{' in %' if self.percent else ''}"
+
+    @property
+    def watches(self) -> str:
+        """The same for two rules that judge the same thing."""
+        span = self._span if self.source == "interval" else None
+        return " ".join(filter(None, (self.source, self.event, span, self.quantity)))
+
+    @property
+    def unit(self) -> str | None:
+        if self.event is not None and self.field in (None, "extreme"):
+            return EVENT_KINDS[self.event].unit
+        unit = self.field and RECORDS[self.source].fields[self.field].unit
+        return "%" if self.percent else None if unit == "1" else unit
 
     @property
     def has_threshold(self) -> bool:
         return self.above is not None or self.below is not None
+
+    @property
+    def _usual_span(self) -> str:
+        return "2h" if (self.field or "").startswith("plt_") else "10min"
+
+    @property
+    def _span(self) -> str:
+        return self.span or self._usual_span
+
+    def has_span(self, result: Result) -> bool:
+        return "span" not in result.values or result["span"] == self._span
+
+    def applies(self, time: float) -> bool:
+        return self.during is None or self.during(time)
+
+    def value(self, result: Result) -> float | None:
+        """None also where the circuit lacks the field."""
+        name = self.field or "extreme"
+        value = result.get(name)
+        if value is not None and self.order is not None:
+            value = value[self.order]
+        if value is not None and self.percent:
+            fundamental = result[name.removeprefix("inter_")][1]
+            value = 100 * value / fundamental if fundamental else None
+        return None if value is None else float(value)
 
     def breach(self, value: float | None, margin: float = 0.0) -> str | None:
         """How `value` is beyond the thresholds, once they are moved in by `margin`. None is never beyond."""
@@ -90,164 +211,16 @@ class Rule:
             return f"{value:.6g}, below {self.below:g}"
         return None
 
+    def is_high(self, value: float | None) -> bool:
+        return value is not None and self.above is not None and value > self.above
 
-class _Alarm:
-    """One rule on one circuit. A step of the clock does not count as time."""
-
-    def __init__(self, rule: Rule) -> None:
-        self.rule = rule
-        self.holds_mode = False
-        self._raised = False
-        self._cause: str | None = None
-        self._start = self._now = -math.inf
-        self._period_end: float | None = None
-        self._cut_at = math.inf
-        self._flags = 0
-        # Seconds up to `_now` since `_start`, and since the condition last came or went.
-        self._age = self._steady = 0.0
-
-    def observe(self, result: Result) -> list[Event]:
-        rule = self.rule
-        if result.type == "power":
-            if "clock" in result.flags and result.start != self._period_end:
-                self._now = result.start
-                self._flags = CLOCK
-            self._period_end = result.end
-            if rule.field is not None:
-                breach = rule.breach(result[rule.field], rule.hysteresis if self._raised else 0.0)
-                self._set(breach and f"{rule.field} is {breach}", result.start)
-            elif result.start >= self._cut_at:
-                self._set(None, result.start)
-            return self._judge(result.end)
-        if result.type != "event" or result["kind"] != rule.event:
-            return []
-        # A rule that gained its threshold during an event still has to see that event's end.
-        awaited = self._cause is not None and self._cut_at == math.inf
-        if rule.has_threshold and rule.breach(result["extreme"]) is None and not awaited:
-            return []
-        self._set(result["detail"].rstrip("."), result.start)
-        end = result.end
-        if "clock" in result.flags:
-            # Its end is reckoned from its start, by the clock as it was before the step.
-            self._flags, end = CLOCK, self._now
-        events = self._judge(end)
-        if result["truncated"]:
-            # Only later samples can tell that it is over.
-            self._cut_at = end
-        elif result["state"] == "ended":
-            self._set(None, end)
-        return events
-
-    def adopt(self, rule: Rule) -> bool:
-        """Go on under a changed rule of the same name, unless what was seen so far says nothing of it."""
-        old = self.rule
-        if (rule.field, rule.event) != (old.field, old.event):
-            return False
-        if rule.field and not self._raised and (rule.above, rule.below) != (old.above, old.below):
-            return False
-        if rule.mode != old.mode:
-            self.holds_mode = self._raised and rule.mode is not None
-        self.rule = rule
-        return True
-
-    def close(self, *, truncated: bool, when: str = "the samples ended") -> list[Event]:
-        if not self._raised:
-            return []
-        self._raised = self.holds_mode = False
-        how = f"was still raised when {when}" if truncated else "cleared"
-        detail = f"Alarm {self.rule.name} {how}, after {self._age:.3f} s."
-        return [self._event(self._age, detail, truncated)]
-
-    def _event(self, duration: float | None, detail: str, truncated: bool = False) -> Event:
-        name = self.rule.name
-        return Event(
-            "alarm",
-            self._start,
-            duration,
-            detail,
-            truncated=truncated,
-            rule=name,
-            quality_flags=self._flags,
-            more={"severity": self.rule.severity, "unit": None},
-        )
-
-    def _set(self, cause: str | None, time: float) -> None:
-        if (cause is None) != (self._cause is None):
-            self._advance(time)
-            self._steady = self._now - time
-            if not self._raised:
-                self._start, self._age, self._flags = time, self._steady, 0
-        self._cause, self._cut_at = cause, math.inf
-
-    def _advance(self, time: float) -> None:
-        if time > self._now:
-            self._age += time - self._now
-            self._steady += time - self._now
-            self._now = time
-
-    def _judge(self, time: float) -> list[Event]:
-        self._advance(time)
-        if self._cause is None:
-            return self.close(truncated=False) if self._steady + _SLACK >= self.rule.clear_after else []
-        if self._raised or self._steady + _SLACK < self.rule.raise_after:
-            return []
-        self._raised, self.holds_mode = True, self.rule.mode is not None
-        return [self._event(None, f"Alarm {self.rule.name}: {self._cause}.")]
-
-
-class Alarms:
-    def __init__(self, rules: Sequence[Rule], circuits: Sequence[str]) -> None:
-        self._alarms: dict[str, list[_Alarm]] = {circuit: [] for circuit in circuits}
-        self.set_rules(rules)
-
-    def set_rules(self, rules: Sequence[Rule]) -> list[Result]:
-        """Gives the ends of the raised alarms whose rules are gone. A ValueError changes nothing."""
-        circuits = list(self._alarms)
-        if len({rule.name for rule in rules}) < len(rules):
-            raise ValueError(f"rules must each have a name of their own, not {[rule.name for rule in rules]}")
-        wanted: dict[str, list[Rule]] = {circuit: [] for circuit in circuits}
-        for rule in rules:
-            for circuit in dict.fromkeys(rule.circuits or circuits):
-                if circuit not in self._alarms:
-                    raise ValueError(f"rule {rule.name}: no circuit {circuit!r} among {', '.join(circuits)}")
-                wanted[circuit].append(rule)
-        ended = []
-        for circuit in circuits:
-            old = {alarm.rule.name: alarm for alarm in self._alarms[circuit]}
-            self._alarms[circuit] = [
-                old.pop(rule.name) if rule.name in old and old[rule.name].adopt(rule) else _Alarm(rule)
-                for rule in wanted[circuit]
-            ]
-            ended += [
-                event.result(circuit)
-                for alarm in old.values()
-                for event in alarm.close(truncated=True, when="its rule was removed")
-            ]
-        self._all = [alarm for alarms in self._alarms.values() for alarm in alarms]
-        return ended
-
-    @property
-    def holding(self) -> tuple[str, ...]:
-        """The rules that hold the meter in MO02."""
-        return tuple(dict.fromkeys(alarm.rule.name for alarm in self._all if alarm.holds_mode))
-
-    def release(self) -> None:
-        """Let go of the mode, until an alarm is raised anew."""
-        for alarm in self._all:
-            alarm.holds_mode = False
-
-    def observe(self, results: Iterable[Result]) -> list[Result]:
-        return [
-            event.result(result.circuit)
-            for result in results
-            for alarm in self._alarms[result.circuit]
-            for event in alarm.observe(result)
-        ]
-
-    def close(self) -> list[Result]:
-        return [
-            event.result(circuit)
-            for circuit, alarms in self._alarms.items()
-            for alarm in alarms
-            for event in alarm.close(truncated=True)
-        ]
+    def gravity(self, value: float) -> float:
+        """Greater for a worse value."""
+        beyond = [value - self.above] if self.above is not None else []
+        beyond += [self.below - value] if self.below is not None else []
+        if beyond:
+            return max(beyond)
+        # A frequency or an angle may stray either way.
+        if self.unit in _USUAL:
+            return min(abs(value - usual) for usual in _USUAL[self.unit])
+        return value if self.event and EVENT_KINDS[self.event].rises else -value

@@ -6,6 +6,7 @@ import threading
 
 from drivers.source import Block, StreamInfo
 from dsp import Engine, Result
+from dsp.events.alarms import Alarms
 from service.captures.cutter import Cutter
 from service.captures.events import EventCaptures
 from service.captures.folder import FOLDER
@@ -31,7 +32,9 @@ class Capturer:
         self._saving = config.journal.enabled if config.captures.enabled is None else config.captures.enabled
         self._saver = Saver(config.meter.data_dir / FOLDER, config.captures.max_size_mb * 1e6)
         self._lock = threading.Lock()
-        self._events = EventCaptures(self.capture)
+        self._events = EventCaptures(self.capture, self._capture_onset)
+        self._alarms: Alarms | None = None
+        self._onsets: dict[tuple[str, str], Result] = {}
         self._stream: tuple[SampleHistory, Cutter] | None = None
         self._stall: threading.Timer | None = None
 
@@ -43,6 +46,7 @@ class Capturer:
         layout = layout_of(self._meter, self._plan, info)
         seconds = LOOK_BACK + self._config.before if self._saving else LIVE
         history = SampleHistory(layout, seconds, engine.time_of)
+        self._alarms, self._rate = engine.alarms, layout.rate
         self._stream = history, Cutter(self._config, layout, history.ring, self._saver)
 
     def take(self, block: Block) -> None:
@@ -57,9 +61,12 @@ class Capturer:
         """The results, with each event naming its captures."""
         if self._stream is None:
             return results
-        history, _ = self._stream
+        history, cutter = self._stream
         with self._lock:
             history.follow_clock()
+            if self._saving and self._alarms is not None:
+                self._onsets = self._alarms.onsets
+                cutter.hold({each.start: self._place(each, history) for each in self._onsets.values()})
         return [self._events.named(result, history) for result in results]
 
     def capture(self, time: float, kind: str, step: float = 0.0) -> str | None:
@@ -95,6 +102,20 @@ class Capturer:
             if self._stream is not None:
                 self._stream[1].flush()
         self._saver.close()
+
+    def _place(self, period: Result, history: SampleHistory) -> tuple[int, int]:
+        index = history.index_at(period.start + history.step_since(period))
+        return index, round((period.end - period.start) * self._rate)
+
+    def _capture_onset(self, alarm: Result) -> str | None:
+        with self._lock:
+            onset = self._onsets.get((alarm["rule"], alarm.circuit))
+            if self._stream is None or not self._saving or onset is None:
+                return None
+            name = self._stream[1].keep(onset.start)
+            if self._stall is None:
+                self._start_stall_timer(*self._stream)
+            return name
 
     def _start_stall_timer(self, history: SampleHistory, cutter: Cutter) -> None:
         """A fault that causes an event may also stop the device, and its capture must still be saved."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections import deque
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from drivers.recordings.comtrade.writer import Layout
@@ -18,6 +19,8 @@ REPORTED_WITHIN = 1.5
 """Seconds within which the engine reports a dip's start or end."""
 LONGEST = 3.0
 """Seconds to which a file grows as more events join it, unless one event's two ends need more."""
+MAX_HELD = 8
+"""Onsets whose samples wait in memory for their alarms to be raised."""
 _HEADER_BYTES = 32_000
 
 
@@ -41,6 +44,8 @@ class Cutter:
         fitting = int((config.max_size_mb * 1e6 - _HEADER_BYTES) / layout.data_bytes(1))
         self._longest = min(max(round(LONGEST * layout.rate), 2 * (self._before + self._after)), fitting)
         self._cuts: list[_Cut] = []
+        self._held: dict[float, _Cut] = {}
+        self._kept: dict[float, str | None] = {}
         self._triggers: deque[int] = deque(maxlen=config.max_per_hour)
         self._refused: str | None = None
 
@@ -65,17 +70,44 @@ class Cutter:
                     cut.parts.insert(0, ring.read(first, cut.first))
                 cut.first, cut.last = min(first, cut.first), max(last, cut.last)
                 return cut.name
-        refused, self._refused = self._refused, self._refusal(last - first)
+        return self._admit(_Cut(name_for(time, kind), index, time, first, last, first))
+
+    def hold(self, onsets: Mapping[float, tuple[int, int]]) -> None:
+        """Hold the samples of these periods, and of no others. Each has its first index and its length.
+
+        What moves a period's mean past a threshold may have begun in the period before, so that is held too.
+        """
+        self._held = {time: cut for time, cut in self._held.items() if time in onsets}
+        self._kept = {time: name for time, name in self._kept.items() if time in onsets}
+        for time, (index, length) in onsets.items():
+            known = time in self._held or time in self._kept
+            if not known and index >= self._ring.start - 1 and len(self._held) < MAX_HELD:
+                last = index + length + self._after
+                first = max(index - length - self._before, min(last - self._longest, index), self._ring.start)
+                last = min(last, first + self._longest)
+                if last >= index + length:
+                    self._held[time] = _Cut(name_for(time, "alarm"), index, time, first, last, first)
+
+    def keep(self, time: float) -> str | None:
+        """The name of the file that will have the held period of this start, or None if none will."""
+        if cut := self._held.pop(time, None):
+            self._kept[time] = self._admit(cut)
+        return self._kept.get(time)
+
+    def _admit(self, cut: _Cut) -> str | None:
+        refused, self._refused = self._refused, self._refusal(cut.last - cut.first)
         if self._refused is not None:
             if self._refused != refused:
                 log.warning("events are getting no capture: %s", self._refused)
             return None
-        self._triggers.append(ring.end)
-        self._cuts.append(cut := _Cut(name_for(time, kind), index, time, first, last, first))
+        self._triggers.append(self._ring.end)
+        self._cuts.append(cut)
         return cut.name
 
     def advance(self) -> None:
         """Call before the ring takes more. A file stays open while an overlapping one may be asked for."""
+        for cut in self._held.values():
+            self._copy(cut)
         if not self._cuts:
             return
         for cut in self._cuts:

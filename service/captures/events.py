@@ -13,14 +13,21 @@ KINDS = {kind.name for kind in EVENT_KINDS.values() if kind.captured}
 
 
 class EventCaptures:
-    """`capture` is `Capturer.capture`, which gives the name of a file or None."""
+    """`capture` is `Capturer.capture`, and `onset` takes an alarm. Each gives a file's name or None."""
 
-    def __init__(self, capture: Callable[[float, str, float], str | None]) -> None:
-        self._capture = capture
+    def __init__(
+        self, capture: Callable[[float, str, float], str | None], onset: Callable[[Result], str | None]
+    ) -> None:
+        self._capture, self._onset = capture, onset
+        self._alarms: dict[str, str | None] = {}
+        self._latest: dict[tuple[str, str], tuple[float, str | None]] = {}
+        """By circuit and kind, the last event's start and capture."""
         self._started: dict[str, tuple[str | None, float]] = {}
 
     def named(self, result: Result, history: SampleHistory) -> Result:
         """An event with `capture` and `capture_end` filled in. Any other result is returned as it is."""
+        if result.type == "event" and result["kind"] == "alarm":
+            return replace(result, values={**result.values, "capture": self._of_alarm(result)})
         if result.type != "event" or result["kind"] not in KINDS:
             return result
         kind, key = result["kind"], result["event_id"]
@@ -33,4 +40,13 @@ class EventCaptures:
         else:
             # An event's end is counted from its start, so it misses any step of the clock in between.
             end = self._capture(result.end + history.clock_steps - steps_at_start, kind, 0.0)
+        self._latest[result.circuit, kind] = result.start, start or end
         return replace(result, values={**result.values, "capture": start or end, "capture_end": end})
+
+    def _of_alarm(self, alarm: Result) -> str | None:
+        """An alarm on an event starts with that event, and shares its capture."""
+        if alarm["state"] == "ended":
+            return self._alarms.pop(alarm["event_id"], None)
+        events = dict(last for (circuit, _), last in self._latest.items() if circuit == alarm.circuit)
+        self._alarms[alarm["event_id"]] = name = self._onset(alarm) or events.get(alarm.start)
+        return name

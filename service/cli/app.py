@@ -19,6 +19,7 @@ COMMANDS = (
     "analyze",
     "inspect",
     "mode",
+    "alarms",
     "watch",
     "fleet",
     "export",

@@ -11,7 +11,6 @@ from rich import box
 from rich.console import RenderableType
 from rich.table import Table
 
-from dsp.catalog import EVENT_KINDS
 from service.cli.summary_table import moment, scaled
 
 if TYPE_CHECKING:
@@ -21,12 +20,13 @@ MAX_ROWS = 20
 
 
 def _unit(event: Result) -> str | None:
-    return EVENT_KINDS[event["kind"]].unit
+    unit: str | None = event["unit"]
+    return unit
 
 
 def _with_unit(event: Result) -> str:
-    """An extreme that is no voltage cannot go by the column's unit."""
-    return "" if event["extreme"] is None else f"{event['extreme']:.5g} {_unit(event)}"
+    """An extreme that is no phase's RMS cannot go by the column's unit."""
+    return "" if event["extreme"] is None else f"{event['extreme']:.5g} {_unit(event) or ''}".rstrip()
 
 
 class EventSummary:
@@ -73,7 +73,9 @@ class EventSummary:
         return f"Highest Pst: {', '.join(values)}" + (f" ({'; '.join(doubts)})" if doubts else "")
 
     def _table(self) -> Table:
-        extremes = [event["extreme"] if _unit(event) == "V" else None for event in self._first]
+        extremes = [
+            event["extreme"] if _unit(event) == "V" and not event["rule"] else None for event in self._first
+        ]
         prefix, (_, *volts) = scaled([self._nominal, *extremes], "V")
         table = Table(box=box.HORIZONTALS, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
         for heading in ("Start", "Kind", "Phases"):

@@ -10,7 +10,7 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from service.cli.readout import fixed, flags, moment, reading, text
+from service.cli.readout import alarm_line, fixed, flags, moment, reading, text
 from service.config.models import MAX_CIRCUITS
 from service.outputs.mqtt.remote import RemoteMeter
 
@@ -28,6 +28,7 @@ _ROWS = (
     ("Voltage THD", "thd_v", "thd_v"),
     ("Current THD", "thd_i", "thd_i"),
 )
+_ALARM_LINES = 3
 _MODES = {"MO01": ("MO01 normal", "green"), "MO02": (" MO02 ALARM ", "bold white on red")}
 
 
@@ -46,11 +47,21 @@ async def show_table(meter: RemoteMeter, name: str) -> None:
 def _screen(meter: RemoteMeter, name: str, latest: dict[str, Record]) -> RenderableType:
     status = ("online", "green") if meter.online else ("OFFLINE: these values are old", "bold red")
     heading = Text.assemble((f"Meter {name}", "bold"), "   ", status, "   ", _MODES.get(meter.mode or "", ""))
+    alarms = _alarms(meter.active_alarms)
     if not latest:
-        return Group(heading, Text("Waiting for the first record...", "dim"))
+        return Group(heading, *alarms, Text("Waiting for the first record...", "dim"))
     # Tables by phase for more than one circuit would not fit a terminal's 24 lines.
     body = _phases(*next(iter(latest.items()))) if len(latest) == 1 else _circuits(latest)
-    return Group(heading, body)
+    return Group(heading, *alarms, body)
+
+
+def _alarms(active: list[Record]) -> list[Text]:
+    lines = [
+        Text(alarm_line(alarm), "yellow" if alarm.get("acknowledged") else "bold red", no_wrap=True)
+        for alarm in active[:_ALARM_LINES]
+    ]
+    more = len(active) - len(lines)
+    return lines + [Text(f"and {more} more; pqmeter alarms lists them all", "bold red")] * (more > 0)
 
 
 def _phases(circuit: str, record: Record) -> RenderableType:

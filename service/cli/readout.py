@@ -29,6 +29,18 @@ def line(record: Mapping[str, Any]) -> str:
     )
 
 
+def alarm_line(alarm: Mapping[str, Any]) -> str:
+    """One of the active alarms. Its id comes last, to be copied."""
+    seen = alarm.get("acknowledged")
+    state = f"acknowledged by {text(seen.get('by'))}" if isinstance(seen, dict) else "NOT ACKNOWLEDGED"
+    value, unit = alarm.get("value"), text(alarm.get("unit") or "")
+    reached = f" at {value:.6g} {unit}".rstrip() if isinstance(value, float) else ""
+    what = (
+        f"{text(alarm.get('severity'))}: {text(alarm.get('rule'))} on {text(alarm.get('circuit'))}{reached}"
+    )
+    return f"{what} since {moment(alarm.get('since'))}, {state}; id {text(alarm.get('event_id'))}"
+
+
 def text(value: Any) -> str:
     """Without the control characters that would steer a terminal."""
     return "".join(filter(str.isprintable, value)) if isinstance(value, str) else UNDEFINED

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from service.cli.login import UsernameOption, config_for
 from service.cli.options import ConfigOption
-from service.cli.readout import line
+from service.cli.readout import alarm_line, line, text
 
 if TYPE_CHECKING:
     from service.outputs.mqtt.remote import RemoteMeter
@@ -37,7 +37,12 @@ def watch(config_file: ConfigOption = None, username: UsernameOption = None) -> 
 
 async def _print_lines(meter: RemoteMeter, name: str) -> None:
     online = meter.online
+    shown: dict[str, str] = {}
     async for record in meter.updates():
+        before, shown = shown, {text(each.get("event_id")): alarm_line(each) for each in meter.active_alarms}
+        news = [f"alarm, {now}" for event_id, now in shown.items() if before.get(event_id) != now]
+        for each in (*news, *(f"alarm {event_id} cleared" for event_id in before if event_id not in shown)):
+            print(each, file=sys.stderr)
         if record is not None:
             print(line(record), flush=True)
         elif meter.online != online:

@@ -24,6 +24,12 @@ _CircuitName = Annotated[str, AfterValidator(partial(unicodedata.normalize, "NFC
 class AlarmConfig(Section):
     field: str | None = None
     event: str | None = None
+    problem: str | None = None
+    record: str | None = None
+    span: str | None = None
+    order: int | None = None
+    percent: bool | None = None
+    hours: str | None = None
     above: float | None = None
     below: float | None = None
     hysteresis: float | None = None

@@ -5,8 +5,8 @@ from __future__ import annotations
 import asyncio
 import logging
 import time
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
@@ -17,8 +17,12 @@ from service.core.records import Record
 
 if TYPE_CHECKING:
     from dsp import Result
+    from dsp.events.alarms import Standing
 
 log = logging.getLogger(__name__)
+
+SAVE_WAIT = 0.5
+"""Seconds that news of a change waits for the disk."""
 
 _LOG_LEVELS = {"info": logging.INFO, "warning": logging.WARNING, "critical": logging.ERROR}
 
@@ -35,7 +39,7 @@ class Alarm:
     """That of the event which first raised it."""
     rule: str
     circuit: str
-    """Empty for a problem of the meter itself."""
+    """The meter's first, for a problem of health."""
     severity: Severity
     since: float
     value: float | None
@@ -59,7 +63,13 @@ class ActiveAlarms:
     def __init__(self, deliver: Callable[[Iterable[Result]], object]) -> None:
         self.next_change = asyncio.Event()
         """Set and replaced when the list changes."""
+        self.saved = asyncio.Event()
+        """Whoever stores the list clears it in `on_change`, and sets it once that is done."""
+        self.saved.set()
+        self.on_change: Callable[[], object] = lambda: None
         self._deliver = deliver
+        self._later_ids: dict[tuple[str, str], str] = {}
+        """Of the events that continue alarms after a restart."""
         self._alarms: dict[tuple[str, str], Alarm] = {}
         self._listeners: list[Callable[[AlarmChange], object]] = []
 
@@ -81,11 +91,45 @@ class ActiveAlarms:
         finally:
             self._listeners.remove(listener)
 
+    async def stored(self, timeout: float = SAVE_WAIT) -> None:  # noqa: ASYNC109 - it never raises
+        """Wait until a kill would lose no change, but not for a disk that hangs."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(timeout):
+                await self.saved.wait()
+
+    def restore(self, alarms: Iterable[Alarm]) -> None:
+        """Begin with those of the last run."""
+        for alarm in alarms:
+            self._alarms[alarm.rule, alarm.circuit] = alarm
+            log.info("alarm %s on %s was still raised when the meter stopped", alarm.rule, alarm.circuit)
+
+    def drop(self, event_id: str, why: str) -> None:
+        """Clear an alarm of the last run, whose event ended with that run."""
+        if alarm := self._find(event_id):
+            del self._alarms[alarm.rule, alarm.circuit]
+            cause = alarm.detail.removeprefix(f"Alarm {alarm.rule}: ")
+            self._announce(
+                AlarmChange("cleared", alarm, f"Alarm {alarm.rule} cleared: {why}. Cause: {cause}")
+            )
+
+    def drop_gone(self, gone: Iterable[Standing]) -> None:
+        for each in gone:
+            self.drop(each.event_id, "it was gone after the restart")
+
+    def set_severities(self, by_rule: Mapping[str, Severity]) -> None:
+        for key, alarm in list(self._alarms.items()):
+            if (severity := by_rule.get(alarm.rule, alarm.severity)) != alarm.severity:
+                self._alarms[key] = changed = replace(alarm, severity=severity)
+                detail = f"Alarm {alarm.rule} went from {alarm.severity} to {severity}."
+                self._announce(AlarmChange("changed", changed, detail))
+
     def update(self, record: Record) -> None:
         if record["type"] != "event" or record["kind"] != "alarm":
             return
         key = record["rule"], record["circuit"]
-        if record["state"] == "started":
+        if record["state"] == "started" and key in self._alarms and record.get("continues"):
+            self._later_ids[key] = record["event_id"]
+        elif record["state"] == "started":
             self._alarms[key] = alarm = Alarm(
                 record["event_id"],
                 *key,
@@ -96,13 +140,13 @@ class ActiveAlarms:
                 record["detail"],
             )
             self._announce(AlarmChange("raised", alarm, alarm.detail))
-        elif key in self._alarms and not record["truncated"]:
+        elif key in self._alarms and (not record["truncated"] or record.get("outcome") == "withdrawn"):
+            self._later_ids.pop(key, None)
             self._announce(AlarmChange("cleared", self._alarms.pop(key), record["detail"]))
 
     def acknowledge(self, command: AckCommand, origin: str) -> None:
         """The first acknowledgement stands. `origin` is the way that it came. Raises CommandError."""
-        alarm = next((each for each in self._alarms.values() if each.event_id == command.event_id), None)
-        if alarm is None:
+        if (alarm := self._find(command.event_id)) is None:
             raise CommandError("no active alarm has that event_id", command.id)
         if alarm.acknowledged is None:
             by = command.by or origin
@@ -113,10 +157,17 @@ class ActiveAlarms:
             self._deliver([audit("acknowledged", detail, by=by)])
             self._announce(AlarmChange("acknowledged", alarm, detail))
 
+    def _find(self, event_id: str) -> Alarm | None:
+        for key, alarm in self._alarms.items():
+            if event_id in (alarm.event_id, self._later_ids.get(key)):
+                return alarm
+        return None
+
     def _announce(self, change: AlarmChange) -> None:
+        self.on_change()
         alarm = change.alarm
         level = _LOG_LEVELS[alarm.severity] if change.what == "raised" else logging.INFO
-        log.log(level, "%s, %s: %s", alarm.circuit or "the meter", alarm.severity, change.detail)
+        log.log(level, "%s, %s: %s", alarm.circuit, alarm.severity, change.detail)
         for listener in tuple(self._listeners):
             try:
                 listener(change)

@@ -120,6 +120,11 @@ def parse_ack(payload: bytes) -> AckCommand:
     return _validated(AckCommand, "command", given)
 
 
+def ack_command(event_id: str, by: str | None) -> AckCommand:
+    """From parts that did not come as a payload."""
+    return _validated(AckCommand, "command", {"event_id": event_id, "by": by})
+
+
 def parse_request(payload: bytes) -> BackfillRequest:
     if not isinstance(given := _decoded(_trimmed(payload)), dict):
         raise CommandError("a request is a JSON object with circuit, type, from_seq and to_seq")

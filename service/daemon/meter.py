@@ -21,6 +21,7 @@ from service.core.info import MeterInfo
 from service.core.latest import LatestValues
 from service.core.mode import ModeSwitch
 from service.core.records import Record
+from service.daemon.alarm_keeper import AlarmKeeper
 from service.daemon.pipeline import Pipeline
 from service.daemon.recording import Deliver, ModeEvents, without_journal
 from service.daemon.reload import Reloader
@@ -30,6 +31,7 @@ from service.daemon.trail import AuditTrail
 from service.daemon.unfinished import unfinished_events
 from service.daemon.watchdog import supervised
 from service.journal.journal import Journal
+from service.metering.quality import QualitySettings
 from service.outputs.dispatcher import Dispatcher
 from service.outputs.protocol import Shared
 from service.sources.setup import Setup
@@ -72,6 +74,8 @@ async def serve(
             setup = replace(setup, energy=journal.energy)
         deliver: Deliver = journal.add if journal else without_journal(config.meter.id, publish)
         alarms = ActiveAlarms(deliver)
+        keeper = AlarmKeeper(alarms, plan, deliver, config.meter.data_dir if journal else None)
+        await parts.enter_async_context(keeper)
         captures = Capturer(config, plan)
         parts.push_async_callback(asyncio.to_thread, captures.close)
 
@@ -84,13 +88,18 @@ async def serve(
             deliver(await unfinished_events(journal))
             journal.start_auditing()
 
-        pipeline = Pipeline(setup, switch, deliver, captures)
+        pipeline = Pipeline(setup, switch, deliver, captures, keeper.standing(), alarms.drop_gone)
+
+        def set_quality(quality: QualitySettings) -> None:
+            pipeline.set_quality(quality)
+            keeper.set_rules(quality.rules)
+
         trail = AuditTrail(config, deliver, journal)
         parts.callback(trail.close)
         await trail.open()
         run = trail.run
         info = MeterInfo(run.version, config.circuits, config.meter.timezone, config_hash(run.settings))
-        reloader = Reloader(config, file, outputs, pipeline.set_quality, trail, info)
+        reloader = Reloader(config, file, outputs, set_quality, trail, info)
         health = Health(
             config.meter.data_dir,
             pipeline,
@@ -104,7 +113,9 @@ async def serve(
         parts.push_async_callback(outputs.stop)
         await outputs.open(Shared(plan, switch, latest, health, journal, captures, deliver, alarms, info))
 
-        failure = await _measure(pipeline, outputs, health, on_ready, trail, reloader, hangup or Hangup())
+        failure = await _measure(
+            pipeline, outputs, health, on_ready, trail, reloader, keeper, hangup or Hangup()
+        )
         if journal:
             await journal.published()
     if failure is not None:
@@ -118,6 +129,7 @@ async def _measure(
     on_ready: Callable[[], None],
     trail: AuditTrail,
     reloader: Reloader,
+    keeper: AlarmKeeper,
     hangup: Hangup,
 ) -> BaseException | None:
     """Run to the end of the samples, and give the failure that ended them, if any."""
@@ -142,10 +154,12 @@ async def _measure(
             watchdog = tasks.create_task(supervised(pipeline.alive), name="watchdog")
             reporting = tasks.create_task(health.run(), name="health")
             await trail.started()
+            alarming = tasks.create_task(keeper.run(lambda: health.snapshot()["problems"]), name="alarms")
             reloading = tasks.create_task(reloader.run(hangup), name="reload")
             failure = await measuring
             watchdog.cancel()
             reporting.cancel()
+            alarming.cancel()
             async with reloader.applying:
                 reloading.cancel()
             # The log has the failure's text, which may quote a secret.

@@ -6,7 +6,7 @@ import asyncio
 import logging
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from queue import SimpleQueue
 from typing import Generic, TypeVar
 
@@ -14,6 +14,7 @@ from drivers.pacing import block_size
 from drivers.recovery import Interrupted, Recovering
 from drivers.source import Block
 from dsp import Engine, Result
+from dsp.events.alarms import Standing
 from service.captures.capturer import Capturer
 from service.core.mode import ModeRelay, ModeSwitch
 from service.daemon.clock import ClockReading, ClockSteering, flag_unset_clock, read_clocks
@@ -70,7 +71,11 @@ class Pipeline:
         switch: ModeSwitch,
         deliver: Callable[[list[Result]], object],
         captures: Capturer | None = None,
+        standing: Sequence[Standing] = (),
+        gone: Callable[[list[Standing]], object] = list,
     ) -> None:
+        """`gone` is called with those of the last run's `standing` alarms that have not lasted."""
+        self._standing, self._gone = standing, gone
         self._captures = captures
         self.opened = asyncio.Event()
         self._setup, self._source, self._switch, self._deliver = setup, setup.source, switch, deliver
@@ -133,6 +138,7 @@ class Pipeline:
         try:
             info = self._source.open()
             engine = self._setup.engine(info, time.time(), self._switch.request.mode)
+            engine.alarms.resume(self._standing)
             if self._captures is not None:
                 self._captures.begin(info, engine)
             self._rate = info.rate
@@ -173,6 +179,8 @@ class Pipeline:
             self._hand_over(steering.follow(block.index, block.samples.shape[1], arrived))
             self._hand_over(engine.feed(block.samples, block.index))
             relay.report_holds()
+            if gone := engine.alarms.take_gone():
+                self._post(self._gone, gone)
             if self._captures is not None:
                 self._captures.take(block)
             self._measured = time.monotonic()

@@ -107,7 +107,9 @@ class Reloader:
         names = {name for key in differing(run.settings, settings) for name in takers(key)}
         for name in names - {ENGINE}:
             self._outputs.check(name, config)
-        return _Checked(config, settings, all_wanted, _for_circuits(wanted, config.circuits), names)
+        # Hours go by the zone in force.
+        quality = _for_circuits(wanted.model_copy(update={"meter": config.meter}), config.circuits)
+        return _Checked(config, settings, all_wanted, quality, names)
 
     async def _apply(self, checked: _Checked) -> None:
         await self._rebuild({*checked.takers} - {ENGINE}, checked.config)

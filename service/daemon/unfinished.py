@@ -118,6 +118,8 @@ async def _newest_first(journal: Journal, circuit: str, kind: str, first: int = 
 def _ended(started: Record, duration: float, stepped: bool) -> Result:
     values = {name: value for name, value in started.items() if name not in ENVELOPE}
     values |= {"state": "ended", "duration": duration, "truncated": True}
+    if started["kind"] == "alarm":
+        values["outcome"] = "stopped"
     values["detail"] = f"{started['detail']} It was not over when the meter stopped."
     flags = tuple(flag for flag in FLAGS if flag in started["flags"] or (stepped and flag == "clock"))
     return Result("event", started["circuit"], started["start"], started["start"] + duration, flags, values)

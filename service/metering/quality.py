@@ -15,6 +15,8 @@ from dsp.checks import check_choice
 from dsp.options import Lamp
 from service.config import Config
 from service.config.base import Section
+from service.config.hours import Hours
+from service.config.problems import PROBLEMS
 from service.errors import InputError
 
 T = TypeVar("T")
@@ -37,7 +39,10 @@ def configured_quality(config: Config) -> QualitySettings:
         _build("events", Thresholds, config.events),
         _build("harmonics", HarmonicOptions, config.harmonics),
         _build("flicker", _lamp, config.flicker),
-        [_build(f"alarms.{name}", partial(Rule, name=name), alarm) for name, alarm in config.alarms.items()],
+        [
+            _build(f"alarms.{name}", partial(_rule, config, name), alarm)
+            for name, alarm in config.alarms.items()
+        ],
         config.triggers and _build("triggers", _triggers, config.triggers),
     )
 
@@ -52,6 +57,16 @@ def _build(table: str, make: Callable[..., T], section: Section) -> T:
 def _triggers(enabled: bool, **levels: Any) -> Triggers | None:
     triggers = Triggers(**levels)
     return triggers if enabled else None
+
+
+def _rule(config: Config, name: str, hours: str | None = None, **keys: Any) -> Rule:
+    rule = Rule(name=name, during=None if hours is None else Hours.parse(hours, config.meter.zone), **keys)
+    of_addresses = [f"notify_undelivered:{address}" for address in config.notify]
+    if rule.problem is not None and rule.problem not in {*PROBLEMS, *of_addresses}:
+        raise ValueError(f"problem must be one of {', '.join(PROBLEMS)}, not {rule.problem!r}")
+    if rule.problem is not None and rule.circuits:
+        raise ValueError("a problem is of the whole meter, so its rule takes no `circuits`")
+    return rule
 
 
 def _lamp(lamp: int | None = None) -> Lamp | None:

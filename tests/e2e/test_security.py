@@ -15,7 +15,7 @@ from tests.support.waiting import DEADLINE, wait_until
 RECORDS = [
     f"main/{kind}{late}" for kind in ("power", "harmonics", "interval", "event") for late in ("", "/backfill")
 ]
-STATE = ["audit", "audit/backfill", "status", "health", "mode", "reply"]
+STATE = ["audit", "audit/backfill", "status", "health", "mode", "alarms", "reply"]
 
 
 def topics_of(meter):
@@ -24,7 +24,9 @@ def topics_of(meter):
 
 
 REQUESTS = {f"pqmeter/{meter}/backfill/request" for meter in ("plant1", "plant2")}
-COMMANDS = {f"pqmeter/{meter}/mode/set" for meter in ("plant1", "plant2")}
+COMMANDS = {
+    f"pqmeter/{meter}/{topic}" for meter in ("plant1", "plant2") for topic in ("mode/set", "alarms/ack")
+}
 WRITES = {
     "plant1": topics_of("plant1"),
     "plant2": topics_of("plant2"),
@@ -67,10 +69,11 @@ async def test_a_meter_hears_only_what_is_meant_for_it(broker):
             assert [(await anext(meter.messages)).topic.value for _ in meant] == meant
 
 
-def test_only_an_operator_sets_the_mode_of_a_running_meter(broker, tmp_path, spawn, pqmeter):
+def test_only_an_operator_sets_the_mode_or_acknowledges(broker, tmp_path, spawn, pqmeter):
     (tmp_path / "plant1.toml").write_text(
         f"meter.id = 'plant1'\ncircuits.main.base_period = 0.1\n[mqtt]\nport = {broker.port}\n"
         "ca_file = 'ca.pem'\nusername = 'plant1'\npassword_file = 'secret'\n"
+        "[alarms.live]\nfield = 'v_a'\nabove = 1\n"
     )
     config = ("--config", "plant1.toml")
     absent = pqmeter("run", *config)
@@ -98,6 +101,16 @@ def test_only_an_operator_sets_the_mode_of_a_running_meter(broker, tmp_path, spa
     obeyed = pqmeter("mode", "MO02", *config, "--username", "operator", env=as_user("operator"))
     assert (obeyed.returncode, obeyed.stdout) == (0, "MO02\n")
     wait_until(lambda: " MO02 " in watch.stdout, lambda: f"MO02 in:\n{watch.stdout}{watch.stderr}")
+
+    wait_until(lambda: "warning: live on main" in watch.stderr, lambda: watch.stderr)
+    ack = ("alarms", *config, "--ack", watch.stderr.split("; id ")[1].split()[0], "--username")
+    denied = pqmeter(*ack, "dashboard", env=as_user("dashboard"))
+    assert (denied.returncode, "dashboard may not acknowledge alarms" in denied.stderr) == (1, True)
+    assert (
+        "acknowledged by operator; id main-alarm-live-"
+        in pqmeter(*ack, "operator", env=as_user("operator")).stdout
+    )
+    wait_until(lambda: "acknowledged by operator" in watch.stderr, lambda: watch.stderr)
 
     assert meter.stop() == 0
     assert "refused" not in meter.stderr

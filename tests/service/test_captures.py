@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from drivers.source import Block, Channel, StreamInfo
-from dsp import Circuit
+from dsp import Circuit, Rule
 from service.captures import capturer, saver
 from service.captures.capturer import Capturer
 from service.captures.signals import layout_of
@@ -16,6 +16,7 @@ from service.config import Config
 from service.errors import InputError
 from service.export.captures import fetch
 from service.metering.plan import Plan
+from service.metering.quality import QualitySettings
 from tests.support.waiting import wait_until
 
 RATE, START, GAIN, DELAY = 3000, 1_700_000_000.0, 100, 200e-6
@@ -24,7 +25,7 @@ RATE, START, GAIN, DELAY = 3000, 1_700_000_000.0, 100, 200e-6
 class Rig:
     """Two circuits on one voltage. `levels` are (from, until, share of nominal)."""
 
-    def __init__(self, folder, *levels, journal=True, **captures):
+    def __init__(self, folder, *levels, journal=True, rules=(), **captures):
         config = Config.model_validate(
             {
                 "meter": {"data_dir": folder},
@@ -34,7 +35,7 @@ class Rig:
             }
         )
         circuits = [Circuit(name=f"c{n}", wiring="1p2w", channels={"va": 0, "ia": n}) for n in (1, 2)]
-        plan = Plan(["ai0", "ai1", "ai2"], circuits, 60, config.calibration)
+        plan = Plan(["ai0", "ai1", "ai2"], circuits, 60, config.calibration, QualitySettings(rules=rules))
         self.captures, self.folder, self.levels = Capturer(config, plan), folder / "captures", levels
         info = StreamInfo(RATE, tuple(Channel(name, "V") for name in plan.channels))
         self.engine = plan.engine(info, START)
@@ -202,3 +203,27 @@ def test_a_channel_whose_name_tells_of_another_role_is_named_by_its_own():
     info = StreamInfo(RATE, tuple(map(Channel, names)))
     layout = layout_of("m", Plan(names, [Circuit()], 60, {}), info)
     assert [signal.name for signal in layout.signals] == ["VA", "VB", "Bus Vc", "Mod2/ai0", "IB", "IC"]
+
+
+@pytest.mark.parametrize("raise_after", [0, 1, 8])
+def test_an_alarm_names_a_capture_of_its_onset(tmp_path, raise_after):
+    """The rise at 4.8 s is too slight for an event, and first shows in the mean of the period from 5 s."""
+    rule = Rule(name="high", field="v_a", above=129, raise_after=raise_after)
+    rig = Rig(tmp_path, (4.8, 15, 1.025), rules=[rule]).run(17)
+    rig.stop()
+    alarms = [each for each in rig.results if each.get("kind") == "alarm"]
+    assert [each["capture"] for each in alarms] == rig.saved() * 4
+    rig.check(alarms[0]["capture"], 3.8, 6.5)
+
+
+def test_a_condition_that_raises_no_alarm_saves_nothing(tmp_path):
+    rig = Rig(tmp_path, (4, 7, 1.025), rules=[Rule(name="high", field="v_a", above=129, raise_after=5)]).run(
+        12
+    )
+    assert (rig.stop(), rig.saved()) == ([], [])
+
+
+def test_an_alarm_on_an_event_shares_its_capture(tmp_path):
+    events = Rig(tmp_path, (2, 9, 0.5), rules=[Rule(name="deep", event="dip", below=70)]).run(12).stop()
+    dip, alarm = (each for each in events if each.circuit == "c1")
+    assert alarm["capture"] == dip["capture"] != dip["capture_end"]

@@ -9,8 +9,9 @@ from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from typing import Any
 
 from service.config import Config
-from service.core.commands import ModeCommand, parse_mode_command, parse_request, reply
+from service.core.commands import AckCommand, ModeCommand, parse_ack, parse_mode_command, parse_request, reply
 from service.core.records import Record, encode
+from service.outputs.mqtt.alarms import RetainedAlarms
 from service.outputs.mqtt.backfill import BackfillSender, BacklogDrain
 from service.outputs.mqtt.connection import Connection
 from service.outputs.mqtt.credentials import credentials
@@ -69,6 +70,7 @@ class MqttOutput:
         self._command_inbox: Inbox[ModeCommand] = Inbox(
             self._topics.set_mode, parse_mode_command, self._set_mode
         )
+        self._ack_inbox: Inbox[AckCommand] = Inbox(self._topics.acknowledge, parse_ack, self._acknowledge)
         self._request_inbox = Inbox(self._topics.request, parse_request, self._requests.accept)
         self._stopping = asyncio.Event()
         self._last_records_by = 0.0
@@ -85,7 +87,9 @@ class MqttOutput:
         found = {
             "broker_unreachable": self._live is None,
             "publish_refused": bool(self._refusals),
-            "subscription_refused": self._command_inbox.refused or self._request_inbox.refused,
+            "subscription_refused": any(
+                inbox.refused for inbox in (self._command_inbox, self._ack_inbox, self._request_inbox)
+            ),
         }
         problems = [word for word, present in found.items() if present] + self._reconnector.problems
         return OutputStatus(problems, len(self._outbox), None if self._live is None else self._live.latency)
@@ -119,16 +123,19 @@ class MqttOutput:
                 connection.abbreviate(self._topics.records(circuit.name, "power"))
             connection.abbreviate(self._topics.health)
         await self._command_inbox.subscribe(connection)
+        await self._ack_inbox.subscribe(connection)
+        alarms = RetainedAlarms(connection, self._topics.alarms, self._refusals, self._shared.alarms)
         state = RetainedState(connection, self._topics, self._refusals, self._shared)
         self._live = live = LiveSender(connection, self._topics, self._refusals, self._outbox)
         try:
             async with asyncio.TaskGroup() as tasks:
                 first_report = tasks.create_task(self._shared.health.next_report(), name="mqtt first health")
                 listening = await self._listen_for_requests(tasks)
+                await alarms.update()
                 await state.update()
                 self._reconnector.mark_online()
                 jobs = {"records": live.run(), "health": self._send_health(connection, first_report)}
-                jobs |= self._jobs(connection, state)
+                jobs |= self._jobs(connection, state, alarms)
                 running = [tasks.create_task(job, name=f"mqtt {name}") for name, job in jobs.items()]
                 await self._stopping.wait()
                 with suppress(TimeoutError):
@@ -136,6 +143,7 @@ class MqttOutput:
                         await self._outbox.emptied()
                 for task in (first_report, listening, *running):
                     task.cancel()
+            await alarms.update()
             await state.go_offline()
         finally:
             self._live = None
@@ -150,10 +158,16 @@ class MqttOutput:
                 await tried.wait()
         return task
 
-    def _jobs(self, connection: Connection, state: RetainedState) -> dict[str, Coroutine[Any, Any, None]]:
+    def _jobs(
+        self, connection: Connection, state: RetainedState, alarms: RetainedAlarms
+    ) -> dict[str, Coroutine[Any, Any, None]]:
         async def send_reply(payload: bytes) -> None:
             # Whoever reads the reply finds the mode already changed.
             await state.update()
+            await self._refusals.publish(connection, self._topics.reply, payload)
+
+        async def confirm(payload: bytes) -> None:
+            await alarms.update()
             await self._refusals.publish(connection, self._topics.reply, payload)
 
         commands, requests = self._command_inbox, self._request_inbox
@@ -165,6 +179,9 @@ class MqttOutput:
             "replies to requests": requests.send_replies(send_reply),
             "commands": commands.stay_subscribed(connection),
             "replies to commands": commands.send_replies(send_reply),
+            "acknowledgements": self._ack_inbox.stay_subscribed(connection),
+            "replies to acknowledgements": self._ack_inbox.send_replies(confirm),
+            "alarms": alarms.follow(),
             "state": state.follow(),
             "loss": raise_when_lost(connection),
         }
@@ -177,6 +194,10 @@ class MqttOutput:
         while True:
             await self._refusals.publish(connection, self._topics.health, encode(await report))
             report = self._shared.health.next_report()
+
+    def _acknowledge(self, command: AckCommand) -> None:
+        self._shared.alarms.acknowledge(command, "an MQTT command")
+        self._ack_inbox.answer(reply(command.id))
 
     def _set_mode(self, command: ModeCommand) -> None:
         origin = "an MQTT command" if command.id is None else f"MQTT command {command.id!r}"

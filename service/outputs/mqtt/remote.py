@@ -14,7 +14,7 @@ from aiomqtt import MqttError
 from pydantic_core import from_json
 
 from service.config import Config
-from service.core.commands import ModeCommand
+from service.core.commands import AckCommand, ModeCommand
 from service.errors import Failure
 from service.outputs.mqtt.connection import Connection, connect
 from service.outputs.mqtt.failures import Mismatch, Refused, reason
@@ -37,6 +37,7 @@ class RemoteMeter:
         self.online: bool | None = None
         """None while there is no telling."""
         self.mode: str | None = None
+        self._alarms: dict[str, Any] | None = None
         self._mqtt = config.mqtt
         self._session = AsyncExitStack()
         self._topics = Topics(config.meter.id)
@@ -68,14 +69,35 @@ class RemoteMeter:
         if not self.online:
             raise Failure(f"{self._name} is offline")
 
+    @property
+    def active_alarms(self) -> list[dict[str, Any]]:
+        return [] if self._alarms is None else list(self._alarms["active"])
+
+    async def alarm_list(self) -> dict[str, Any]:
+        """The `alarms` message."""
+        await self._listen(self._topics.alarms)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(ANSWER_TIMEOUT):
+                while self._alarms is None:
+                    await self._receive()
+        if self._alarms is None:
+            raise Failure(f"{self._name} has no list of alarms; may it write {self._topics.alarms}?")
+        return self._alarms
+
     async def set_mode(self, command: ModeCommand) -> None:
+        await self._send(self._topics.set_mode, command, "set the mode")
+
+    async def acknowledge(self, command: AckCommand) -> None:
+        await self._send(self._topics.acknowledge, command, "acknowledge alarms")
+
+    async def _send(self, topic: str, command: ModeCommand | AckCommand, deed: str) -> None:
         command = replace(command, id=os.urandom(8).hex())
         await self._listen(self._topics.reply)
         try:
-            await self._connection.publish(self._topics.set_mode, command.encode(), qos=1)
+            await self._connection.publish(topic, command.encode(), qos=1)
         except Refused as refusal:
             who = self._mqtt.username or "this client"
-            raise Failure(f"{refusal}: {who} may not set the mode; give an operator's --username") from None
+            raise Failure(f"{refusal}: {who} may not {deed}; give an operator's --username") from None
         try:
             async with asyncio.timeout(ANSWER_TIMEOUT):
                 while (answer := await self._receive(self._topics.reply)).get("id") != command.id:
@@ -86,11 +108,13 @@ class RemoteMeter:
             raise Failure(f"{self._name} refused: {answer.get('error')}")
 
     async def updates(self) -> AsyncIterator[Record | None]:
-        """Each live `power` record; None when only `online` or `mode` may have changed. Reconnects."""
+        """Each live `power` record; None when only the meter's state may have changed. Reconnects."""
         topic = self._topics.records("+", "power")
         while True:
             try:
                 await self._listen(topic)
+                # A broker that refuses this still lets the values be watched.
+                await self._connection.listen(self._topics.alarms)
                 while True:
                     record = await self._receive(topic)
                     yield record if record.get("type") == "power" else None
@@ -123,13 +147,21 @@ class RemoteMeter:
             self.online = message.payload == ONLINE
         elif message.topic.value == self._topics.mode and message.payload in (b"MO01", b"MO02"):
             self.mode = message.payload.decode()
+        elif message.topic.value == self._topics.alarms:
+            active = (content := _object(message.payload)).get("active")
+            if isinstance(active, list) and all(isinstance(each, dict) for each in active):
+                self._alarms = content
         elif wanted and message.topic.matches(wanted):
-            try:
-                content = from_json(message.payload, allow_inf_nan=False)
-            except ValueError:
-                return {}
-            return content if isinstance(content, dict) else {}
+            return _object(message.payload)
         return {}
+
+
+def _object(payload: bytes) -> dict[str, Any]:
+    try:
+        content = from_json(payload, allow_inf_nan=False)
+    except ValueError:
+        return {}
+    return content if isinstance(content, dict) else {}
 
 
 @asynccontextmanager

@@ -12,6 +12,8 @@ class Topics:
         self.info = f"{self._root}/info"
         self.mode = f"{self._root}/mode"
         self.set_mode = f"{self._root}/mode/set"
+        self.alarms = f"{self._root}/alarms"
+        self.acknowledge = f"{self._root}/alarms/ack"
         self.reply = f"{self._root}/reply"
         self.request = f"{self._root}/backfill/request"
         self.health = f"{self._root}/health"

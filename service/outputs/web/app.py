@@ -241,6 +241,7 @@ class _Api:
             self._shared.alarms.acknowledge(command, f"a web command{client}")
         except CommandError as error:
             return answer({"id": error.id, "ok": False, "error": str(error)}, status)
+        await self._shared.alarms.stored()
         return answer({"id": command.id, "ok": True, "error": None})
 
     async def healthz(self, _: Request) -> Response:
@@ -256,6 +257,7 @@ class _Api:
             context.measuring(),
             context.shared.health.snapshot(),
             context.shared.latest.live(),
+            context.shared.alarms.active,
         )
 
         def render() -> bytes:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, get_args
 
 from prometheus_client import CollectorRegistry, Metric, generate_latest
 
-from dsp.catalog import ENVELOPE, FLAGS, POWER_NUMBERS, Field, Mode
+from dsp.catalog import ENVELOPE, FLAGS, POWER_NUMBERS, SEVERITIES, Field, Mode
+from service.core.alarms import Alarm
 from service.core.health_fields import HEALTH
 from service.core.records import Record
 
@@ -62,6 +63,7 @@ def exposition(
     measuring: bool,
     health: Mapping[str, Any],
     live: Mapping[str, Record],
+    alarms: Sequence[Alarm],
 ) -> bytes:
     families = _Families(meter)
     families.add("info", "The daemon's version", 1, version=version)
@@ -73,9 +75,21 @@ def exposition(
         families.add("problem", "1 for each present problem", 1, problem=problem)
     for circuit, record in live.items():
         _add_record(families, circuit, record)
+    _add_alarms(families, alarms)
     registry = CollectorRegistry()
     registry.register(families)
     return generate_latest(registry)
+
+
+def _add_alarms(families: _Families, alarms: Sequence[Alarm]) -> None:
+    for severity in SEVERITIES:
+        count = sum(alarm.severity == severity for alarm in alarms)
+        families.add("alarms_active", "How many alarms are raised", count, severity=severity)
+    for alarm in alarms:
+        labels = {"rule": alarm.rule, "circuit": alarm.circuit, "severity": alarm.severity}
+        families.add("alarm", "1 for each active alarm", 1, **labels)
+        families.add("alarm_acknowledged", "1 once it is acknowledged", bool(alarm.acknowledged), **labels)
+        families.add("alarm_since_seconds", "When its condition began, in Unix time", alarm.since, **labels)
 
 
 def _add_record(families: _Families, circuit: str, record: Record) -> None:

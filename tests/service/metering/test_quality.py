@@ -38,7 +38,9 @@ def measure(setup, seconds=2):
     [(EventsConfig, Thresholds), (HarmonicsConfig, HarmonicOptions), (AlarmConfig, Rule)],
 )
 def test_every_option_of_the_engine_has_a_key(table, options):
-    assert set(table.model_fields) == {field.name for field in dataclasses.fields(options)} - {"name"}
+    assert {{"hours": "during"}.get(key, key) for key in table.model_fields} == {
+        field.name for field in dataclasses.fields(options)
+    } - {"name"}
 
 
 @pytest.mark.parametrize("driver", ["simulator", "daqmx"])

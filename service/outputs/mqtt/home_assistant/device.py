@@ -81,6 +81,34 @@ def _sensors(circuit: Circuit) -> Iterator[tuple[str, str, Component]]:
     yield "flags", "flags", {"value_template": template, "entity_category": "diagnostic"}
 
 
+def _alarm_components(topic: str) -> dict[str, Component]:
+    unacknowledged = "value_json.active | rejectattr('acknowledged') | list | count"
+    # The gravest alarm comes first.
+    gravest = "value_json.active[0].severity if value_json.active else 'ok'"
+    components: dict[str, Component] = {
+        "alarm": {
+            "platform": "binary_sensor",
+            "name": "Alarm",
+            "device_class": "problem",
+            "value_template": "{{ 'ON' if value_json.active else 'OFF' }}",
+            "json_attributes_topic": topic,
+        },
+        "unacknowledged": {
+            "platform": "sensor",
+            "name": "Unacknowledged alarms",
+            "value_template": f"{{{{ {unacknowledged} }}}}",
+        },
+        "severity": {
+            "platform": "sensor",
+            "name": "Alarm severity",
+            "value_template": f"{{{{ {gravest} }}}}",
+        },
+    }
+    return {
+        key: each | {"unique_id": f"{topic}/{key}", "state_topic": topic} for key, each in components.items()
+    }
+
+
 def discovery_message(
     meter: str, circuits: Sequence[Circuit], fields: Sequence[str] | None = None
 ) -> dict[str, Any]:
@@ -98,6 +126,7 @@ def discovery_message(
             "qos": 1,
         }
     }
+    components |= _alarm_components(topics.alarms)
     for circuit in circuits:
         topic = topics.records(circuit.name, "power")
         for field, name, sensor in _sensors(circuit):

@@ -39,7 +39,7 @@ def test_the_sensors_fit_the_wiring(wiring, roles, expected):
     sensors = {
         re.search(r"value_json\.(\w+)", each["value_template"])[1]: each
         for each in discovery_message("plant1", [point])["components"].values()
-        if each["platform"] == "sensor"
+        if each["state_topic"].endswith("/power")
     }
     enabled = {field for field, each in sensors.items() if each.get("enabled_by_default", True)}
     assert enabled == {"frequency", "thd_v", "flags", *expected.split()}
@@ -62,7 +62,7 @@ def test_names_give_valid_and_distinct_ids_and_stay_out_of_templates():
     devices = [discovery_message(meter, circuits)["components"] for meter in NAMES]
     assert all(re.fullmatch(r"[A-Za-z0-9_-]+", key) for key in devices[0])
     components = [each for device in devices for each in device.values()]
-    assert len({each["unique_id"] for each in components}) == len(NAMES) * (1 + len(NAMES) * (len(plain) - 1))
+    assert len({each["unique_id"] for each in components}) == len(NAMES) * (4 + len(NAMES) * (len(plain) - 4))
     assert {each.get("value_template") for each in components} == {
         each.get("value_template") for each in plain.values()
     }
