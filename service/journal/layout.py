@@ -6,6 +6,7 @@ import json
 import re
 import sqlite3
 import zlib
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -149,7 +150,12 @@ def join(template: bytes | None, body: bytes) -> bytes:
 
 
 def fill(template: bytes, numbers: bytes) -> bytes:
-    return template.replace(b"%", b"%%").replace(_HOLE, b"%b") % tuple(numbers.split(b","))
+    return _form(template) % tuple(numbers.split(b","))
+
+
+@lru_cache(16)
+def _form(template: bytes) -> bytes:
+    return template.replace(b"%", b"%%").replace(_HOLE, b"%b")
 
 
 def numbered(template: bytes) -> bytes:
