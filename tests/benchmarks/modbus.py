@@ -4,6 +4,7 @@ An eleventh client reads `seq` and `end` every 5 ms, so each figure is up to tha
 """
 
 import argparse
+import json
 import os
 import sys
 import tempfile
@@ -75,9 +76,9 @@ def main():
         folder, port = Path(stack.enter_context(tempfile.TemporaryDirectory())), free_port()
         broker = stack.enter_context(Mosquitto(folder)).start()
         text = f"[circuits.main]\nbase_period = 0.25\n[modbus]\nenabled = true\nport = {port}"
-        with Subscriber(broker.port) as subscriber:
-            stack.enter_context(Process(folder, "run", "--config", write_config(folder, broker.port, text)))
-            subscriber.json("main/power", 8)
+        subscriber = stack.enter_context(Subscriber(broker.port))
+        stack.enter_context(Process(folder, "run", "--config", write_config(folder, broker.port, text)))
+        subscriber.json("main/power", 8)
         pool, done = stack.enter_context(ThreadPoolExecutor(CLIENTS + 4)), threading.Event()
         stack.callback(done.set)
         polls = [pool.submit(poll, port, n / 10 / CLIENTS, done) for n in range(CLIENTS)]
@@ -89,9 +90,15 @@ def main():
             each.result()
     # A record that was never seen counts as late.
     records, delays = max(found) - min(found) + 1, list(found.values())
+    messages = [(json.loads(each.text), each.arrived) for each in subscriber.on("main/power")]
+    by_mqtt = [1000 * (arrived - record["end"]) for record, arrived in messages if record["seq"] in found]
     share = 100 * sum(delay <= TARGET for delay in delays) / records
     print(f"{share:.1f} % of {records} records were readable within {TARGET} ms of their end")
-    for name, values in (("Readable after", delays), (f"{len(times)} polls took", times)):
+    for name, values in (
+        ("Readable after", delays),
+        ("At an MQTT subscriber after", by_mqtt),
+        (f"{len(times)} polls took", times),
+    ):
         print(
             "{}: median {:.1f} ms, 99 % {:.1f} ms, most {:.1f} ms".format(
                 name, *np.percentile(values, [50, 99, 100])

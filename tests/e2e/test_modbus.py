@@ -1,5 +1,6 @@
 """The daemon's Modbus server, with real clients."""
 
+import json
 import math
 import signal
 import socket
@@ -207,10 +208,10 @@ def test_floods_and_frozen_clients_are_dropped_while_records_go_on(meter, client
 def test_a_reload_keeps_values_and_alarm_bits_and_takes_new_limits(meter):
     def alarms():
         with Connection(meter.port) as client:
-            names = ("alarms", "alarms_unacknowledged", "alarm_count", "alarm_severity")
+            names = ("alarms", "alarm_count", "alarm_severity")
             return [[client.point("status", name, unit) for name in names] for unit in (1, 2)]
 
-    raised = [[2**40 + 1, 2**40 + 1, 2, 3], [1, 1, 1, 2]]
+    raised = [[2**40 + 1, 2, 3], [1, 1, 2]]
     assert alarms() == raised
     meter.reload(
         rules='[alarms.added]\nfield = "p"\nabove = 1e6\n', modbus='model = "integer"\nmax_clients = 3'
@@ -226,6 +227,16 @@ def test_a_reload_keeps_values_and_alarm_bits_and_takes_new_limits(meter):
             assert [each.point("status", "mode") for each in clients[:3]] == [1, 1, 1]
     finally:
         meter.reload()
+
+
+def test_an_acknowledged_alarm_stays_raised(meter, client):
+    (alarm,) = [
+        each for each in meter.subscriber.json("alarms", 1)[-1]["active"] if each["rule"] == "exporting"
+    ]
+    assert client.point("status", "alarms_unacknowledged") == 2**40 + 1
+    meter.subscriber.publish("alarms/ack", json.dumps({"event_id": alarm["event_id"], "by": "Ana"}))
+    wait_until(lambda: client.point("status", "alarms_unacknowledged") == 1, "the acknowledgement")
+    assert client.point("status", "alarms") == 2**40 + 1
 
 
 def test_the_map_is_printed_as_csv(pqmeter):
