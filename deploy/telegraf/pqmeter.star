@@ -47,8 +47,9 @@ def convert(metric):
         return
     record = json.decode(payload)
     metric.time = nanoseconds(record["time" if kind == "health" else "start"])
+    # A diagnosis's traces would make thousands of fields.
     for key, value in record.items():
-        if value != None and key not in LEFT_OUT:
+        if value != None and key not in LEFT_OUT and not key.startswith("trace_"):
             store(metric, key, value)
 
 def apply(metric):

@@ -4,6 +4,7 @@ Schemas, rounding, metrics, Home Assistant's sensors, the page's tables and the 
 from these descriptions. They are named tuples, which cost less to import than dataclasses.
 """
 
+from dsp.catalog.diagnosis import DIAGNOSED
 from dsp.catalog.events import EVENT_KINDS, FLAGS, SEVERITIES, EventKind, Flag, Severity
 from dsp.catalog.field import CONDUCTORS, LINES, ORDERS, PHASES, Field, Metric, Presence, Sensor
 from dsp.catalog.power import ENERGY, HEADLINE, IEEE_1459, Mode
@@ -13,6 +14,7 @@ from dsp.catalog.records import ENVELOPE, POWER_NUMBERS, RECORDS, RecordType
 __all__ = [
     "CONDUCTORS",
     "DELTAS",
+    "DIAGNOSED",
     "ENERGY",
     "ENVELOPE",
     "EVENT_KINDS",

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from dsp.catalog.audit import AUDIT
+from dsp.catalog.diagnosis import DIAGNOSIS
 from dsp.catalog.events import EVENT, FLAGS
 from dsp.catalog.field import Field, Metric, by_name
 from dsp.catalog.harmonics import HARMONICS
@@ -48,6 +49,7 @@ _TYPES = (
     RecordType("interval", "10 minutes or 2 hours", by_name(POWER, INTERVAL, HARMONICS)),
     RecordType("profile", "The energy of five minutes of the clock", by_name(PROFILE)),
     RecordType("event", "The start or the end of an event", by_name(EVENT)),
+    RecordType("diagnosis", "Where an event came from, and what the site did", by_name(DIAGNOSIS)),
     RecordType("audit", "Something that was done to the meter", by_name(AUDIT), measured=False),
 )
 RECORDS = {record.name: record for record in _TYPES}

@@ -25,7 +25,9 @@ def export(
     ] = None,
     record_type: Annotated[
         str,
-        typer.Option("--type", metavar="TYPE", help="power, harmonics, interval, profile, event or audit."),
+        typer.Option(
+            "--type", metavar="TYPE", help="power, harmonics, interval, profile, event, diagnosis or audit."
+        ),
     ] = "power",
     start: FromOption = None,
     end: ToOption = None,

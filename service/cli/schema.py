@@ -12,7 +12,8 @@ def schema(
         str,
         typer.Argument(
             metavar="TYPE",
-            help="power, summary, harmonics, interval, profile, event, audit, health, info, live_power, "
+            help="power, summary, harmonics, interval, profile, event, diagnosis, audit, "
+            "health, info, live_power, "
             "alarms or reply.",
         ),
     ],

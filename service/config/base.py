@@ -26,7 +26,7 @@ class Section(BaseModel):
         return table
 
 
-def _from_folder(path: Path, info: ValidationInfo) -> Path:
+def from_folder(path: Path, info: ValidationInfo) -> Path:
     if "\0" in str(path):
         raise ValueError("a path cannot hold a NUL character")
     try:
@@ -37,7 +37,7 @@ def _from_folder(path: Path, info: ValidationInfo) -> Path:
     return folder / path
 
 
-ConfigPath = Annotated[Path, AfterValidator(_from_folder)]
+ConfigPath = Annotated[Path, AfterValidator(from_folder)]
 """A path that, if relative, starts at the configuration file's folder."""
 
 

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from pathlib import Path
 from typing import Annotated
 
-from pydantic import BeforeValidator
+from pydantic import AfterValidator, BeforeValidator, ValidationInfo
 
-from service.config.base import Section
+from service.config.base import Section, from_folder
+
+CURVES = ("ieee1547-ii", "ieee1547-iii", "itic")
 
 
 class EventsConfig(Section):
@@ -34,6 +37,11 @@ def _level(value: object) -> object:
 _Level = Annotated[float | bool | None, BeforeValidator(_level)]
 
 
+def _curve(given: str | Path, info: ValidationInfo) -> str | Path:
+    name = str(given).strip().lower()
+    return name if name in CURVES else from_folder(Path(given), info)
+
+
 class TriggerLevels(Section):
     enabled: bool = True
     transient: _Level = None
@@ -46,6 +54,9 @@ class TriggerLevels(Section):
 
 class TriggersConfig(TriggerLevels):
     """The table turns the triggers on, even with no key in it."""
+
+    ride_through: Annotated[str | Path, AfterValidator(_curve)] | None = None
+    """The name of a built-in curve, or the path of a file."""
 
 
 class HarmonicsConfig(Section):

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from dsp import Circuit
 
 RECENT_EVENTS = 400
+RECENT_DIAGNOSES = 40
 GRACE = 5.0
 """Seconds by which a record may be late before its circuit counts as not measured."""
 
@@ -26,6 +27,7 @@ class LatestValues:
         """Each stream's latest record, with its JSON."""
         self.events: dict[str, deque[bytes]] = defaultdict(lambda: deque(maxlen=RECENT_EVENTS))
         """By circuit, for a meter with no journal or a failing disk."""
+        self.diagnoses: dict[str, deque[bytes]] = defaultdict(lambda: deque(maxlen=RECENT_DIAGNOSES))
         self.intervals: dict[tuple[str, str], Record] = {}
         """By circuit and span, since one stream holds both spans."""
         self.measured_at: dict[str, float] = {}
@@ -39,6 +41,8 @@ class LatestValues:
             self.events[circuit].append(payload)
         elif type == "interval":
             self.intervals[circuit, record["span"]] = record
+        elif type == "diagnosis":
+            self.diagnoses[circuit].append(payload)
         elif type == "power":
             self.measured_at[circuit] = time.monotonic()
 

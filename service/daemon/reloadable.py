@@ -16,6 +16,7 @@ ENGINE = "engine"
 RELOADS: dict[str, tuple[str, ...]] = {
     "events": (ENGINE,),
     "triggers": (ENGINE,),
+    "triggers.ride_through": ("web",),
     "alarms": (ENGINE,),
     "mqtt": ("mqtt",),
     "home_assistant": ("mqtt",),

@@ -61,7 +61,7 @@ def _walk(value: Any, shown: Any, key: KeyPath, salt: str) -> Iterator[tuple[Key
             yield from _walk(part, shown[name], (*key, str(name)), salt)
     elif value is not None:
         digest = hashlib.sha256(json.dumps([salt, value], default=_plain).encode())
-        if isinstance(value, Path) and key[-1].endswith("_file"):
+        if isinstance(value, Path) and key[-1].endswith(("_file", "ride_through")):
             # Whoever needs the file says so if it cannot be read.
             with suppress(InputError):
                 digest.update(read_secret(key[-1], value, _FILE_BYTES))

@@ -13,11 +13,13 @@ from typing import Any, TypeVar, cast
 from dsp import HarmonicOptions, Rule, Thresholds, Triggers
 from dsp.checks import check_choice
 from dsp.options import Lamp
+from dsp.ride_through import RideThrough
 from service.config import Config
 from service.config.base import Section
 from service.config.hours import Hours
 from service.config.problems import PROBLEMS
 from service.errors import InputError
+from service.metering.ride_through import configured_curve
 
 T = TypeVar("T")
 
@@ -29,6 +31,7 @@ class QualitySettings:
     lamp: Lamp | None = None
     rules: Sequence[Rule] = ()
     triggers: Triggers | None = None
+    ride_through: RideThrough | None = None
 
 
 def configured_quality(config: Config) -> QualitySettings:
@@ -43,7 +46,8 @@ def configured_quality(config: Config) -> QualitySettings:
             _build(f"alarms.{name}", partial(_rule, config, name), alarm)
             for name, alarm in config.alarms.items()
         ],
-        config.triggers and _build("triggers", _triggers, config.triggers),
+        _build("triggers", _triggers, config.triggers) if config.triggers else None,
+        ride_through=curve.curve() if (curve := configured_curve(config)) else None,
     )
 
 
@@ -54,7 +58,7 @@ def _build(table: str, make: Callable[..., T], section: Section) -> T:
         raise InputError(f"[{table}]: {error}") from None
 
 
-def _triggers(enabled: bool, **levels: Any) -> Triggers | None:
+def _triggers(enabled: bool, ride_through: object = None, **levels: Any) -> Triggers | None:
     triggers = Triggers(**levels)
     return triggers if enabled else None
 

@@ -85,7 +85,7 @@ def fits(field, value):
 @pytest.mark.parametrize("case", CASES)
 def test_the_engine_gives_exactly_the_fields_of_the_catalogue(case):
     assert {record["type"] for record in records(case)} == {
-        name for name, each in RECORDS.items() if each.measured
+        name for name, each in RECORDS.items() if each.measured and name != "diagnosis"
     }
     for record in records(case):
         fields = expected(record["type"], case)
@@ -163,6 +163,7 @@ def spellings(word):
         ("`harmonics`", 0, harmonics.HARMONICS),
         ("`interval`", 0, interval.INTERVAL),
         ("`event`", 0, RECORDS["event"].fields.values()),
+        ("`diagnosis`", 0, RECORDS["diagnosis"].fields.values()),
         ("`audit`", 0, RECORDS["audit"].fields.values()),
     ],
 )

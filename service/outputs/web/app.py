@@ -28,7 +28,7 @@ from service.core.records import encode
 from service.core.worker import Worker, WorkerBusy
 from service.errors import Failure, InputError
 from service.journal.reader import LAST_SEQ
-from service.outputs.web import catalog, events, memory, trend, waveforms
+from service.outputs.web import catalog, diagnoses, events, memory, trend, waveforms
 from service.outputs.web.context import WebContext
 from service.outputs.web.guard import Guard, answer, authorize
 from service.outputs.web.stream import EventStream
@@ -67,6 +67,7 @@ def make_app(context: WebContext, worker: Worker, disk: Worker, books: Worker) -
         Route("/api/circuits/{name}/trend", api.trend),
         Route("/api/circuits/{name}/energy", api.energy),
         Route("/api/circuits/{name}/events", api.events),
+        Route("/api/circuits/{name}/diagnosis", api.diagnosis),
         Route("/api/captures/{name}", api.capture),
         Route("/api/captures/{name}/download", api.download),
         Route("/api/mode", api.set_mode, methods=["POST"]),
@@ -104,6 +105,7 @@ class _Api:
         self._shared = context.shared
         self._circuits = {circuit.name: circuit for circuit in context.shared.plan.circuits}
         self._data_dir = context.config.meter.data_dir
+        self._curve = diagnoses.curve(context.config)
         try:
             self._version = version("pqmeter")
         except PackageNotFoundError:
@@ -134,6 +136,7 @@ class _Api:
                 "journal": config.journal.enabled,
                 "mode_access": config.web.mode_access,
                 "circuits": circuits,
+                "curve": self._curve,
             }
         )
 
@@ -194,6 +197,18 @@ class _Api:
         recent = list(self._shared.latest.events[name])
         question = name, before, limit, _event_range(request)
         return await self._work(self._disk, lambda: encode(events.page(stored, recent, *question)))
+
+    async def diagnosis(self, request: Request) -> Response:
+        name = self._circuit(request).name
+        if not (event_id := request.query_params.get("event_id")):
+            raise HTTPException(400, "give the event_id of an event")
+        stored = self._data_dir if self._context.config.journal.enabled else None
+        recent = list(self._shared.latest.diagnoses[name])
+
+        def find() -> bytes:
+            return encode({"diagnosis": diagnoses.find(stored, recent, name, event_id), "curve": self._curve})
+
+        return await self._work(self._disk, find)
 
     async def capture(self, request: Request) -> Response:
         circuit = request.query_params.get("circuit")

@@ -1,0 +1,1 @@
+"""What an event says of its cause and of the site: the `diagnosis` record."""
