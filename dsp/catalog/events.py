@@ -74,6 +74,7 @@ EVENT = (
     Field("delta_steady", "ΔUss", "Of an rvc", "V"),
     Field("rule", "Rule", "Of an alarm", type="string"),
     Field("severity", "Severity", "Of an alarm", type="string", words=SEVERITIES, presence="optional"),
+    Field("problem", "Problem", "Of an alarm on health", type="string", presence="optional"),
     Field("unit", "Unit", "Of its extreme", type="string", presence="optional"),
     Field(
         "outcome", "Outcome", "Of an alarm: cleared, stopped or withdrawn", type="string", presence="optional"

@@ -154,6 +154,7 @@ class _Alarm:
             quality_flags=self._flags,
             more={
                 "severity": rule.severity,
+                "problem": rule.problem,
                 "unit": rule.unit,
                 "outcome": outcome,
                 "continues": self._continues,

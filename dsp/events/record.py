@@ -46,7 +46,7 @@ class Event:
             "delta_max": self.delta_max,
             "delta_steady": self.delta_steady,
             "rule": self.rule,
-            **dict.fromkeys(("severity", "outcome", "continues")),
+            **dict.fromkeys(("severity", "problem", "outcome", "continues")),
             "unit": EVENT_KINDS[self.kind].unit,
             **self.more,
         }

@@ -35,9 +35,8 @@ def alarm_line(alarm: Mapping[str, Any]) -> str:
     state = f"acknowledged by {text(seen.get('by'))}" if isinstance(seen, dict) else "NOT ACKNOWLEDGED"
     value, unit = alarm.get("value"), text(alarm.get("unit") or "")
     reached = f" at {value:.6g} {unit}".rstrip() if isinstance(value, float) else ""
-    what = (
-        f"{text(alarm.get('severity'))}: {text(alarm.get('rule'))} on {text(alarm.get('circuit'))}{reached}"
-    )
+    where = text(alarm.get("circuit")) or "the meter"
+    what = f"{text(alarm.get('severity'))}: {text(alarm.get('rule'))} on {where}{reached}"
     return f"{what} since {moment(alarm.get('since'))}, {state}; id {text(alarm.get('event_id'))}"
 
 

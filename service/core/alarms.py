@@ -14,6 +14,7 @@ from dsp.catalog import SEVERITIES, Severity
 from service.core.audit import audit
 from service.core.commands import AckCommand, CommandError
 from service.core.records import Record
+from service.core.streams import NO_CIRCUIT
 
 if TYPE_CHECKING:
     from dsp import Result
@@ -39,7 +40,7 @@ class Alarm:
     """That of the event which first raised it."""
     rule: str
     circuit: str
-    """The meter's first, for a problem of health."""
+    """Empty for a problem of health, which is of the whole meter."""
     severity: Severity
     since: float
     value: float | None
@@ -101,7 +102,7 @@ class ActiveAlarms:
         """Begin with those of the last run."""
         for alarm in alarms:
             self._alarms[alarm.rule, alarm.circuit] = alarm
-            log.info("alarm %s on %s was still raised when the meter stopped", alarm.rule, alarm.circuit)
+            log.info("alarm %s was still raised when the meter stopped", alarm.event_id)
 
     def drop(self, event_id: str, why: str) -> None:
         """Clear an alarm of the last run, whose event ended with that run."""
@@ -126,7 +127,7 @@ class ActiveAlarms:
     def update(self, record: Record) -> None:
         if record["type"] != "event" or record["kind"] != "alarm":
             return
-        key = record["rule"], record["circuit"]
+        key = record["rule"], NO_CIRCUIT if record.get("problem") else record["circuit"]
         if record["state"] == "started" and key in self._alarms and record.get("continues"):
             self._later_ids[key] = record["event_id"]
         elif record["state"] == "started":
@@ -167,7 +168,7 @@ class ActiveAlarms:
         self.on_change()
         alarm = change.alarm
         level = _LOG_LEVELS[alarm.severity] if change.what == "raised" else logging.INFO
-        log.log(level, "%s, %s: %s", alarm.circuit, alarm.severity, change.detail)
+        log.log(level, "%s, %s: %s", alarm.circuit or "the meter", alarm.severity, change.detail)
         for listener in tuple(self._listeners):
             try:
                 listener(change)

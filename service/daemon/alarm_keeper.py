@@ -95,7 +95,7 @@ class AlarmKeeper:
         self._problems.resume(self.standing(problems=True))
 
     def _covers(self, rule: Rule, circuit: str) -> bool:
-        return circuit in (self._circuits[:1] if rule.problem else rule.circuits or self._circuits)
+        return rule.problem is not None or circuit in (rule.circuits or self._circuits)
 
     def _note_change(self) -> None:
         self._alarms.saved.clear()

@@ -20,7 +20,7 @@ _STEP = 0.1
 
 
 class ProblemAlarms:
-    """Each problem makes one alarm for the whole meter, which is filed under `circuit`."""
+    """Each problem makes one alarm for the whole meter, whose events are filed under `circuit`."""
 
     def __init__(
         self,
@@ -34,7 +34,7 @@ class ProblemAlarms:
         self.set_rules(rules)
 
     def resume(self, standing: Iterable[Standing]) -> None:
-        self._alarms.resume(standing)
+        self._alarms.resume(each._replace(circuit=self._circuit) for each in standing)
 
     def set_rules(self, rules: Sequence[Rule]) -> None:
         own = [replace(rule, circuits=None) for rule in rules if rule.problem is not None]

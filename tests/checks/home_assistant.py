@@ -18,6 +18,12 @@ PLANT = """
 [home_assistant]
 enabled = true
 
+[alarms.live]
+field = "v_a"
+above = 1
+severity = "critical"
+circuits = ["main", "bus"]
+
 [source]
 sample_rate = 4000
 frequency = 60
@@ -55,7 +61,7 @@ def main(python="python3.12"):
     with tempfile.TemporaryDirectory() as name, Mosquitto(folder := Path(name)) as broker:
         python = with_home_assistant(python, folder / "environment")
         # With these platforms loaded beforehand, discovery does not race with the integration's own set-up.
-        (folder / "configuration.yaml").write_text("mqtt: {sensor: [], select: []}")
+        (folder / "configuration.yaml").write_text("mqtt: {binary_sensor: [], sensor: [], select: []}")
         config = write_config(folder, broker.start().port, PLANT)
         with Process(folder, "run", "--config", config, env={"PQMETER_METER__ID": "usina.são-joão"}) as meter:
             inside = ROOT / "tests" / "support" / "inside_home_assistant.py"

@@ -97,7 +97,7 @@ def test_an_alarm_stays_the_same_until_it_clears(broker, subscribe, start_meter,
     file.write_text(file.read_text() + "not toml")
     meter.process.send_signal(signal.SIGHUP)
     second = listed(consumer, "lasting", "bad_file")
-    assert second["lasting"] == acknowledged
+    assert (second["lasting"], second["bad_file"]["circuit"]) == (acknowledged, "")
     assert json.loads(get(f"{meter.url}api/alarms"))["active"] == list(second.values())
     labels = 'circuit="main",meter="plant1",rule="lasting",severity="critical"'
     assert f"pqmeter_alarm_acknowledged{{{labels}}} 1.0" in get(f"{meter.url}metrics")

@@ -84,6 +84,8 @@ async def check(hass, entry, pid):
     energy = "main/power/energy_forward"
     await until(lambda: float(states()[energy]) > float(found[energy]))
 
+    alarms = [found[f"alarms/{name}"] for name in ("alarm", "severity", "unacknowledged")]
+    assert alarms == ["on", "critical", "2"], alarms
     assert found["mode"] == "MO01"
     choice = {"entity_id": registry.async_get_entity_id("select", "mqtt", f"{METER}/mode"), "option": "MO02"}
     await hass.services.async_call("select", "select_option", choice, blocking=True)
