@@ -37,7 +37,7 @@ def alarm_line(alarm: Mapping[str, Any]) -> str:
     reached = f" at {value:.6g} {unit}".rstrip() if isinstance(value, float) else ""
     where = text(alarm.get("circuit")) or "the meter"
     what = f"{text(alarm.get('severity'))}: {text(alarm.get('rule'))} on {where}{reached}"
-    return f"{what} since {moment(alarm.get('since'))}, {state}; id {text(alarm.get('event_id'))}"
+    return f"{what}, {state}, since {moment(alarm.get('since'))}; id {text(alarm.get('event_id'))}"
 
 
 def text(value: Any) -> str:

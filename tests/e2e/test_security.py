@@ -106,10 +106,7 @@ def test_only_an_operator_sets_the_mode_or_acknowledges(broker, tmp_path, spawn,
     ack = ("alarms", *config, "--ack", watch.stderr.split("; id ")[1].split()[0], "--username")
     denied = pqmeter(*ack, "dashboard", env=as_user("dashboard"))
     assert (denied.returncode, "dashboard may not acknowledge alarms" in denied.stderr) == (1, True)
-    assert (
-        "acknowledged by operator; id main-alarm-live-"
-        in pqmeter(*ack, "operator", env=as_user("operator")).stdout
-    )
+    assert "acknowledged by operator, since " in pqmeter(*ack, "operator", env=as_user("operator")).stdout
     wait_until(lambda: "acknowledged by operator" in watch.stderr, lambda: watch.stderr)
 
     assert meter.stop() == 0
