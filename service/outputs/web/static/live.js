@@ -40,7 +40,9 @@ const REFUSALS = ["login_refused", "tls_mismatch"];
 
 /** The meter's words for its problems, and `no_records` for a silence that they do not explain. */
 export function problems() {
-  const words = live.health?.problems ?? [];
+  const all = live.health?.problems ?? [];
+  // `word:NAME` says all that the bare word does.
+  const words = all.filter((word) => !all.some((other) => other.startsWith(`${word}:`)));
   const isRefused = words.some((word) => REFUSALS.includes(word));
   const isSilent = silentCircuits().length > 0 && !words.includes("source_recovering");
   return [...(isSilent ? ["no_records"] : []), ...words.filter((word) => !isRefused || word !== "broker_unreachable")];

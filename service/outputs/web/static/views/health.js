@@ -25,7 +25,7 @@ function verdict() {
   if (!live.health) return html("p", { class: "soft" }, t("link.waiting"));
   if (problems().length) {
     const about = (name) => (name === "no_records" ? silentCircuits().map((circuit) => circuit.name).join(", ") : name);
-    const problem = (name) => html("li", {}, remedy(word("problem", name)), " ", html("code", { class: "soft" }, about(name)));
+    const problem = (name) => html("li", {}, remedy(word("problem", name.split(":")[0])), " ", html("code", { class: "soft" }, about(name)));
     return html("ul", { class: "problems" }, problems().map(problem));
   }
   if (live.link !== "up") return html("p", {}, t(`link.${live.link}`));
