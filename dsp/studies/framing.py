@@ -79,7 +79,9 @@ class Framer:
     def feed(self, samples: Real) -> Iterator[Frame]:
         self._inputs.write(samples)
         self._inputs.process()
-        self._tracker.advance()
+        # A dead channel gives NaN phasors, on purpose.
+        with np.errstate(all="ignore"):
+            self._tracker.advance()
         found = self._tracker.found
         while found.positions and found.positions[-1] > self._start + 2 * self._nominal:
             yield self._cut(*self._measure())
@@ -87,7 +89,8 @@ class Framer:
         self._inputs.release(min(self._tracker.oldest_needed, math.floor(self._start) - EDGE))
 
     def finish(self) -> Iterator[Frame]:
-        self._tracker.finish()
+        with np.errstate(all="ignore"):
+            self._tracker.finish()
         if len(self._tracker.found.positions) < self._cycles - 2:
             return
         end = self._buffer.end

@@ -12,8 +12,7 @@ from typing import Any, NamedTuple
 
 from pydantic_core import from_json
 
-from dsp.catalog import ENVELOPE, RECORDS
-from dsp.result import FLAGS
+from dsp.catalog import ENVELOPE, FLAGS, RECORDS
 from service.core.streams import Stream
 from service.journal.layout import checksum, fill, join, numbered
 

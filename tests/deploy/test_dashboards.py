@@ -35,7 +35,8 @@ def check_flow(messages):
 def check_telegraf(messages):
     for pattern in TOPICS:
         assert any(topic_matches_sub(pattern, topic) for topic, _ in messages), pattern
-    records = [(topic, text) for topic, text in messages if '"journal_id"' in text]
+    # The audit trail is no time series, and stays in the journal.
+    records = [(topic, text) for topic, text in messages if '"journal_id"' in text and "/audit" not in topic]
     assert len(points(records)) == len(records)
     stored = {}
     for topic, text in records:

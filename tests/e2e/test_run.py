@@ -193,7 +193,9 @@ def test_a_real_recording_is_replayed_to_its_end(broker, subscribe, start_meter,
         -721.4, rel=5e-3
     )
     assert {message.topic for message in consumer.messages} - {"health"} == {
+        "alarms",
         "audit",
+        "info",
         "main/profile",
         "status",
         "mode",
