@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
@@ -13,7 +14,7 @@ from dsp.harmonics.aggregate import Spectra
 from dsp.harmonics.stream import HarmonicStream
 from dsp.harmonics.window import Window
 from dsp.intervals.calendar import IntervalEnd
-from dsp.intervals.interval import INTERVALS_IN_TWO_HOURS, Interval, is_whole
+from dsp.intervals.interval import INTERVALS_IN_TWO_HOURS, Interval, PeriodFlicker, is_whole
 from dsp.intervals.profile import Profile
 from dsp.options import Options
 from dsp.power.energy import Energy
@@ -42,6 +43,8 @@ class CircuitAggregator:
         self.profile = Profile(circuit.name, self.energy.fields())
         self._options = options
         self._period: PeriodSums | None = None
+        self._period_interval = 0
+        self._flicker: defaultdict[int, PeriodFlicker] = defaultdict(PeriodFlicker)
         self._whole: tuple[PeriodSums, Mode] | None = None
         self._harmonics = HarmonicStream(options.harmonics)
         self._intervals: dict[int, Window] = {}
@@ -58,12 +61,16 @@ class CircuitAggregator:
 
     def add_span(self, span: PeriodSums, interval_index: int) -> None:
         self._period = span if self._period is None else self._period + span
+        self._period_interval = interval_index
         self._interval_energy[interval_index] = self.energy.fields()
 
     def close_period(self, mode: Mode, flags: int = 0) -> Iterator[Result]:
         if self._period is None:
             return
         seen, self._period = self._period, None
+        if seen.pinst >= 0 and self._period_interval in self._interval_energy:
+            seconds = seen.end - seen.start
+            self._flicker[self._period_interval] += PeriodFlicker(seen.pinst * seconds, seconds, seen.pinst)
         yield self._power("power", seen, mode, flags)
         self._whole = (seen, mode) if self._whole is None else (self._whole[0] + seen, self._whole[1])
 
@@ -91,11 +98,20 @@ class CircuitAggregator:
     def close_interval(self, end: IntervalEnd) -> Iterator[Result]:
         """End ten minutes, and their two hours unless the following interval is in them too."""
         energy = self._interval_energy.pop(end.index)
+        flicker = self._flicker.pop(end.index, PeriodFlicker())
         if (held := self._intervals.pop(end.index, None)) is not None:
             held = _flagged(held, end.flags)
             whole, mode = int(is_whole(held.readings)), held.opening.mode
             interval = Interval(
-                end.index, mode, held.spectra, held.readings, energy, whole, (end.pst,), end.pinst_max
+                end.index,
+                mode,
+                held.spectra,
+                held.readings,
+                energy,
+                whole,
+                (end.pst,),
+                end.pinst_max,
+                flicker,
             )
             yield interval.result(self.circuit, self.conductors, self._options, end.frequencies)
             self._hours = interval if self._hours is None else self._hours + interval

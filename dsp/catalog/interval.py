@@ -26,7 +26,11 @@ INTERVAL = (
     Field("span", "Span", type="string", nullable=False, words=("10min", "2h")),
     Field("complete", "Complete", "False where the samples covered only part of it",
           type="boolean", nullable=False),
-    *_extremes("v_x", "i_x", "v_xy", "p", "q", "frequency"),
+    *_extremes("v_x", "i_x", "v_xy", "p_x", "q_x", "s_x", "p", "q", "frequency"),
+    Field("pinst_mean", "Flicker, mean", "The mean of the periods' pinst.", "1", "Pinst",
+          needs_current=False),
+    Field("pinst_min", "Flicker, lowest", "The lowest of the periods' pinst.", "1", "Pinst",
+          needs_current=False),
     Field("frequency_10s", "Frequency", "Over each 10 s of a 10-minute interval.", "Hz", "f",
           shape=60, needs_current=False),
     *per_voltage(

@@ -15,9 +15,11 @@ from dsp.harmonics.nufft import hann, lines_below_nyquist
 from dsp.harmonics.windowing import WindowBatch, WindowStart
 from dsp.options import Options
 from dsp.power.cycles import Cycles
-from dsp.power.moments import AT, MomentReader, Weighted
-from dsp.power.readings import LEVELS, Readings
+from dsp.power.moments import AT, COLUMNS, MomentReader, Weighted
+from dsp.power.readings import LEVELS, PHASE_POWERS, Readings
 from dsp.result import UNSYNCED
+
+_PHASE_POWERS = np.array([COLUMNS.index(name) for name in PHASE_POWERS])
 
 
 @dataclass(frozen=True, slots=True)
@@ -59,7 +61,8 @@ def read_windows(
 
     seconds, phases = batch.lengths / batch.rate, len(circuit.phases)
     levels = np.empty((len(means), len(LEVELS)))
-    levels[:, :-3] = np.sqrt(np.abs(means[:, AT["squares"]][:, : LINE_VOLTAGES.stop]))
+    levels[:, : LINE_VOLTAGES.stop] = np.sqrt(np.abs(means[:, AT["squares"]][:, : LINE_VOLTAGES.stop]))
+    levels[:, LINE_VOLTAGES.stop : -3] = means[:, _PHASE_POWERS]
     levels[:, -3] = means[:, AT["p"]][:, :phases].sum(axis=1)
     levels[:, -2] = means[:, AT["q"]][:, :phases].sum(axis=1)
     levels[:, -1] = np.where(locked, cycles / seconds, np.nan)

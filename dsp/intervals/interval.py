@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,6 +34,25 @@ _PRODIST_TOTALS = {
 
 
 @dataclass(frozen=True, slots=True)
+class PeriodFlicker:
+    """The `pinst` of any number of periods."""
+
+    total: float = 0.0
+    """Each times its length."""
+    seconds: float = 0.0
+    lowest: float = math.inf
+
+    def __add__(self, other: PeriodFlicker) -> PeriodFlicker:
+        lowest = min(self.lowest, other.lowest)
+        return PeriodFlicker(self.total + other.total, self.seconds + other.seconds, lowest)
+
+    def fields(self) -> dict[str, float | None]:
+        if not self.seconds:
+            return {"pinst_mean": None, "pinst_min": None}
+        return {"pinst_mean": self.total / self.seconds, "pinst_min": self.lowest}
+
+
+@dataclass(frozen=True, slots=True)
 class Interval:
     """Consecutive ten-minute values add up to a longer one."""
 
@@ -46,6 +66,7 @@ class Interval:
     pst: tuple[Real, ...]
     """For each interval, by voltage."""
     pinst_max: Real
+    flicker: PeriodFlicker
 
     def __add__(self, later: Interval) -> Interval:
         return Interval(
@@ -57,6 +78,7 @@ class Interval:
             self.whole_intervals + later.whole_intervals,
             self.pst + later.pst,
             np.fmax(self.pinst_max, later.pinst_max),
+            self.flicker + later.flicker,
         )
 
     def result(
@@ -92,6 +114,7 @@ class Interval:
             "cycles": readings.cycles.count,
             "rotation": rotation(circuit, means),
             **without_nan(numbers),
+            **self.flicker.fields(),
             **self.energy,
             **spectra.fields(circuit, conductors, options),
             "frequency_10s": frequencies,

@@ -11,7 +11,8 @@ from dsp.conductors import LINE_VOLTAGES, SIGNALS
 from dsp.power.cycles import Cycles
 from dsp.power.moments import Weighted
 
-LEVELS = (*SIGNALS[: LINE_VOLTAGES.stop], "p", "q", "frequency")
+PHASE_POWERS = tuple(f"{power}_{x}" for power in "pqs" for x in "abc")
+LEVELS = (*SIGNALS[: LINE_VOLTAGES.stop], *PHASE_POWERS, "p", "q", "frequency")
 
 
 @dataclass(frozen=True, slots=True)

@@ -85,6 +85,11 @@ class Capturer:
                 self._start_stall_timer(history, cutter)
             return name
 
+    def is_pending(self, name: str) -> bool:
+        """Whether that capture was promised, and is not on the disk yet."""
+        with self._lock:
+            return (self._stream is not None and self._stream[1].is_open(name)) or name in self._saver.waiting
+
     def latest(self, circuit: str, cycles: float = 4) -> Waveforms | None:
         """The last `cycles` nominal cycles of a circuit's roles, or as many as are held, calibrated.
 

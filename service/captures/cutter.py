@@ -41,8 +41,10 @@ class Cutter:
     def __init__(self, config: CapturesConfig, layout: Layout, ring: Ring, saver: Saver) -> None:
         self._layout, self._ring, self._saver = layout, ring, saver
         self._before, self._after = round(config.before * layout.rate), round(config.after * layout.rate)
-        fitting = int((config.max_size_mb * 1e6 - _HEADER_BYTES) / layout.data_bytes(1))
-        self._longest = min(max(round(LONGEST * layout.rate), 2 * (self._before + self._after)), fitting)
+        self._fitting = int((config.max_size_mb * 1e6 - _HEADER_BYTES) / layout.data_bytes(1))
+        self._longest = min(
+            max(round(LONGEST * layout.rate), 2 * (self._before + self._after)), self._fitting
+        )
         self._cuts: list[_Cut] = []
         self._held: dict[float, _Cut] = {}
         self._kept: dict[float, str | None] = {}
@@ -53,10 +55,16 @@ class Cutter:
     def pending(self) -> bool:
         return not all(cut.closed for cut in self._cuts)
 
+    def is_open(self, name: str) -> bool:
+        return any(cut.name == name and not cut.closed for cut in self._cuts)
+
     def around(self, index: int, time: float, kind: str) -> str | None:
         """The name of the file that will hold the samples around `index`, or None if none will."""
         ring = self._ring
-        first, last = max(min(index, ring.end - 1) - self._before, 0), index + self._after
+        last = index + self._after
+        # Samples that are yet to come may never do, so the file begins with the latest, if it has room.
+        lead = max(ring.end - 1 - self._before, last - self._fitting)
+        first = max(min(index - self._before, lead), 0)
         for cut in self._cuts:
             if cut.first <= first and last <= cut.last:
                 return cut.name
@@ -126,7 +134,7 @@ class Cutter:
 
     def _refusal(self, length: int) -> str | None:
         triggers = self._triggers
-        if length > self._longest:
+        if length > self._fitting:
             return "one is larger than captures.max_size_mb"
         if len(triggers) == triggers.maxlen and self._ring.end - triggers[0] < 3600 * self._layout.rate:
             return f"there were {len(triggers)} within an hour, which is captures.max_per_hour"
@@ -139,5 +147,6 @@ class Cutter:
 
     def _close(self, cut: _Cut) -> None:
         start = cut.time - (cut.trigger - cut.first) / self._layout.rate
-        self._saver.add(Capture(cut.name, self._layout, cut.parts, start, cut.time))
+        if cut.parts:
+            self._saver.add(Capture(cut.name, self._layout, cut.parts, start, cut.time))
         cut.parts, cut.last, cut.closed = [], cut.copied, True

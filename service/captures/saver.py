@@ -42,6 +42,8 @@ class Saver:
     def __init__(self, folder: Path, max_bytes: float) -> None:
         self._folder, self._max_bytes = folder, max_bytes
         self._worker = Worker("captures", MAX_HELD)
+        self.waiting: set[str] = set()
+        """The names of those that were added, and are neither written nor lost."""
         self._stopping = threading.Event()
         self._problem: str | None = None
         self._busy_since: float | None = None
@@ -58,9 +60,11 @@ class Saver:
         return (FAILED,) if since is not None and time.monotonic() - since > PATIENCE else ()
 
     def add(self, capture: Capture) -> None:
+        self.waiting.add(capture.name)
         try:
             self._worker.submit(self._save, capture)
         except WorkerBusy:
+            self.waiting.discard(capture.name)
             log.error("too many captures wait for the disk, so %s is lost", capture.name)
 
     def close(self) -> None:
@@ -78,6 +82,7 @@ class Saver:
                 self._stopping.wait(RETRY)
         except Exception:  # nobody reads the job's result
             log.exception("capture %s is lost", capture.name)
+        self.waiting.discard(capture.name)
 
     def _attempt(self, capture: Capture) -> bool:
         samples = np.concatenate(capture.parts, axis=1)

@@ -157,12 +157,7 @@ def check_events(tab):
     dip = tab.page.locator(".events > li", has_text="Dip on phase A").last
     dip.get_by_role("button", name="Waveform").click()
 
-    def is_drawn():
-        if (again := dip.get_by_role("button", name="Try again")).count():
-            again.click()
-        return dip.locator(".canvas .line").count() == 6
-
-    wait_until(is_drawn, "the capture")
+    expect(dip.locator(".canvas .line")).to_have_count(6)
     # The capture may have been asked for before it was written.
     tab.errors[:] = [error for error in tab.errors if "404" not in error]
     dip.get_by_role("button", name="B", exact=True).click()

@@ -227,3 +227,12 @@ def test_an_alarm_on_an_event_shares_its_capture(tmp_path):
     events = Rig(tmp_path, (2, 9, 0.5), rules=[Rule(name="deep", event="dip", below=70)]).run(12).stop()
     dip, alarm = (each for each in events if each.circuit == "c1")
     assert alarm["capture"] == dip["capture"] != dip["capture_end"]
+
+
+def test_a_capture_waits_for_measuring_that_is_late(tmp_path):
+    rig = Rig(tmp_path).run(1)
+    name = rig.captures.capture(START + 3.6, "mode")
+    assert rig.captures.is_pending(name)
+    rig.run(7).stop()
+    assert (rig.saved(), rig.captures.is_pending(name)) == ([name], False)
+    assert not rig.check(name, 0.8, 4.1).size

@@ -21,7 +21,7 @@ from starlette.types import ASGIApp
 
 from drivers.source import SourceError
 from dsp import Circuit
-from dsp.catalog import ENVELOPE, POWER_NUMBERS
+from dsp.catalog import ENVELOPE, EVENT_KINDS, POWER_NUMBERS
 from service.captures.folder import FOLDER
 from service.core.commands import MAX_BYTES, CommandError, parse_ack, parse_mode_command
 from service.core.records import encode
@@ -195,7 +195,7 @@ class _Api:
         )
         stored = self._data_dir if self._context.config.journal.enabled else None
         recent = list(self._shared.latest.events[name])
-        question = name, before, limit, _event_range(request)
+        question = name, before, limit, _bounds(request), _kinds(request)
         return await self._work(self._disk, lambda: encode(events.page(stored, recent, *question)))
 
     async def diagnosis(self, request: Request) -> Response:
@@ -214,11 +214,11 @@ class _Api:
         circuit = request.query_params.get("circuit")
         if circuit is not None and circuit not in self._circuits:
             raise HTTPException(404, "there is no such circuit")
-        name, points = request.path_params["name"], _number(request, "points", 4000, 100, 10_000)
-        plan = self._shared.plan
-        return await self._work(
-            self._disk, lambda: encode(waveforms.saved(self._data_dir / FOLDER, name, plan, circuit, points))
-        )
+        name, points = request.path_params["name"], _number(request, "points", 4000, 100, 20_000)
+        question = self._data_dir / FOLDER, name, self._shared.plan, circuit, points, _bounds(request)
+        if self._shared.captures.is_pending(name):
+            return answer({"error": "the capture is still being written", "pending": True}, 404)
+        return await self._work(self._disk, lambda: encode(waveforms.saved(*question)))
 
     async def download(self, request: Request) -> Response:
         name = request.path_params["name"]
@@ -335,7 +335,14 @@ def _word(request: Request, name: str, words: Collection[str]) -> str:
     return word
 
 
-def _event_range(request: Request) -> tuple[float, float] | None:
+def _kinds(request: Request) -> list[str]:
+    kinds = [kind for kind in request.query_params.get("kinds", "").split(",") if kind]
+    if not all(kind in EVENT_KINDS for kind in kinds):
+        raise HTTPException(400, f"kinds must be among {', '.join(EVENT_KINDS)}, with commas between")
+    return kinds
+
+
+def _bounds(request: Request) -> tuple[float, float] | None:
     if "from" not in request.query_params and "to" not in request.query_params:
         return None
     since = _number(request, "from", -math.inf, 0.0, _LAST_TIME)

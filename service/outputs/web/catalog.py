@@ -42,6 +42,7 @@ def script() -> str:
     }
     exports = {
         "QUANTITIES": quantities,
+        "KINDS": list(EVENT_KINDS),
         "EXTREME_UNITS": {kind.name: _unit(kind.unit) for kind in EVENT_KINDS.values() if kind.unit},
         "ENGLISH": english(),
     }

@@ -4,15 +4,20 @@ from __future__ import annotations
 
 import json
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
+
+from pydantic_core import from_json
 
 from service.core.records import Record
 from service.journal.history import History
 from service.journal.overlap import overlapping
 from service.journal.reader import Entry
+
+_CHUNK = 256
 
 
 def page(
@@ -22,15 +27,20 @@ def page(
     before: int,
     limit: int,
     between: tuple[float, float] | None = None,
+    kinds: Collection[str] = (),
 ) -> dict[str, Any]:
     """Each event once, newest first. `recent` are this run's records, which the journal may lack.
 
-    `between` keeps the events that overlap those times.
+    `between` keeps the events that overlap those times, and `kinds`, unless empty, those of these kinds.
     """
     history = None if data_dir is None else History(data_dir)
     # An event has up to two records, and one more tells whether there is another page.
     reach = 2 * limit + 1
-    latest = [json.loads(payload) for payload in recent]
+
+    def wanted(payload: bytes) -> bool:
+        return not kinds or from_json(payload)["kind"] in kinds
+
+    latest = [json.loads(payload) for payload in recent if wanted(payload)]
     ended = {record["event_id"] for record in latest if record["state"] == "ended"}
     stored: Iterable[Entry] = ()
     if between is not None:
@@ -44,9 +54,10 @@ def page(
         ]
         if history:
             found = overlapping(partial(history.by_time, circuit, "event"), since, until)
-            stored = deque((entry for entry in found if entry.seq < before), reach)
+            stored = deque((entry for entry in found if entry.seq < before and wanted(entry.payload)), reach)
     elif history:
-        stored = history.newest(circuit, "event", before, reach)
+        found = _backwards(history, circuit, before, max(reach, _CHUNK) if kinds else reach)
+        stored = islice((entry for entry in found if wanted(entry.payload)), reach)
     known = {record["seq"]: record for record in (*(json.loads(e.payload) for e in stored), *latest)}
     ended |= {record["event_id"] for record in known.values() if record["state"] == "ended"}
 
@@ -69,3 +80,9 @@ def page(
                 return {"circuit": circuit, "events": events, "next": events[-1]["seq"]}
             events.append(known[seq])
     return {"circuit": circuit, "events": events, "next": seqs[-1] if len(seqs) == reach else None}
+
+
+def _backwards(history: History, circuit: str, before: int, chunk: int) -> Iterator[Entry]:
+    while entries := history.newest(circuit, "event", before, chunk):
+        yield from reversed(entries)
+        before = entries[0].seq

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import io
 import math
+import re
 import time
 import zipfile
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -54,13 +56,21 @@ def live(circuit: Circuit, held: Waveforms, frequency: float, cycles: int) -> di
     }
 
 
-def saved(folder: Path, name: str, plan: Plan, circuit: str | None, points: int) -> dict[str, Any]:
-    if (trigger := time_of(name)) is None or not (path := folder / f"{name}.cfg").is_file():
+def saved(
+    folder: Path,
+    name: str,
+    plan: Plan,
+    circuit: str | None,
+    points: int,
+    between: tuple[float, float] | None = None,
+) -> dict[str, Any]:
+    """`between` keeps the samples of those times, or the nearest one."""
+    if time_of(name) is None or not (path := folder / f"{name}.cfg").is_file():
         raise NoCapture
     recording = ComtradeRecording(path, None)
-    channels = recording.info.channels
+    channels, header = recording.info.channels, path.read_text("utf-8", "replace").splitlines()
     # The file names a channel's first circuit, and a voltage may serve several.
-    owners = _owners(path, len(channels))
+    owners = [line.split(",")[3] for line in header[2 : 2 + len(channels)]]
     shared = {row for each in plan.circuits if each.name == circuit for row in each.channels.values()}
     shared = shared if len(plan.channels) == len(channels) else set()
     rows = [row for row, owner in enumerate(owners) if circuit in (None, owner) or row in shared]
@@ -68,12 +78,17 @@ def saved(folder: Path, name: str, plan: Plan, circuit: str | None, points: int)
     samples = np.full((len(rows), length), np.nan)
     for block in recording.blocks(rows) if rows else ():
         samples[:, block.index : block.index + block.samples.shape[1]] = block.samples
-    stretch = 2 if length <= points else math.ceil(length / (points // 2))
+    rate, start = recording.info.rate, recording.start or 0.0
+    ends = (np.array(between or (-math.inf, math.inf)) - start) * rate
+    first, last = (round(end) for end in np.clip(ends, 0, max(length - 1, 0)).tolist())
+    samples = samples[:, first : last + 1]
+    stretch = 2 if samples.shape[1] <= points else math.ceil(samples.shape[1] / (points // 2))
     return {
         "name": name,
-        "start": recording.start,
-        "trigger": trigger,
-        "rate": recording.info.rate * 2 / stretch,
+        "start": start + first / rate,
+        "trigger": _trigger(header),
+        "rate": rate * 2 / stretch,
+        "thinned": stretch > 2,
         "channels": [
             {
                 "name": channels[row].name,
@@ -112,9 +127,10 @@ def _boundary(voltage: Real, cycle: float) -> int:
     return round(float((-np.angle(phasor) / (2 * np.pi) - 0.25) % 1 * cycle))
 
 
-def _owners(header: Path, count: int) -> list[str]:
-    lines = header.read_text("utf-8", "replace").splitlines()[2 : 2 + count]
-    return [line.split(",")[3] for line in lines]
+def _trigger(header: list[str]) -> float:
+    """The header's last time. The file's name has it only to the millisecond."""
+    stamp = next(line for line in reversed(header) if re.match(r"\d+/\d+/\d+,", line))
+    return datetime.strptime(f"{stamp[:26]}Z", "%d/%m/%Y,%H:%M:%S.%f%z").timestamp()
 
 
 def _listed(values: Real) -> list[Any]:

@@ -9,7 +9,7 @@ async function request(path, settings, patience = PATIENCE_MS) {
   const response = await fetch(`api/${path}`, { ...settings, signal, cache: "no-store" });
   if (response.ok) return response.json();
   const body = await response.json().catch(() => ({}));
-  throw Object.assign(new Error(body.error ?? response.statusText), { status: response.status });
+  throw Object.assign(new Error(body.error ?? response.statusText), { status: response.status, pending: body.pending });
 }
 
 export const get = (path, query = {}, signal = undefined, patience = undefined) =>

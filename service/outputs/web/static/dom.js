@@ -22,12 +22,14 @@ export function setText(node, text) {
   if (node.textContent !== text) node.textContent = text;
 }
 
-/** Give `parent` these children. Those that it has stay in place, and so keep the keyboard's focus. */
+/** Give `parent` these children. Those that it already has keep the keyboard's focus. */
 export function setChildren(parent, nodes) {
   for (const node of [...parent.children]) if (!nodes.includes(node)) node.remove();
+  const focused = document.activeElement;
   nodes.forEach((node, index) => {
     if (parent.children[index] !== node) parent.insertBefore(node, parent.children[index] ?? null);
   });
+  if (focused !== document.activeElement && parent.contains(focused)) focused.focus({ preventScroll: true });
 }
 
 export const card = (title, ...children) => html("section", { class: "card" }, html("h2", {}, title), ...children);
@@ -35,14 +37,21 @@ export const card = (title, ...children) => html("section", { class: "card" }, h
 export const options = (pairs, chosen) =>
   pairs.map(([value, label]) => html("option", { value, selected: value === chosen }, label));
 
-/** A row of buttons, from [value, label] pairs, of which one is pressed. */
+/** 2100, the last time that a field or the address may name. */
+export const LAST_TIME = 4_102_444_800;
+
+export const timeField = (attributes) =>
+  html("input", { type: "datetime-local", min: "1970-01-01T00:00", max: "2099-12-31T23:59", ...attributes });
+
+/** A row of buttons, from [value, label] pairs, of which one is pressed. Its `press(value)` changes which. */
 export function choices(name, pairs, chosen, choose) {
   const buttons = pairs.map(([value, label]) => {
-    const click = ({ target }) => {
-      for (const button of buttons) button.setAttribute("aria-pressed", button === target);
+    const click = () => {
+      press(value);
       choose(value);
     };
     return html("button", { type: "button", "aria-pressed": String(value === chosen), click }, label);
   });
-  return html("div", { class: "choices", role: "group", "aria-label": name }, buttons);
+  const press = (value) => buttons.forEach((button, index) => (button.ariaPressed = String(pairs[index][0] === value)));
+  return Object.assign(html("div", { class: "choices", role: "group", "aria-label": name }, buttons), { press });
 }

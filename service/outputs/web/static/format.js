@@ -80,6 +80,13 @@ export function behindUtc(seconds) {
   return Math.floor(seconds) - Date.UTC(at.year, at.month - 1, at.day, at.hour, at.minute, at.second) / 1000;
 }
 
+/** To and from the value of a date-and-time field, which is in the page's zone and not the browser's. */
+export const toField = (seconds) => new Date((seconds - behindUtc(seconds)) * 1000).toISOString().slice(0, 16);
+export function fromField(text) {
+  const wall = Date.parse(`${text}Z`) / 1000;
+  return Math.max(wall + behindUtc(wall + behindUtc(wall)), 0);
+}
+
 const stamp = (settings) => (seconds) =>
   cached(Intl.DateTimeFormat, { timeZone, hourCycle: "h23", ...settings }).format(seconds * 1000);
 export const minute = stamp({ timeStyle: "short" });

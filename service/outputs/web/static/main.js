@@ -1,4 +1,5 @@
 // The frame around the views: the choice of view, circuit, language and theme, and the state of the link.
+import { address, amend, chosenOf, place } from "./address.js";
 import { alarmSummary, buildAlarms, showAlarms } from "./alarms.js";
 import { byId, html, options, setText } from "./dom.js";
 import { moment, number, useZone } from "./format.js";
@@ -21,16 +22,13 @@ const THEMES = ["auto", "light", "dark"];
 let circuit = null;
 let wasUp = false;
 
-const address = (view, name) => `#${new URLSearchParams({ view, ...(name && { circuit: name }) })}`;
+const choicesOf = new Map(); // What each view was left with.
 
-function place() {
-  const asked = new URLSearchParams(location.hash.slice(1));
-  return { view: Object.hasOwn(VIEWS, asked.get("view")) ? asked.get("view") : "overview", name: asked.get("circuit") };
-}
+const viewName = () => chosenOf("view", Object.keys(VIEWS));
 
 function showState() {
   const record = circuit && latest(circuit, "power");
-  const state = live.link !== "up" ? live.link : !record ? "waiting" : isOverdue(circuit) ? "overdue" : "up";
+  const state = live.link !== "up" ? live.link : !circuit ? "up" : !record ? "waiting" : isOverdue(circuit) ? "overdue" : "up";
   const warns = state === "down" || state === "overdue";
   const age = record ? t("stale.since", { time: moment(record.end) }) : "";
   document.body.classList.toggle("stale", state !== "up");
@@ -48,19 +46,36 @@ function showState() {
   if (document.title !== title) document.title = title;
 }
 
+function showLinks() {
+  const { view: _, circuit: name = circuit?.name, ...choices } = place();
+  choicesOf.set(viewName(), choices);
+  for (const view of Object.keys(VIEWS)) {
+    const href = address({ view, circuit: name, ...choicesOf.get(view) });
+    Object.assign(byId(`view-${view}`), { href, ariaCurrent: view === viewName() ? "page" : null });
+  }
+}
+
+function note(choices) {
+  amend({ view: viewName(), circuit: circuit.name, ...choices });
+  showLinks();
+}
+
+/** In place of the view, since another circuit's values could be taken for this one's. */
+function noSuchCircuit() {
+  const link = ({ name }) => html("a", { class: "button", href: address({ ...place(), circuit: name }) }, name);
+  const words = html("p", { class: "notice", role: "status" }, t("circuit.missing", { name: place().circuit }));
+  return { nodes: [words, html("div", { class: "row" }, live.meter.circuits.map(link))] };
+}
+
 function showPlace() {
-  const { view, name } = place();
   const circuits = live.meter?.circuits ?? [];
-  circuit = circuits.find((each) => each.name === name) ?? circuits[0] ?? null;
-  for (const each of Object.keys(VIEWS)) {
-    Object.assign(byId(`view-${each}`), { href: address(each, name), ariaCurrent: each === view ? "page" : null });
-  }
-  if (circuit) {
-    byId("circuit").value = circuit.name;
-    const facts = [word("wiring", circuit.wiring), `${number(circuit.nominal_voltage)} V`];
-    setText(byId("wiring"), [...(circuits.length > 1 ? [] : [circuit.name]), ...facts].join(" · "));
-    present(VIEWS[view], circuit);
-  }
+  const name = place().circuit || circuits[0]?.name;
+  circuit = circuits.find((each) => each.name === name) ?? null;
+  showLinks();
+  byId("circuit").value = name;
+  const facts = circuit && [circuits.length === 1 && name, word("wiring", circuit.wiring), `${number(circuit.nominal_voltage)} V`];
+  setText(byId("wiring"), facts?.filter(Boolean).join(" · ") ?? "");
+  if (live.meter) present(circuit ? VIEWS[viewName()] : noSuchCircuit, circuit, note);
   showState();
 }
 
@@ -87,7 +102,7 @@ function build() {
 
 function hear(type, content) {
   if (type === "meter") return build();
-  if (content?.circuit && content.circuit !== circuit.name) return;
+  if (content?.circuit && content.circuit !== circuit?.name) return;
   showState();
   tell(type, content);
   if (wasUp !== (live.link === "up")) {
@@ -105,6 +120,6 @@ for (const [key, apply] of [["language", build], ["theme", applyTheme]]) {
   });
   apply();
 }
-byId("circuit").addEventListener("change", ({ target }) => (location.hash = address(place().view, target.value)));
+byId("circuit").addEventListener("change", ({ target }) => (location.hash = address({ ...place(), view: viewName(), circuit: target.value })));
 addEventListener("hashchange", showPlace);
 follow(hear);

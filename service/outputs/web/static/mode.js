@@ -69,8 +69,8 @@ export function showMode(circuit) {
   if (shown?.mode === "MO02" && live.mode === "MO01") rest("MO02");
   shown = confirmed && live.reasons;
   if (confirmed) {
-    const period = periodOf(circuit);
-    notes.push(t("mode.period", { span: period < 1 ? duration(period) : `${number(period, period % 1 ? 3 : 0)} s` }));
+    const period = circuit && periodOf(circuit);
+    if (period) notes.push(t("mode.period", { span: period < 1 ? duration(period) : `${number(period, period % 1 ? 3 : 0)} s` }));
     notes.push(...reasons(live.reasons));
   } else if (live.mode) notes.push(t("mode.last", { mode: t(`mode.${live.mode}`) }));
   if (access === "read_only") notes.push(t("mode.read_only"));

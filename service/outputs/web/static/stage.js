@@ -1,6 +1,7 @@
 // Runs the one view that is shown. Only it asks the meter for anything, and only while the link is up.
 //
-// A view is a function of ({ circuit, refresh, signal }) that gives its `nodes`, and may give
+// A view is a function of ({ circuit, refresh, note, signal }). `note(choices)` puts its choices in the address,
+// from which it reads them when it is put up. It gives its `nodes`, and may give
 //   update(type, content)   to follow the stream; called once with no type, when the view is put up
 //   load(signal)            to fetch what it shows; its result is the seconds until the next time, if any
 import { explain } from "./api.js";
@@ -29,10 +30,10 @@ export async function refresh() {
   if (wait && !signal.aborted) timer = setTimeout(refresh, wait * 1000);
 }
 
-export function present(build, circuit) {
+export function present(build, circuit, note) {
   life?.abort();
   life = new AbortController();
-  view = build({ circuit, refresh, signal: life.signal });
+  view = build({ circuit, refresh, note, signal: life.signal });
   failure.hidden = true;
   byId("view").replaceChildren(failure, ...view.nodes.filter(Boolean));
   view.update?.();

@@ -9,6 +9,7 @@ from service.journal.layout import DATABASE
 from service.journal.reader import Entry
 from service.outputs.web import events, trend
 from service.outputs.web.feed import WAITING_EVENTS, BrowserQueue
+from tests.support import cloudy
 
 
 def store(folder, **streams):
@@ -76,6 +77,30 @@ def test_a_dip_keeps_its_depth_once_its_power_records_are_gone(tmp_path):
     )
     found = trend.read(tmp_path, Circuit(), ["v_a", "v_b"], 0, 600, 2)["fields"]
     assert (found["v_a"]["min"], found["v_b"]["min"], found["v_b"]["mean"]) == ([120], [60], [127])
+
+
+def test_a_long_trend_of_the_engines_own_records(tmp_path):
+    cloudy.check(tmp_path, cloudy.write(tmp_path, 500, 700), 1200, 1200)
+
+
+def test_an_old_intervals_highest_flicker_is_no_mean(tmp_path):
+    records = [{**record, "pinst": 4000.0 if record["start"] == 7 else 0.0} for record in power(range(600))]
+    store(tmp_path, power=records, interval=[{"span": "10min", "start": 0.0, "end": 600.0, "pinst": 4000.0}])
+    found = trend.read(tmp_path, Circuit(), ["pinst"], 0, 600, 2)["fields"]["pinst"]
+    assert found == {"mean": [pytest.approx(4000 / 600, rel=1e-4)], "min": [0], "max": [4000]}
+
+
+def test_the_deepest_dip_and_a_rare_kind_are_found_in_a_storm(tmp_path):
+    def event(n, kind="dip", extreme=110.0):
+        times = {"start": n / 10, "end": n / 10 + 0.05, "duration": 0.05, "state": "ended"}
+        return {**times, "event_id": str(n), "kind": kind, "extreme": extreme, "phases": ["a", "b"]}
+
+    storm = [event(0, "swell", 150.0), *map(event, range(1, 5000)), event(5000, extreme=20.0)]
+    store(tmp_path, power=power(range(600)), event=storm)
+    assert trend.read(tmp_path, Circuit(), ["v_a"], 0, 600, 2)["fields"]["v_a"]["min"] == [20]
+    for between in (None, (0, 600)):
+        page = events.page(tmp_path, [], "main", 10_000, 5, between, ["swell"])
+        assert ([each["event_id"] for each in page["events"]], page["next"]) == (["0"], None)
 
 
 def test_each_event_is_on_one_page(tmp_path):

@@ -1,7 +1,7 @@
 // Axes: a range, and ticks as [value, label] pairs.
-import { behindUtc, day, largest, minute, number, scaleFor } from "../format.js";
+import { behindUtc, clock, day, largest, minute, number, scaleFor } from "../format.js";
 
-const TIME_STEPS = [1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440, 2880, 7200, 14400, 43200].map((m) => m * 60);
+const TIME_STEPS = [1 / 12, 1 / 6, 1 / 2, 1, 2, 5, 10, 15, 30, 60, 120, 180, 360, 720, 1440, 2880, 7200, 14400, 43200].map((m) => m * 60);
 
 function roundStep(rough) {
   const decade = 10 ** Math.floor(Math.log10(rough));
@@ -42,7 +42,7 @@ export const linearAxis = (min, max, unit) => ({
 /** Unix seconds, with ticks at round local times. */
 export function timeAxis(min, max, unit) {
   const offset = behindUtc(max);
-  const label = (time) => ((time - behindUtc(time)) % 86400 ? minute : day)(time);
+  const label = (time) => (time % 60 ? clock : (time - behindUtc(time)) % 86400 ? minute : day)(time);
   const timeTicks = (count) => {
     const step = TIME_STEPS.find((each) => each >= (max - min) / count) ?? TIME_STEPS.at(-1);
     // Across a change to or from summer time, midnight is no multiple of a day away.

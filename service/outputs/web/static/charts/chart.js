@@ -3,6 +3,7 @@ import { html, setText, svg } from "../dom.js";
 import { t } from "../language.js";
 
 const MARGIN = { left: 52, right: 20, top: 24, bottom: 36 };
+const LEAST_DRAG = 8;
 const KEY_STEPS = { ArrowLeft: -1, ArrowRight: 1, PageDown: -10, PageUp: 10, Home: -Infinity, End: Infinity };
 
 // One listener for all charts, so that a chart that leaves the page is held by nothing.
@@ -24,20 +25,28 @@ export class Chart {
   #plot = null;
   #toX = null;
   #index = null;
-  #at = null;
+  #toValue = null;
+  #held = null; // The chosen position, which outlasts a redrawing.
+  #hover = null; // The mouse's pixel, which comes before it.
+  #brush = svg("rect", { class: "brush" });
+  #dragFrom = null;
+  #travel;
 
-  constructor(title, height = 230) {
+  /** A chart whose x axis can be moved has `travel`, with `show(from, to)`, `zoom(factor, about)` and `pan(shares)`. */
+  constructor(title, height = 230, travel = null) {
+    this.#travel = travel;
     this.#height = height;
-    const point = (event) => this.#pointTo(event.clientX - this.#canvas.getBoundingClientRect().left);
     this.#canvas = svg("svg", {
       class: "canvas",
       height,
       tabindex: 0,
       role: "img",
-      "aria-label": `${title}. ${t("chart.keys")}`,
-      pointermove: point,
-      pointerdown: point,
-      pointerleave: (event) => event.pointerType === "mouse" && this.#select(null),
+      "aria-label": `${title}. ${t("chart.keys")}${travel ? ` ${t("chart.travel")}` : ""}`,
+      pointermove: (event) => this.#point(event),
+      pointerdown: (event) => this.#press(event),
+      pointerup: (event) => this.#release(event),
+      lostpointercapture: () => this.#drag(null),
+      pointerleave: (event) => this.#hover !== null && this.#select(null),
       blur: () => this.#select(null),
       keydown: (event) => this.#step(event),
     });
@@ -64,6 +73,7 @@ export class Chart {
     const toY = (value) => +(bottom - ((value - y.min) / (y.max - y.min)) * (bottom - top)).toFixed(1);
     const text = (at, level, anchor, words) => svg("text", { x: at, y: level, "text-anchor": anchor }, words);
     this.#toX = toX;
+    this.#toValue = (pixel) => x.min + Math.min(Math.max((pixel - left) / (right - left), 0), 1) * (x.max - x.min);
     this.#canvas.replaceChildren(
       ...y.ticks.flatMap(([value, label]) => [
         svg("path", { class: value === 0 ? "zero" : "grid", d: `M${left} ${toY(value)}H${right}` }),
@@ -76,32 +86,65 @@ export class Chart {
       text(left - 7, top - 11, "end", y.unit),
       text(right, bottom + 33, "end", x.unit),
       ...marks(toX, toY),
+      this.#brush,
       this.#cursor,
     );
-    if (this.#at === null) this.#select(null);
-    else this.#pointTo(this.#at);
+    this.#select(this.#nearest(this.#hover === null ? this.#held : this.#toValue(this.#hover)), this.#hover);
   }
 
-  #nearest(pixel) {
-    const distances = this.#plot.positions.map((position) => Math.abs(this.#toX(position) - pixel));
+  #nearest(value) {
+    if (value === null || !this.#plot.positions.length) return null;
+    const distances = this.#plot.positions.map((position) => Math.abs(position - value));
     return distances.reduce((best, distance, index) => (distance < distances[best] ? index : best), 0);
   }
 
-  #pointTo(pixel) {
-    if (this.#toX) this.#select(this.#plot.positions.length ? this.#nearest(pixel) : null);
+  #pixel(event) {
+    return event.clientX - this.#canvas.getBoundingClientRect().left;
+  }
+
+  #point(event) {
+    if (!this.#toX) return;
+    const pixel = this.#pixel(event);
+    this.#select(this.#nearest(this.#toValue(pixel)), event.pointerType === "mouse" ? pixel : null);
+    if (this.#dragFrom !== null) this.#drag(this.#dragFrom, pixel);
+  }
+
+  #press(event) {
+    this.#point(event);
+    // A finger's drag reads the values.
+    if (!this.#travel || !this.#toX || event.pointerType !== "mouse" || event.button) return;
+    this.#canvas.setPointerCapture(event.pointerId);
+    this.#drag(this.#pixel(event));
+  }
+
+  #drag(from, to = from) {
+    this.#dragFrom = from;
+    const box = { x: Math.min(from, to), width: Math.abs(to - from), y: MARGIN.top, height: this.#height - MARGIN.top - MARGIN.bottom };
+    for (const [name, value] of Object.entries(box)) this.#brush.setAttribute(name, value);
+  }
+
+  #release(event) {
+    const ends = [this.#dragFrom, this.#pixel(event)];
+    if (ends[0] === null || Math.abs(ends[1] - ends[0]) < LEAST_DRAG) return;
+    this.#travel.show(...ends.sort((a, b) => a - b).map(this.#toValue));
   }
 
   #step(event) {
     const last = (this.#plot?.positions.length ?? 0) - 1;
-    if (!(event.key in KEY_STEPS) || last < 0) return;
+    if (last < 0 || !this.#toX || event.ctrlKey || event.metaKey || event.altKey) return;
+    const [step, factor] = [KEY_STEPS[event.key], { "+": 0.5, "=": 0.5, "-": 2 }[event.key]];
+    if (this.#travel && factor) this.#travel.zoom(factor, this.#held);
+    else if (this.#travel && event.shiftKey && Math.abs(step) === 1) this.#travel.pan(step / 2);
+    else if (step) this.#select(Math.min(Math.max((this.#index ?? -1) + step, 0), last));
+    else return;
     event.preventDefault();
-    this.#select(Math.min(Math.max((this.#index ?? -1) + KEY_STEPS[event.key], 0), last));
   }
 
-  #select(index) {
+  #select(index, hover = null) {
     this.#index = index;
-    this.#at = index === null ? null : this.#toX(this.#plot.positions[index]);
-    this.#cursor.setAttribute("d", index === null ? "" : `M${this.#at} ${MARGIN.top}V${this.#height - MARGIN.bottom}`);
+    this.#hover = hover;
+    this.#held = index === null ? null : this.#plot.positions[index];
+    this.#cursor.setAttribute("d", index === null ? "" : `M${this.#toX(this.#held)} ${MARGIN.top}V${this.#height - MARGIN.bottom}`);
     this.#readout.ariaLive = document.activeElement === this.#canvas ? "polite" : "off";
     setText(this.#readout, index === null ? (this.#plot?.note ?? "") : this.#plot.read(index));
   }

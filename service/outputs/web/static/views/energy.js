@@ -1,4 +1,5 @@
 // Energy and demand of a day, a month or a year, by the meter's own clock and zone.
+import { chosenNumber, chosenOf } from "../address.js";
 import { circuitPath, get } from "../api.js";
 import { barPlot } from "../charts/bars.js";
 import { Chart } from "../charts/chart.js";
@@ -18,7 +19,6 @@ const WAYS = ["forward", "reverse"];
 const PROFILE_SECONDS = 300;
 // A year is a hundred thousand records, and a controller is slow.
 const PATIENCE_MS = 300_000;
-const chosen = { period: "day", back: 0 };
 
 /** As the meter's clock showed it, wherever the browser is. */
 const wall = (iso, settings) =>
@@ -95,9 +95,10 @@ function notices({ rows, unplaced }) {
   return [...apart, ...flags].map((text) => html("p", { class: "notice" }, text));
 }
 
-export default function energy({ circuit, refresh }) {
+export default function energy({ circuit, refresh, note }) {
   const lack = !live.meter.journal ? "energy.no_journal" : !circuit.currents && "energy.no_currents";
   if (lack) return { nodes: [html("p", { class: "card empty" }, t(lack))] };
+  const chosen = { period: chosenOf("period", Object.keys(PERIODS)), back: Math.round(chosenNumber("back", 0, 36_500)) };
   const path = circuitPath(circuit, "energy");
   const [energies, demands] = [new Chart(t("view.energy"), 260), new Chart(t("energy.demand"))];
   const [title, downloads] = [html("strong", { id: "energy-period" }), html("div", { class: "choices push" })];
@@ -106,6 +107,7 @@ export default function energy({ circuit, refresh }) {
 
   function choose(period, back) {
     Object.assign(chosen, { period, back });
+    note(chosen);
     later.disabled = back === 0;
     body.classList.add("loading");
     refresh();

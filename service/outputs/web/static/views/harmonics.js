@@ -1,7 +1,8 @@
 // The spectrum of one conductor's voltage and current, with interharmonics (IEC 61000-4-7).
+import { chosenOf } from "../address.js";
 import { Chart } from "../charts/chart.js";
 import { spectrumPlot } from "../charts/spectrum.js";
-import { card, choices, html } from "../dom.js";
+import { card, choices, html, setText } from "../dom.js";
 import { amount, number } from "../format.js";
 import { t } from "../language.js";
 import { latest } from "../live.js";
@@ -9,31 +10,56 @@ import { fieldsOf } from "../quantities.js";
 import { Readings, conductorName } from "./readings.js";
 
 const TOTALS = ["thds", "thdg", "tids", "tidg"];
-const chosen = { conductor: "a", relative: true };
+const ORDERS = Array.from({ length: 51 }, (_, order) => order);
 
-function plot(record, signal) {
-  const unit = signal.startsWith("v") ? "V" : "A";
+/** One signal's values in a record, by order. Half an order up is the interharmonic. */
+function spectrumOf(record, signal) {
   const [whole, between] = ["subgroup", "inter_subgroup"].map((name) => record?.[`${name}_${signal}`] ?? []);
   // The meter gives no total where the fundamental is too small to divide by.
-  const share = (rms) => (rms == null || record[`thds_${signal}`] == null ? null : (100 * rms) / whole[1]);
-  const bar = (order, rms) => ({ order, rms, value: !chosen.relative ? rms : order === 1 ? null : share(rms) });
-  const bars = [...whole.map((rms, n) => bar(n, rms)), ...between.map((rms, n) => bar(n + 0.5, rms))];
-  const read = ({ order, rms }) => {
-    const angle = record[`angle_${signal}`][order];
-    const steady = angle != null && record[`prevalence_${signal}`][order] >= 0.8;
+  const hasShares = record?.[`thds_${signal}`] != null;
+  const rms = (order) => (Number.isInteger(order) ? whole[order] : between[order - 0.5]);
+  return {
+    unit: signal.startsWith("v") ? "V" : "A",
+    orders: [...whole.keys(), ...[...between.keys()].map((order) => order + 0.5)].sort((a, b) => a - b),
+    lacksShares: !hasShares && whole[1] != null,
+    rms,
+    share: (order) => (hasShares && rms(order) != null ? (100 * rms(order)) / whole[1] : null),
+    angle: (order) => (record?.[`prevalence_${signal}`]?.[order] >= 0.8 ? record[`angle_${signal}`][order] : null),
+  };
+}
+
+function plot({ unit, orders, rms, share, angle }, relative) {
+  const bars = orders.map((order) => ({ order, value: !relative ? rms(order) : order === 1 ? null : share(order) }));
+  const read = ({ order }) => {
     const name = Number.isInteger(order)
       ? t(order ? "spectrum.harmonic" : "spectrum.dc", { order })
       : t("spectrum.between", { low: order - 0.5, high: order + 0.5 });
-    return [name, amount(rms, unit), amount(share(rms), "%"), steady && `∠ ${number(angle, 1)}°`].filter(Boolean).join(" · ");
+    const turn = angle(order) != null && `∠ ${number(angle(order), 1)}°`;
+    return [name, amount(rms(order), unit), amount(share(order), "%"), turn].filter(Boolean).join(" · ");
   };
-  const note = t("spectrum.fundamental", { value: amount(whole[1], unit) });
-  return spectrumPlot(bars.sort((a, b) => a.order - b.order), chosen.relative ? "%" : unit, read, note);
+  return spectrumPlot(bars, relative ? "%" : unit, read, t("spectrum.fundamental", { value: amount(rms(1), unit) }));
 }
 
-export default function harmonics({ circuit }) {
+/** Every order's numbers, for a screen on which a bar is too thin to touch. */
+function table(title, unit) {
+  const heads = [t("spectrum.n"), unit, "%", "∠ °", t("spectrum.above", { unit })];
+  const cells = ORDERS.map(() => heads.slice(1).map(() => html("td", { class: "reading" })));
+  const row = (order) => html("tr", {}, html("th", { scope: "row" }, order ? String(order) : t("spectrum.dc")), cells[order]);
+  const head = html("thead", {}, html("tr", {}, heads.map((text) => html("th", { scope: "col" }, text))));
+  function show({ rms, share, angle }) {
+    const level = (value) => number(value, Math.abs(value) < 10 ? 3 : Math.abs(value) < 1000 ? 2 : 0);
+    for (const order of ORDERS) {
+      const texts = [level(rms(order)), number(share(order), 2), number(angle(order), 1), level(rms(order + 0.5))];
+      texts.forEach((text, column) => setText(cells[order][column], text));
+    }
+  }
+  return { node: card(title, html("table", { class: "orders", "aria-label": title }, head, html("tbody", {}, ORDERS.map(row)))), show };
+}
+
+export default function harmonics({ circuit, note }) {
   const lines = circuit.wiring === "3p3w" ? fieldsOf("v_xy", circuit).map(([, line]) => line) : [];
   const conductors = [...circuit.phases, ...lines, ...(circuit.wiring === "3p4w" && circuit.currents ? ["n"] : [])];
-  if (!conductors.includes(chosen.conductor)) chosen.conductor = "a";
+  const chosen = { conductor: chosenOf("conductor", conductors), relative: chosenOf("relative", [true, false]) };
   const root = html("div", { class: "stack live" });
   let readings, charts;
 
@@ -52,20 +78,29 @@ export default function harmonics({ circuit }) {
           html("td", {}, readings.reading(`${total}_${signal}`, "%")),
         );
       const totals = card(t("spectrum.totals"), html("table", { class: "pairs" }, TOTALS.map(row)));
-      const chart = new Chart(t(`spectrum.${letter}`, { conductor: conductorName(conductor) }), 240);
-      return { signal, chart, node: html("div", { class: "columns wide-first" }, chart.node, totals) };
+      const title = t(`spectrum.${letter}`, { conductor: conductorName(conductor) });
+      const chart = new Chart(title, 240);
+      const why = html("p", { class: "notice", hidden: true }, t("spectrum.no_shares"));
+      chart.node.append(why);
+      return { signal, chart, why, numbers: table(title, letter === "v" ? "V" : "A"), node: html("div", { class: "columns wide-first" }, chart.node, totals) };
     });
-    root.replaceChildren(readings.stamp, ...charts.map(({ node }) => node));
+    root.replaceChildren(readings.stamp, ...charts.map(({ node }) => node), html("div", { class: "columns" }, charts.map(({ numbers }) => numbers.node)));
   }
 
   function update(type = "harmonics") {
     if (type !== "harmonics") return;
     const record = latest(circuit, "harmonics");
     readings.show(record, root);
-    for (const { signal, chart } of charts) chart.show(plot(record, signal));
+    for (const { signal, chart, why, numbers } of charts) {
+      const spectrum = spectrumOf(record, signal);
+      why.hidden = !(chosen.relative && spectrum.lacksShares);
+      chart.show(plot(spectrum, chosen.relative && !spectrum.lacksShares));
+      numbers.show(spectrum);
+    }
   }
   const choose = (key) => (value) => {
     chosen[key] = value;
+    note(chosen);
     arrange();
     update();
   };
