@@ -83,6 +83,7 @@ def check_every_view(tab):
     for view in ("details", "trends", "energy", "waveforms", "harmonics", "events", "health"):
         tab.open(view)
         expect(tab.page.locator("#alarms li").first).to_contain_text(f"Critical{MARKUP}bus · since")
+    expect(tab.page.locator("#alarms li").first).to_contain_text(re.compile(r"(59|60)\.\d{3}\sHz"))
     expect(tab.page.locator("#view")).to_contain_text("see the raised alarms")
     assert tab.page.locator("#alarms b").count() == 0
 
@@ -145,7 +146,9 @@ def check_cleared_row(tab, mqtt):
     alarm = mqtt.json("main/event", 1, lambda event: event["rule"] == "sag" and event["state"] == "ended")[0]
     start, end = (f"{datetime.fromtimestamp(alarm[key], UTC):%d/%m/%Y, %X}" for key in ("start", "end"))
     tab.open("events")
-    expect(tab.page.locator(".event", has_text=f"Raised {start}")).to_contain_text(f"Cleared {end}")
+    row = tab.page.locator(".event", has_text=f"Raised {start}").filter(has_text="Alarm sag")
+    expect(row).to_contain_text(f"Cleared {end}")
+    expect(row).to_contain_text(re.compile(r"8[89]\.\d+ V"))  # 70 % of 127 V
 
 
 def check_who_and_how_long(tab, mqtt):

@@ -24,10 +24,10 @@ function facts(event) {
 }
 
 /** An alarm's sentence is about its end once it has one, so its row gives both times. */
-function times({ kind, state, start, end, truncated }) {
+function times({ kind, state, start, end, truncated, outcome }) {
   if (kind !== "alarm") return html("time", { class: "soft" }, moment(start));
   const line = (key, time) => html("time", {}, t(key, { time: moment(time) }));
-  const ending = state === "ended" && line(truncated ? "events.cut_off" : "events.cleared", end);
+  const ending = state === "ended" && line(truncated || outcome === "withdrawn" ? "events.cut_off" : "events.cleared", end);
   return html("span", { class: "soft times" }, line("events.raised", start), ending);
 }
 
