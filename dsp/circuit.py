@@ -56,6 +56,13 @@ def check_roles(wiring: Wiring, roles: Collection[str]) -> None:
         raise ValueError(f"{wiring} needs {needed}, or none; there is no channel for {', '.join(missing)}")
 
 
+def check_base_period(seconds: float) -> None:
+    check_number("base_period", seconds)
+    steps = seconds / 0.025
+    if not 0.1 <= seconds <= 60 or abs(steps - round(steps)) > 1e-6:
+        raise ValueError(f"base_period must be a multiple of 0.025 s from 0.1 to 60, not {seconds}")
+
+
 @dataclass(frozen=True, kw_only=True)
 class Circuit:
     """A metering point. `channels` gives each role its row in the blocks; by default va vb vc ia ib ic.
@@ -88,7 +95,7 @@ class Circuit:
         check_roles(self.wiring, self.channels)
         for role, row in self.channels.items():
             check_index(f"channels[{role!r}]", row)
-        for name in ("nominal_voltage", "base_period", "rho", "xi", "current_floor"):
+        for name in ("nominal_voltage", "rho", "xi", "current_floor"):
             check_number(name, getattr(self, name))
         if self.rotation not in ("abc", "acb"):
             raise ValueError(f"rotation must be abc or acb, not {self.rotation!r}")
@@ -96,11 +103,7 @@ class Circuit:
             raise ValueError(f"rotation can be acb only with three phases, not on {self.wiring}")
         if self.nominal_voltage <= 0:
             raise ValueError(f"nominal_voltage must be above 0, not {self.nominal_voltage}")
-        steps = self.base_period / 0.025
-        if not 0.1 <= self.base_period <= 60 or abs(steps - round(steps)) > 1e-6:
-            raise ValueError(
-                f"base_period must be a multiple of 0.025 s from 0.1 to 60, not {self.base_period}"
-            )
+        check_base_period(self.base_period)
         for name in ("rho", "xi", "current_floor"):
             if getattr(self, name) < 0:
                 raise ValueError(f"{name} must be 0 or more, not {getattr(self, name)}")

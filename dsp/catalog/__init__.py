@@ -9,7 +9,7 @@ from dsp.catalog.events import EVENT_KINDS, FLAGS, SEVERITIES, EventKind, Flag, 
 from dsp.catalog.field import CONDUCTORS, LINES, ORDERS, PHASES, Field, Metric, Presence, Sensor
 from dsp.catalog.power import ENERGY, HEADLINE, IEEE_1459, Mode
 from dsp.catalog.profile import DELTAS, FIVE_MINUTES
-from dsp.catalog.records import ENVELOPE, POWER_NUMBERS, RECORDS, RecordType
+from dsp.catalog.records import ENVELOPE, POINT_TYPES, POWER_NUMBERS, RECORDS, RecordType
 
 __all__ = [
     "CONDUCTORS",
@@ -25,6 +25,7 @@ __all__ = [
     "LINES",
     "ORDERS",
     "PHASES",
+    "POINT_TYPES",
     "POWER_NUMBERS",
     "RECORDS",
     "SEVERITIES",

@@ -13,6 +13,7 @@ from dsp.catalog.harmonics import HARMONICS
 from dsp.catalog.interval import INTERVAL
 from dsp.catalog.power import POWER
 from dsp.catalog.profile import PROFILE
+from dsp.catalog.solar import DC, SIGNAL, YIELD, YIELD_PROFILE
 
 
 class RecordType(NamedTuple):
@@ -50,9 +51,21 @@ _TYPES = (
     RecordType("profile", "The energy of five minutes of the clock", by_name(PROFILE)),
     RecordType("event", "The start or the end of an event", by_name(EVENT)),
     RecordType("diagnosis", "Where an event came from, and what the site did", by_name(DIAGNOSIS)),
+    RecordType("dc", "One period of a string", by_name(DC)),
+    RecordType("signal", "One period of a signal", by_name(SIGNAL)),
+    RecordType("yield", "One period of an inverter", by_name(YIELD)),
+    RecordType("yield_profile", "An inverter's five minutes of the clock", by_name(YIELD_PROFILE)),
     RecordType("audit", "Something that was done to the meter", by_name(AUDIT), measured=False),
 )
 RECORDS = {record.name: record for record in _TYPES}
+
+POINT_TYPES = {
+    "power": ("power", "summary", "harmonics", "interval", "profile", "event", "diagnosis"),
+    "dc": ("dc", "profile", "event"),
+    "signal": ("signal", "event"),
+    "yield": ("yield", "yield_profile", "event"),
+}
+"""The types that a circuit, a string, a signal and an inverter give, by the one that each gives a period."""
 
 POWER_NUMBERS = {field.name: field for field in POWER if field.is_number}
 """The fields of a `power` record that can be watched, plotted or shown as a reading."""

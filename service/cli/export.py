@@ -26,7 +26,10 @@ def export(
     record_type: Annotated[
         str,
         typer.Option(
-            "--type", metavar="TYPE", help="power, harmonics, interval, profile, event, diagnosis or audit."
+            "--type",
+            metavar="TYPE",
+            help="power, harmonics, interval, profile, event, diagnosis, "
+            "dc, signal, yield, yield_profile or audit.",
         ),
     ] = "power",
     start: FromOption = None,

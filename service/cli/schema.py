@@ -12,9 +12,9 @@ def schema(
         str,
         typer.Argument(
             metavar="TYPE",
-            help="power, summary, harmonics, interval, profile, event, diagnosis, audit, "
-            "health, info, live_power, "
-            "alarms or reply.",
+            help="power, summary, harmonics, interval, profile, event, diagnosis, dc, signal, yield, "
+            "yield_profile, audit, health, info, live_power, "
+            "reply or alarms.",
         ),
     ],
 ) -> None:

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import unicodedata
-from functools import partial
 from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
 from service.config.base import Section
+from service.config.names import Reference
 
 
 def _printable(name: str) -> str:
@@ -18,7 +17,6 @@ def _printable(name: str) -> str:
 
 
 RuleName = Annotated[str, AfterValidator(_printable)]
-_CircuitName = Annotated[str, AfterValidator(partial(unicodedata.normalize, "NFC"))]
 
 
 class AlarmConfig(Section):
@@ -37,4 +35,4 @@ class AlarmConfig(Section):
     clear_after: float | None = None
     mode: str | None = None
     severity: str | None = None
-    circuits: Annotated[list[_CircuitName], Field(min_length=1)] | None = None
+    circuits: Annotated[list[Reference], Field(min_length=1)] | None = None

@@ -5,7 +5,9 @@ from __future__ import annotations
 from pathlib import Path
 from typing import Annotated, Any, get_args
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationInfo, model_validator
+
+PERIOD_STEP = 0.025
 
 
 class Section(BaseModel):
@@ -39,6 +41,16 @@ def from_folder(path: Path, info: ValidationInfo) -> Path:
 
 ConfigPath = Annotated[Path, AfterValidator(from_folder)]
 """A path that, if relative, starts at the configuration file's folder."""
+
+
+def _whole_steps(seconds: float) -> float:
+    steps = seconds / PERIOD_STEP
+    if abs(steps - round(steps)) > 1e-9:
+        raise ValueError(f"should be a multiple of {PERIOD_STEP} s")
+    return seconds
+
+
+BasePeriod = Annotated[float, Field(ge=0.1, le=60), AfterValidator(_whole_steps)]
 
 
 class SourceSection(Section):

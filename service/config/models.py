@@ -3,24 +3,25 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from datetime import tzinfo
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from dsp.circuit import Rotation, Wiring
 from service.config.alarms import AlarmConfig, RuleName
-from service.config.base import ConfigPath, Section
+from service.config.base import BasePeriod, ConfigPath, Section
 from service.config.captures import CapturesConfig
 from service.config.home_assistant import HomeAssistantConfig
 from service.config.journal import JournalConfig
 from service.config.modbus import ModbusConfig
 from service.config.mqtt import MqttConfig
+from service.config.names import MeterName, PointName
 from service.config.notify import AddressName, NotifyConfig
 from service.config.quality import EventsConfig, FlickerConfig, HarmonicsConfig, TriggersConfig
 from service.config.ratio import sides
+from service.config.solar import MOST, InverterConfig, SignalConfig, StringConfig
 from service.config.source import SourceConfig
 from service.config.tariff import TariffConfig
 from service.config.web import WebConfig
@@ -30,30 +31,11 @@ Role = Literal["va", "vb", "vc", "vn", "vab", "vbc", "ia", "ib", "ic", "in"]
 
 DEFAULT_CIRCUIT = "main"
 MAX_CIRCUITS = 8
-PERIOD_STEP = 0.025
-METER_TOPICS = ("backfill", "health", "mode", "reply", "status")
-"""Topic levels that stand beside the circuits' names."""
-
-
-def _topic_level(name: str) -> str:
-    # Topics are compared byte by byte, and some editors write an accent as a character of its own.
-    name = unicodedata.normalize("NFC", name)
-    if not re.fullmatch(r"\w[\w.-]{0,63}", name):
-        raise ValueError(
-            "a name goes into MQTT topics: use 1 to 64 letters, digits, '_', '-' or '.', "
-            "and do not start with '-' or '.'"
-        )
-    return name
-
-
-def _circuit_name(name: str) -> str:
-    if name in METER_TOPICS:
-        raise ValueError(f"this name is one of the meter's own topics ({', '.join(METER_TOPICS)})")
-    return _topic_level(name)
+_PERIOD_TYPES = {"circuits": "power", "strings": "dc", "signals": "signal", "inverters": "yield"}
 
 
 class MeterConfig(Section):
-    id: Annotated[str, AfterValidator(_topic_level)] = "meter1"
+    id: MeterName = "meter1"
     nominal_frequency: int | None = None
     data_dir: ConfigPath = Path("data")
     timezone: str = "UTC"
@@ -86,19 +68,11 @@ class CircuitConfig(Section):
     wiring: Wiring | None = None
     rotation: Rotation = "abc"
     nominal_voltage: Annotated[float, Field(gt=0)] | None = None
-    base_period: float = Field(default=1.0, ge=0.1, le=60)
+    base_period: BasePeriod = 1.0
     channels: dict[Role, Annotated[str, Field(min_length=1)]] | None = None
     rho: float = Field(default=1.0, ge=0)
     xi: float = Field(default=1.0, ge=0)
     current_floor: float = Field(default=0.0, ge=0)
-
-    @field_validator("base_period")
-    @classmethod
-    def _whole_steps(cls, seconds: float) -> float:
-        steps = seconds / PERIOD_STEP
-        if abs(steps - round(steps)) > 1e-9:
-            raise ValueError(f"should be a multiple of {PERIOD_STEP} s")
-        return seconds
 
 
 class CalibrationConfig(Section):
@@ -140,7 +114,11 @@ class CalibrationConfig(Section):
 class Config(Section):
     meter: MeterConfig = Field(default={})  # type: ignore[assignment]
     source: SourceConfig = Field(default={})  # type: ignore[assignment]
-    circuits: dict[Annotated[str, AfterValidator(_circuit_name)], CircuitConfig] = Field(default={})
+    # Before `circuits`, whose default depends on them.
+    strings: dict[PointName, StringConfig] = Field(default={})
+    signals: dict[PointName, SignalConfig] = Field(default={})
+    inverters: dict[PointName, InverterConfig] = Field(default={})
+    circuits: dict[PointName, CircuitConfig] = Field(default={})
     calibration: dict[str, CalibrationConfig] = Field(default={})
     events: EventsConfig = EventsConfig()
     triggers: TriggersConfig | None = None
@@ -156,6 +134,11 @@ class Config(Section):
     modbus: ModbusConfig = ModbusConfig()
     tariff: TariffConfig | None = None
 
+    @property
+    def points(self) -> dict[str, str]:
+        """By the name of each circuit, string, signal and inverter, the type of its record for a period."""
+        return {name: type for table, type in _PERIOD_TYPES.items() for name in getattr(self, table)}
+
     def with_triggers(self) -> Self:
         """With the triggers on, at the levels that it has for them."""
         triggers = (self.triggers or TriggersConfig()).model_copy(update={"enabled": True})
@@ -163,10 +146,20 @@ class Config(Section):
 
     @field_validator("circuits")
     @classmethod
-    def _one_to_eight(cls, circuits: dict[str, CircuitConfig]) -> dict[str, CircuitConfig]:
+    def _up_to_eight(
+        cls, circuits: dict[str, CircuitConfig], info: ValidationInfo
+    ) -> dict[str, CircuitConfig]:
         if len(circuits) > MAX_CIRCUITS:
             raise ValueError(f"a meter has at most {MAX_CIRCUITS} circuits, not {len(circuits)}")
-        return circuits or {DEFAULT_CIRCUIT: CircuitConfig()}
+        needs_none = (info.data.get("strings") or info.data.get("signals")) and not info.data.get("inverters")
+        return circuits if circuits or needs_none else {DEFAULT_CIRCUIT: CircuitConfig()}
+
+    @field_validator(*MOST)
+    @classmethod
+    def _not_too_many(cls, tables: dict[str, Section], info: ValidationInfo) -> dict[str, Section]:
+        if len(tables) > (most := MOST[str(info.field_name)]):
+            raise ValueError(f"a meter has at most {most} {info.field_name}, not {len(tables)}")
+        return tables
 
     @field_validator("modbus")
     @classmethod
@@ -179,6 +172,15 @@ class Config(Section):
         return modbus
 
     @model_validator(mode="after")
-    def _totals_have_owners(self) -> Self:
-        self.journal.check_names(self.circuits)
+    def _names_fit(self) -> Self:
+        owners: dict[str, str] = {}
+        for table in _PERIOD_TYPES:
+            for name in getattr(self, table):
+                if owners.setdefault(name, table) != table:
+                    raise ValueError(
+                        f"[{owners[name]}.{name}] and [{table}.{name}] would share their topics; rename one"
+                    )
+        for name, inverter in self.inverters.items():
+            inverter.check_names(name, self.circuits, self.strings, self.signals)
+        self.journal.check_names([*self.circuits, *self.strings])
         return self

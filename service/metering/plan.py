@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from drivers.source import Channel, StreamInfo
 from dsp import Calibration, Circuit, Engine, Mode
 from dsp.circuit import PHASES, wiring_for
+from dsp.solar.parts import Solar
 from service.config import CalibrationConfig, CircuitConfig, Config
 from service.errors import InputError
 from service.metering.channels import channel_named, quoted
@@ -28,6 +29,7 @@ class Plan:
     nominal_frequency: int
     calibration: Mapping[str, CalibrationConfig]
     quality: QualitySettings = field(default_factory=QualitySettings)
+    solar: Solar = field(default_factory=Solar)
 
     def engine(
         self, info: StreamInfo, start: float, mode: Mode = "MO01", energy: EnergyTotals | None = None

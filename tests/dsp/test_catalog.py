@@ -14,6 +14,7 @@ from dsp.catalog import (
     FLAGS,
     LINES,
     PHASES,
+    POINT_TYPES,
     POWER_NUMBERS,
     RECORDS,
     harmonics,
@@ -84,9 +85,7 @@ def fits(field, value):
 
 @pytest.mark.parametrize("case", CASES)
 def test_the_engine_gives_exactly_the_fields_of_the_catalogue(case):
-    assert {record["type"] for record in records(case)} == {
-        name for name, each in RECORDS.items() if each.measured and name != "diagnosis"
-    }
+    assert {record["type"] for record in records(case)} == set(POINT_TYPES["power"]) - {"diagnosis"}
     for record in records(case):
         fields = expected(record["type"], case)
         assert record.keys() == fields.keys()
@@ -164,6 +163,10 @@ def spellings(word):
         ("`interval`", 0, interval.INTERVAL),
         ("`event`", 0, RECORDS["event"].fields.values()),
         ("`diagnosis`", 0, RECORDS["diagnosis"].fields.values()),
+        *(
+            (f"`{name}`", 0, RECORDS[name].fields.values())
+            for name in ("dc", "signal", "yield", "yield_profile")
+        ),
         ("`audit`", 0, RECORDS["audit"].fields.values()),
     ],
 )

@@ -43,6 +43,11 @@ complete measured energy_forward energy_reverse reactive_energy_q1 reactive_ener
 reactive_energy_q4 delta_forward delta_reverse delta_q1 delta_q2 delta_q3 delta_q4
 """
 
+DC = "energy_forward energy_reverse mode v i p v_ripple i_ripple"
+SIGNAL = "mode mean rms min max"
+YIELD = "mode p_dc p_ac efficiency performance_ratio irradiance measured"
+YIELD_PROFILE = "complete measured dc_energy ac_energy irradiation peak_power"
+
 FLAG_BITS = ("unsynced", "gap", "clipped", "clock", "dip", "swell", "interruption")
 """From bit 0."""
 WORDS = {"mode": ("MO01", "MO02"), "rotation": ("abc", "acb"), "span": ("10min", "2h")}
@@ -81,4 +86,8 @@ BLOCKS = (
     Block("profile", 1500, 500, {0: PROFILE}, lasts=310),
     Block("interval", 2000, 2000, _AGGREGATED, lasts=610, span="10min"),
     Block("interval", 4000, 2000, _AGGREGATED, lasts=7210, span="2h"),
+    Block("dc", 6000, 100, {0: DC}, table="strings"),
+    Block("signal", 6100, 100, {0: SIGNAL}, table="signals"),
+    Block("yield", 6200, 100, {0: YIELD}, table="inverters"),
+    Block("yield_profile", 6300, 100, {0: YIELD_PROFILE}, lasts=310, table="inverters"),
 )

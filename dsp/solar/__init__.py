@@ -1,0 +1,1 @@
+"""The solar side: DC strings, other signals, and the yield of inverters."""
