@@ -21,6 +21,7 @@ from dsp.power.energy import Energy
 from dsp.power.integrals import Integrals
 from dsp.power.moments import MomentReader, Weighted
 from dsp.power.period import PeriodSums
+from dsp.power.waveform import PeakReader, Waveform
 from dsp.result import Mode, Result, flag_names
 
 Aggregate = TypeVar("Aggregate", Window, Interval)
@@ -39,6 +40,7 @@ class CircuitAggregator:
         self.circuit = circuit
         self.conductors = Conductors(circuit, rows)
         self.moments = MomentReader(circuit, self.conductors)
+        self.peaks = PeakReader(self.conductors)
         self.energy = Energy(self.conductors, energy)
         self.profile = Profile(circuit.name, self.energy.fields())
         self._options = options
@@ -49,6 +51,7 @@ class CircuitAggregator:
         self._harmonics = HarmonicStream(options.harmonics)
         self._intervals: dict[int, Window] = {}
         self._interval_energy: dict[int, dict[str, float | None]] = {}
+        self._interval_waveform: dict[int, Waveform] = {}
         self._hours: Interval | None = None
 
     def means(self, integrals: Integrals, by_cycle: Real, lengths: Real) -> Weighted:
@@ -63,6 +66,8 @@ class CircuitAggregator:
         self._period = span if self._period is None else self._period + span
         self._period_interval = interval_index
         self._interval_energy[interval_index] = self.energy.fields()
+        held = self._interval_waveform.get(interval_index)
+        self._interval_waveform[interval_index] = span.waveform if held is None else held + span.waveform
 
     def close_period(self, mode: Mode, flags: int = 0) -> Iterator[Result]:
         if self._period is None:
@@ -95,12 +100,12 @@ class CircuitAggregator:
         if self._hours is not None:
             self._hours = _flagged(self._hours, flags)
 
-    def close_interval(self, end: IntervalEnd) -> Iterator[Result]:
+    def close_interval(self, end: IntervalEnd, flags: int) -> Iterator[Result]:
         """End ten minutes, and their two hours unless the following interval is in them too."""
-        energy = self._interval_energy.pop(end.index)
+        energy, waveform = self._interval_energy.pop(end.index), self._interval_waveform.pop(end.index)
         flicker = self._flicker.pop(end.index, PeriodFlicker())
         if (held := self._intervals.pop(end.index, None)) is not None:
-            held = _flagged(held, end.flags)
+            held = _flagged(held, flags)
             whole, mode = int(is_whole(held.readings)), held.opening.mode
             interval = Interval(
                 end.index,
@@ -111,6 +116,7 @@ class CircuitAggregator:
                 whole,
                 (end.pst,),
                 end.pinst_max,
+                waveform,
                 flicker,
             )
             yield interval.result(self.circuit, self.conductors, self._options, end.frequencies)

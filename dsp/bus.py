@@ -21,12 +21,13 @@ from dsp.harmonics.windowing import WindowBatch, Windowing, WindowStart
 from dsp.intervals.calendar import OpenIntervals
 from dsp.intervals.profile import Stretch
 from dsp.kernels import EDGE
-from dsp.options import Options, Thresholds, Triggers
+from dsp.options import Levels, Options, Thresholds, Triggers
 from dsp.power.curve import FundamentalCurve
 from dsp.power.cycles import Cycles
 from dsp.power.integrals import Integrals, integrate
 from dsp.power.period import PeriodSums, tally
 from dsp.power.schedule import Schedule
+from dsp.power.waveform import Trend, Waveform, largest
 from dsp.result import CLIPPED, CLOCK, EVENTS, GAP, UNSYNCED, Mode, Result
 from dsp.spans import Span, Spans
 from dsp.stream.estimator import PhasorEstimator
@@ -50,13 +51,14 @@ class _MeasuredSpan:
     synced: Mask
     integrals: Integrals
     flags: NDArray[np.uint8]
-    """By channel."""
+    """By channel, and then by circuit."""
     pinst: float
 
     @property
-    def disturbances(self) -> int:
-        """The flags of voltage events and phase jumps, which every channel has."""
-        return int(self.flags.item(0) & (EVENTS | UNSYNCED))
+    def disturbances(self) -> list[int]:
+        """For each circuit, the flags of its voltage events and of phase jumps."""
+        unsynced = self.flags.item(0) & UNSYNCED
+        return [each & EVENTS | unsynced for each in self.flags[len(self.integrals.valid) :].tolist()]
 
     def share_with(self, channels: Index) -> float:
         """The share of its time in which these channels had all their samples."""
@@ -86,16 +88,25 @@ class Bus:
         conductors = self.aggregators[0].conductors
         labels = conductors.labels[: len(circuits[0].phases)]
         voltages = MonitoredVoltages(labels, circuits[0].nominal_voltage, timeline)
-        self._monitor = VoltageEventMonitor(*self._mixing(conductors.watched), voltages, options)
+        named = {each.circuit.name: (each.circuit, each.conductors) for each in self.aggregators}
+        self._monitor = VoltageEventMonitor(*self._mixing(conductors.watched), voltages, named, options)
+        # Circuits may have thresholds of their own, so each has a column for the flags of its events.
+        self._flag_columns = [
+            np.append(each.conductors.columns, len(used) + n) for n, each in enumerate(self.aggregators)
+        ]
         self._phases = self._mixing(slice(len(circuits[0].phases)))
         self.phase_rows = self._phases[0].tolist(), voltages.nominal
         """The rows of the phase voltages in the buffer, and their nominal value."""
-        self._is_voltage = conductors.uses[:, conductors.watched].any(axis=1)
-        self._intervals = OpenIntervals(self._monitor.flicker)
+        self._voltages = np.flatnonzero(conductors.uses[:, conductors.watched].any(axis=1))
+        self._intervals = OpenIntervals(self._monitor.flicker, len(circuits))
         self._next_flags = 0
 
-    def set_thresholds(self, thresholds: Thresholds, triggers: Triggers | None) -> None:
-        self._options = replace(self._options, thresholds=thresholds, triggers=triggers)
+    def set_thresholds(
+        self, thresholds: Thresholds, triggers: Triggers | None, levels: Mapping[str, Levels]
+    ) -> None:
+        self._options = replace(
+            self._options, thresholds=thresholds, triggers=triggers, circuit_levels=levels
+        )
         self._monitor.configure(self._options)
 
     def open(self, inputs: InputStage) -> None:
@@ -145,8 +156,8 @@ class Bus:
     def close_intervals(self, keep: Sequence[int | None] = ()) -> Iterator[Result]:
         """End all intervals but those to `keep`, the last of which is the one that goes on."""
         for end in self._intervals.close(keep):
-            for aggregator in self.aggregators:
-                yield from aggregator.close_interval(end)
+            for aggregator, flags in zip(self.aggregators, end.flags, strict=True):
+                yield from aggregator.close_interval(end, flags)
         if not keep:
             for aggregator in self.aggregators:
                 yield from aggregator.profile.close()
@@ -160,7 +171,7 @@ class Bus:
         return self._rows[columns], None if plain else weights[:, columns]
 
     def _event_results(self, events: Iterable[Event]) -> list[Result]:
-        return [event.result(aggregator.circuit.name) for event in events for aggregator in self.aggregators]
+        return [event.result(name) for event in events for name in event.circuits]
 
     def _measure(self, span: Span) -> Steps:
         yield self.close_intervals((self._windowing.oldest_interval, span.interval_index))
@@ -168,7 +179,8 @@ class Bus:
         integrals = integrate(self._inputs.buffer, self._rows, edges)
         yield ()
         flags = self._input_flags(edges, synced, integrals)
-        events, pinst = self._find_events(span, edges, flags)
+        flags = np.concatenate([flags, np.zeros((len(flags), len(self.aggregators)), np.uint8)], axis=1)
+        events, pinst = self._find_events(span, edges, flags, integrals)
         yield self._event_results(events)
         merged, lengths = np.bitwise_or.reduce(flags), edges[1:] - edges[:-1]
         cycles = _MeasuredSpan(span, edges, lengths, synced, integrals, merged, pinst)
@@ -196,10 +208,12 @@ class Bus:
             flags[integrals.gaps] |= GAP
         return flags
 
-    def _find_events(self, span: Span, edges: Real, flags: NDArray[np.uint8]) -> tuple[list[Event], float]:
-        inherited = np.bitwise_or.reduce(flags[:, self._is_voltage], axis=1) & (GAP | CLIPPED | CLOCK)
+    def _find_events(
+        self, span: Span, edges: Real, flags: NDArray[np.uint8], integrals: Integrals
+    ) -> tuple[list[Event], float]:
+        inherited = np.bitwise_or.reduce(flags[:, self._voltages], axis=1) & (GAP | CLIPPED | CLOCK)
         grid = np.array(span.cycles.lengths[1:])
-        return self._monitor.follow(self._inputs.buffer, edges, grid, flags, inherited)
+        return self._monitor.follow(self._inputs.buffer, edges, grid, flags, inherited, integrals)
 
     def _add_to_interval(self, cycles: _MeasuredSpan) -> None:
         span, edges, rate = cycles.span, cycles.edges, self._timeline.rate
@@ -212,7 +226,7 @@ class Bus:
 
     def _sums_by_cycle(self, cycles: _MeasuredSpan) -> list[Real]:
         """For each circuit, the sums from which its powers follow."""
-        phasors = self._curve.split(cycles.integrals, disturbed=bool(cycles.disturbances))
+        phasors = self._curve.split(cycles.integrals, disturbed=any(cycles.disturbances))
         products = cycles.integrals.products
         return [each.moments.by_cycle(products, phasors, cycles.lengths) for each in self.aggregators]
 
@@ -222,21 +236,41 @@ class Bus:
             return [_NO_WINDOWS] * len(self.aggregators)
         shares = batch.sums.reshape(len(batch.sums), len(self.aggregators), -1)
         return [
-            read_windows(batch, shares[:, n], each.circuit, each.conductors, each.moments, self._options)
+            read_windows(
+                batch,
+                shares[:, n],
+                self._flag_columns[n],
+                each.circuit,
+                each.conductors,
+                each.moments,
+                self._options,
+            )
             for n, each in enumerate(self.aggregators)
         ]
+
+    def _sample_range(self, edges: Real) -> tuple[int, int]:
+        buffer = self._inputs.buffer
+        return max(buffer.start, math.ceil(edges.item(0))), min(buffer.end, math.ceil(edges.item(-1)))
 
     def _add_to_periods(self, cycles: _MeasuredSpan, sums: list[Real], thds: list[Real]) -> Iterator[Result]:
         span, lengths, rate = cycles.span, cycles.lengths, self._timeline.rate
         count = Cycles(
             len(lengths), int(np.count_nonzero(cycles.synced)), float(lengths @ cycles.synced) / rate
         )
-        for aggregator, own_sums, own_thds in zip(self.aggregators, sums, thds, strict=True):
-            flags = int(np.bitwise_or.reduce(cycles.flags[aggregator.conductors.columns]))
+        samples = self._inputs.buffer.read(self._rows, *self._sample_range(cycles.edges))
+        peaks = largest(samples)
+        trend = Trend.of(cycles.edges[1:] / rate, rate / lengths, cycles.synced)
+        for aggregator, own_sums, own_thds, columns in zip(
+            self.aggregators, sums, thds, self._flag_columns, strict=True
+        ):
+            waveform = Waveform(aggregator.peaks.read(samples, peaks), trend)
+            flags = int(np.bitwise_or.reduce(cycles.flags[columns]))
             yield from aggregator.profile.close(keep=span.slot)
             aggregator.energy.add(cycles.integrals, lengths, rate)
             means = aggregator.means(cycles.integrals, own_sums, lengths)
-            period = PeriodSums(span.start, span.end, flags, count, means, tally(own_thds), cycles.pinst)
+            period = PeriodSums(
+                span.start, span.end, flags, count, means, tally(own_thds), cycles.pinst, waveform
+            )
             aggregator.add_span(period, span.interval_index)
             if span.closes:
                 yield from aggregator.close_period(span.mode)

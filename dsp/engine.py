@@ -18,9 +18,19 @@ from dsp.checks import check_choice, check_index, check_number, check_type
 from dsp.circuit import Circuit
 from dsp.events.alarms import Alarms
 from dsp.events.gaps import Gaps
+from dsp.events.incidents import Incidents
 from dsp.events.rms_change import CHECK_EVERY, RmsChangeTrigger
 from dsp.events.rules import Rule
-from dsp.options import HarmonicOptions, Lamp, Options, Thresholds, Triggers, as_triggers
+from dsp.options import (
+    HarmonicOptions,
+    Lamp,
+    Levels,
+    Options,
+    Thresholds,
+    Triggers,
+    as_triggers,
+    checked_levels,
+)
 from dsp.result import CLOCK, GAP, Mode, Result
 from dsp.stream.calibration import Calibration
 from dsp.stream.input_stage import InputStage
@@ -91,6 +101,7 @@ class Engine:
         rules: Alarm rules.
         profiles: Whether to give a `profile` result for each five minutes.
         triggers: True or a `Triggers`, for the events `transient`, `current`, `frequency` and `phase_jump`.
+        circuit_levels: By circuit, a pair of `thresholds` and `triggers` that it has in their place.
 
     >>> engine = Engine([Circuit(wiring="1p2w", channels={"va": 0}, nominal_voltage=120)], 6000)
     >>> volts = 120 * 2**0.5 * np.sin(2 * np.pi * 60 * np.arange(9000) / 6000)
@@ -115,6 +126,7 @@ class Engine:
         rules: Sequence[Rule] = (),
         profiles: bool = False,
         triggers: Triggers | bool | None = None,
+        circuit_levels: Mapping[str, Levels] | None = None,
     ) -> None:
         check_rate(rate)
         check_number("start", start)
@@ -131,6 +143,7 @@ class Engine:
             lamp,
             profiles,
             as_triggers(triggers),
+            circuit_levels=checked_levels(circuit_levels, names),
         )
         check_choice("mode", mode, Mode)
 
@@ -150,7 +163,7 @@ class Engine:
         self._buses = [
             Bus(group, self._rows, self._timeline, options, mode, energy or {}) for group in groups.values()
         ]
-        self._gaps = Gaps(self._timeline)
+        self._gaps, self._incidents = Gaps(self._timeline), Incidents()
         self._alarms, self._mode = Alarms(rules, names), mode
         self._inputs: InputStage | None = None
         self._next = self._due = self._next_check = 0
@@ -208,7 +221,12 @@ class Engine:
         self._switch(at)
 
     def reconfigure(
-        self, *, thresholds: Thresholds, rules: Sequence[Rule], triggers: Triggers | bool | None = None
+        self,
+        *,
+        thresholds: Thresholds,
+        rules: Sequence[Rule],
+        triggers: Triggers | bool | None = None,
+        circuit_levels: Mapping[str, Levels] | None = None,
     ) -> list[Result]:
         """Go on with other thresholds, triggers and rules, and give the alarms that this ends.
 
@@ -217,10 +235,10 @@ class Engine:
         """
         check_type("thresholds", thresholds, Thresholds)
         _check_parts((), {}, {}, rules)
-        triggers = as_triggers(triggers)
+        triggers, levels = as_triggers(triggers), checked_levels(circuit_levels, self._names)
         holding, ended = self.holding, self._alarms.set_rules(rules)
         for bus in self._buses:
-            bus.set_thresholds(thresholds, triggers)
+            bus.set_thresholds(thresholds, triggers, levels)
         if self.holding != holding:
             self._switch()
         return ended
@@ -326,7 +344,7 @@ class Engine:
 
     def _evaluate_alarms(self, results: list[Result]) -> list[Result]:
         """The results, and the alarms that they raise or clear."""
-        if alarms := self._alarms.observe(results):
+        if alarms := self._alarms.observe(self._incidents.mark(results)):
             self._switch()
         return results + alarms
 

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import asdict, dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import asdict, dataclass, field, replace
 from typing import Literal
 
 from dsp.checks import check_choice, check_number, check_type
@@ -68,7 +69,7 @@ class Triggers:
     """How far a sample departs from the cycles before, in percent of the nominal peak."""
     current: Level = 50.0
     """A step of the RMS current, in percent of the higher of its two levels."""
-    current_min: float = 5.0
+    current_min: float = 2.0
     """Amperes. A smaller step is no event."""
     frequency: Level = 1.0
     """Hz from nominal."""
@@ -118,6 +119,21 @@ class HarmonicOptions:
         check_choice("energy_flow_band", self.energy_flow_band, Band)
 
 
+Levels = tuple[Thresholds, Triggers | None]
+
+
+def checked_levels(levels: Mapping[str, Levels] | None, circuits: Collection[str]) -> dict[str, Levels]:
+    check_type("circuit_levels", levels or {}, Mapping)
+    for name, pair in (levels or {}).items():
+        if name not in circuits:
+            raise ValueError(f"circuit_levels: no circuit {name!r} among {', '.join(circuits)}")
+        check_type(f"circuit_levels[{name!r}]", pair, tuple)
+        check_type(f"circuit_levels[{name!r}][0]", pair[0], Thresholds)
+    return {
+        name: (thresholds, as_triggers(triggers)) for name, (thresholds, triggers) in (levels or {}).items()
+    }
+
+
 @dataclass(frozen=True, slots=True)
 class Options:
     nominal_frequency: float
@@ -126,6 +142,7 @@ class Options:
     lamp: Lamp | None
     profiles: bool = False
     triggers: Triggers | None = None
+    circuit_levels: Mapping[str, Levels] = field(default_factory=dict, kw_only=True)
 
     def __post_init__(self) -> None:
         check_choice("nominal_frequency", self.nominal_frequency, Literal[50, 60])
@@ -133,6 +150,11 @@ class Options:
         check_type("harmonics", self.harmonics, HarmonicOptions)
         if self.lamp is not None:
             check_choice("lamp", self.lamp, Lamp)
+
+    def of(self, circuit: str) -> Options:
+        """With a circuit's own levels, if it has any."""
+        thresholds, triggers = self.circuit_levels.get(circuit, (self.thresholds, self.triggers))
+        return replace(self, thresholds=thresholds, triggers=triggers)
 
     @property
     def window_cycles(self) -> int:

@@ -82,6 +82,16 @@ EVENT = (
     Field(
         "continues", "Continues", "The alarm that stood before a restart", type="string", presence="optional"
     ),
+    Field(
+        "incident",
+        "Incident",
+        "The event_id of the first event of its fault",
+        type="string",
+        presence="optional",
+    ),
+    Field(
+        "held_back", "Held back", "Events of a storm that it stands for", type="integer", presence="optional"
+    ),
     Field("capture", "Capture", "The waveform capture of its start", type="string"),
     Field("capture_end", "Capture of the end", "The waveform capture of its end", type="string"),
     Field("detail", "Detail", "A sentence for people", type="string", nullable=False),

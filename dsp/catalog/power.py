@@ -209,5 +209,17 @@ POWER = (
     _period("pinst", "Flicker", "The highest on any phase. At 1, half of all people see a lamp flicker.", "1",
         "Pinst", needs_current=False),
     *ENERGY,
+    _period("rocof", "Rate of change of frequency", "The slope of the frequency over this period.", "Hz/s",
+        "ROCOF", needs_current=False, presence="optional"),
+    *per_phase(
+        _phase("v_peak_x", "Peak voltage", "The largest sample, of either sign.", "V", "Vpk",
+            needs_current=False, presence="optional"),
+        _phase("i_peak_x", "Peak current", "The largest sample, of either sign.", "A", "Ipk",
+            presence="optional"),
+        _phase("v_crest_x", "Voltage crest factor", "The peak over the RMS: 1.41 for a sine.", "1", "CFv",
+            needs_current=False, presence="optional"),
+        _phase("i_crest_x", "Current crest factor", "The peak over the RMS: 1.41 for a sine.", "1", "CFi",
+            presence="optional"),
+    ),
 )
 # fmt: on

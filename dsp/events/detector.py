@@ -12,6 +12,36 @@ from dsp.arrays import Mask, Real
 from dsp.events.half_cycles import HalfCycles, Preview
 from dsp.events.record import Event
 from dsp.options import Options
+from dsp.power.integrals import Integrals
+
+
+@dataclass(frozen=True, slots=True)
+class Waves:
+    """A span as the triggers see it."""
+
+    samples: Real
+    """The voltages, from some cycles before the span. Column 0 has the index `first`."""
+    first: int
+    known: int
+    """The index from which they are real samples."""
+    grid: Real
+    """By cycle, the length of the grid's."""
+    integrals: Integrals
+    quality_flags: NDArray[np.uint8]
+    channel_flags: NDArray[np.uint8]
+    """The quality flags by cycle: of the voltages, and of each channel."""
+
+
+@dataclass(frozen=True, slots=True)
+class Advances:
+    """From the middle of each cycle to that of the next. NaN is unknown."""
+
+    positions: Real
+    """Halfway."""
+    frequency: Real
+    jumps: Real
+    """(advances, voltages): the degrees that the frequency does not account for."""
+    quality_flags: Real
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,6 +60,9 @@ class VoltageSpan:
     """By cycle. A detector adds the flag of its kind."""
     in_event: Mask
     """By half cycle. A detector marks those that its event explains, and later ones leave them alone."""
+    waves: Waves | None = None
+    advances: Advances | None = None
+    """Both are there only while triggers are on, and `waves` only while samples come."""
 
 
 class Detector(Protocol):

@@ -31,6 +31,10 @@ class Event:
     """The flags of the samples that it was measured on."""
     more: Mapping[str, Any] = field(default_factory=dict)
     """Fields that only its kind fills in."""
+    size: float = 0.0
+    """By which a storm's events of one kind are ranked."""
+    circuits: Sequence[str] = ()
+    """Those of its bus that it is an event of."""
 
     def result(self, circuit: str) -> Result:
         name = "-".join(filter(None, (circuit, self.kind, self.rule, str(round(self.start * 1000)))))
@@ -47,6 +51,8 @@ class Event:
             "delta_steady": self.delta_steady,
             "rule": self.rule,
             **dict.fromkeys(("severity", "problem", "outcome", "continues")),
+            "incident": None,
+            "held_back": None,
             "unit": EVENT_KINDS[self.kind].unit,
             **self.more,
         }

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.arrays import Complex, Real, geometric
+from dsp.arrays import Complex, Index, Real, geometric
 from dsp.circuit import Circuit
 from dsp.conductors import CURRENTS, LINE_VOLTAGES, VOLTAGES, Conductors, floors
 from dsp.harmonics.aggregate import Spectra
@@ -32,6 +32,7 @@ class Window:
 def read_windows(
     batch: WindowBatch,
     sums: Real,
+    flag_columns: Index,
     circuit: Circuit,
     conductors: Conductors,
     reader: MomentReader,
@@ -39,7 +40,7 @@ def read_windows(
 ) -> tuple[list[Window], Real]:
     """The windows, and the THDS of each signal in each. `sums` are this circuit's share of `batch.sums`."""
     cycles = options.window_cycles
-    flags = np.bitwise_or.reduce(batch.flags[:, conductors.columns], axis=1).tolist()
+    flags = np.bitwise_or.reduce(batch.flags[:, flag_columns], axis=1).tolist()
     counted = conductors.known(batch.valid)
     lines = conductors.mix(batch.lines)
     if not batch.valid.all():

@@ -51,7 +51,7 @@ class Windowing:
     def __init__(self, buffer: SampleBuffer, rows: Index, cycles: int, timeline: Timeline) -> None:
         self._buffer, self._rows, self._cycles, self._timeline = buffer, rows, cycles, timeline
         self._edges: list[float] = []
-        self._flags = np.zeros((0, len(rows)), np.uint8)
+        self._flags = np.zeros((0, 0), np.uint8)
         self._sums = np.zeros((0, 0))
         # Each running window's first cycle, as an index into those held.
         self._running: list[tuple[int, WindowStart]] = []
@@ -73,7 +73,7 @@ class Windowing:
             held = len(self._flags)
             self._running = [each for each in self._running if each[0] < held] + [(held, span)]
         self._edges[-1:] = edges
-        self._flags = np.concatenate([self._flags, flags])
+        self._flags = np.concatenate([self._flags, flags]) if len(self._flags) else flags
         self._sums = np.concatenate([self._sums, sums]) if len(self._sums) else sums
 
         done: list[tuple[int, WindowStart]] = []

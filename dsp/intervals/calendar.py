@@ -18,7 +18,8 @@ class IntervalEnd:
     """Ten minutes, counted from the Unix epoch."""
     following: int | None
     """The index of the next interval, if one follows."""
-    flags: int
+    flags: Sequence[int]
+    """By circuit."""
     frequencies: list[float | None]
     pst: Real
     pinst_max: Real
@@ -27,20 +28,26 @@ class IntervalEnd:
 class OpenIntervals:
     """Two are open just after a tick, while the last window of the earlier one is completed."""
 
-    def __init__(self, flicker: Flickermeter) -> None:
+    def __init__(self, flicker: Flickermeter, circuits: int) -> None:
         self._flicker = flicker
         self._frequencies = TenSeconds()
-        self._ringing = FlickerRinging()
+        self._ringing = [FlickerRinging() for _ in range(circuits)]
         # By index, oldest first: the last position in it, and its flags.
-        self._open: dict[int, tuple[float, int]] = {}
+        self._open: dict[int, tuple[float, list[int]]] = {}
 
     def add_cycles(self, times: Real, seconds: Real, synced: Mask) -> None:
         self._frequencies.add(times, seconds, synced)
 
-    def add_span(self, index: int, end: float, seconds: float, flags: int, pinst: float) -> None:
-        """`flags` are those of the voltages in a span that has the position `end`."""
-        _, earlier = self._open.get(index, (end, 0))
-        self._open[index] = end, earlier | self._ringing.follow(flags, pinst, seconds)
+    def add_span(self, index: int, end: float, seconds: float, flags: Sequence[int], pinst: float) -> None:
+        """`flags` are those of each circuit's voltages in a span that has the position `end`."""
+        _, earlier = self._open.get(index, (end, [0] * len(flags)))
+        self._open[index] = (
+            end,
+            [
+                old | ringing.follow(new, pinst, seconds)
+                for old, new, ringing in zip(earlier, flags, self._ringing, strict=True)
+            ],
+        )
 
     def close(self, keep: Sequence[int | None] = ()) -> Iterator[IntervalEnd]:
         """End all but those to `keep`, the last of which is the one that goes on."""

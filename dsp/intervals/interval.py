@@ -17,6 +17,7 @@ from dsp.power.ieee1459 import power_fields, rotation
 from dsp.power.integrals import ORDERS
 from dsp.power.period import THDS_FIELDS
 from dsp.power.readings import LEVELS, Readings
+from dsp.power.waveform import Waveform
 from dsp.result import Mode, Result, flag_names, nullable, without_nan
 
 TEN_MINUTES = 600
@@ -66,6 +67,7 @@ class Interval:
     pst: tuple[Real, ...]
     """For each interval, by voltage."""
     pinst_max: Real
+    waveform: Waveform
     flicker: PeriodFlicker
 
     def __add__(self, later: Interval) -> Interval:
@@ -78,6 +80,7 @@ class Interval:
             self.whole_intervals + later.whole_intervals,
             self.pst + later.pst,
             np.fmax(self.pinst_max, later.pinst_max),
+            self.waveform + later.waveform,
             self.flicker + later.flicker,
         )
 
@@ -95,6 +98,7 @@ class Interval:
         numbers["pinst"] = float(np.fmax.reduce(self.pinst_max))
         means = readings.weighted.means()
         numbers |= power_fields(circuit, means)
+        numbers |= self.waveform.fields(circuit, numbers)
         numbers.update(
             zip(THDS_FIELDS, spectra.distortion(circuit, "subgroup", _ORDERS).tolist(), strict=True)
         )

@@ -49,6 +49,10 @@ class Integrals:
     """False for a channel that misses samples in every cycle."""
     gaps: Mask | None
     """(cycles, channels): where values are missing or were left out; None if nowhere."""
+    missing: Mask | None
+    """The same, for the missing alone."""
+    middles: Real
+    """The positions at which the angles of `own` hold."""
 
 
 def integrate(buffer: SampleBuffer, rows: Index, edges: Real) -> Integrals:
@@ -84,7 +88,9 @@ def integrate(buffer: SampleBuffer, rows: Index, edges: Real) -> Integrals:
     phasors = _harmonics(weighted, length, shifts, kept)
     phasors[1] = fundamentals @ kept
     by_cycle = (fundamentals / lengths).T
-    return Integrals(products, own.T, by_cycle, edges[0] + centres, phasors, kept, valid, gaps)
+    return Integrals(
+        products, own.T, by_cycle, edges[0] + centres, phasors, kept, valid, gaps, missing, edges[0] + middles
+    )
 
 
 @lru_cache(maxsize=16)

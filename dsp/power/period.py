@@ -14,6 +14,7 @@ from dsp.conductors import SIGNALS
 from dsp.power.cycles import Cycles
 from dsp.power.ieee1459 import power_fields, rotation
 from dsp.power.moments import Weighted
+from dsp.power.waveform import Waveform
 from dsp.result import without_nan
 
 THDS_FIELDS = tuple(f"thds_{name}" for name in SIGNALS)
@@ -32,6 +33,7 @@ class PeriodSums:
     """(2, signals): the sum of the windows' THDS, and the number of windows that had one."""
     pinst: float
     """The highest."""
+    waveform: Waveform
 
     def __add__(self, later: PeriodSums) -> PeriodSums:
         return PeriodSums(
@@ -43,6 +45,7 @@ class PeriodSums:
             self.weighted + later.weighted,
             self.thds + later.thds,
             later.pinst if math.isnan(self.pinst) or later.pinst > self.pinst else self.pinst,
+            self.waveform + later.waveform,
         )
 
     def fields(self, circuit: Circuit) -> dict[str, Any]:
@@ -51,6 +54,7 @@ class PeriodSums:
         values |= power_fields(circuit, means)
         values.update(zip(THDS_FIELDS, (self.thds[0] / self.thds[1]).tolist(), strict=True))
         values["pinst"] = self.pinst
+        values |= self.waveform.fields(circuit, values)
         return {"cycles": self.cycles.count, "rotation": rotation(circuit, means)} | without_nan(values)
 
 

@@ -19,7 +19,7 @@ from service.config.modbus import ModbusConfig
 from service.config.mqtt import MqttConfig
 from service.config.names import MeterName, PointName
 from service.config.notify import AddressName, NotifyConfig
-from service.config.quality import EventsConfig, FlickerConfig, HarmonicsConfig, TriggersConfig
+from service.config.quality import EventsConfig, FlickerConfig, HarmonicsConfig, TriggerLevels, TriggersConfig
 from service.config.ratio import sides
 from service.config.solar import MOST, InverterConfig, SignalConfig, StringConfig
 from service.config.source import SourceConfig
@@ -73,6 +73,8 @@ class CircuitConfig(Section):
     rho: float = Field(default=1.0, ge=0)
     xi: float = Field(default=1.0, ge=0)
     current_floor: float = Field(default=0.0, ge=0)
+    events: EventsConfig | None = None
+    triggers: TriggerLevels | None = None
 
 
 class CalibrationConfig(Section):

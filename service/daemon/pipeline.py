@@ -173,7 +173,10 @@ class Pipeline:
                 quality = self._quality
                 self._hand_over(
                     engine.reconfigure(
-                        thresholds=quality.thresholds, rules=quality.rules, triggers=quality.triggers
+                        thresholds=quality.thresholds,
+                        rules=quality.rules,
+                        triggers=quality.triggers,
+                        circuit_levels=quality.circuit_levels,
                     )
                 )
             self._hand_over(steering.follow(block.index, block.samples.shape[1], arrived))

@@ -15,6 +15,8 @@ ENGINE = "engine"
 
 RELOADS: dict[str, tuple[str, ...]] = {
     "events": (ENGINE,),
+    "circuits.*.events": (ENGINE,),
+    "circuits.*.triggers": (ENGINE,),
     "triggers": (ENGINE,),
     "triggers.ride_through": ("web",),
     "alarms": (ENGINE,),

@@ -54,6 +54,7 @@ class Plan:
                 lamp=self.quality.lamp,
                 rules=self.quality.rules,
                 triggers=self.quality.triggers,
+                circuit_levels=self.quality.circuit_levels,
             )
         except ValueError as error:
             raise InputError(str(error)) from None

@@ -5,14 +5,15 @@ They are checked here and not on loading, so that commands which measure nothing
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, TypeVar, cast
 
 from dsp import HarmonicOptions, Rule, Thresholds, Triggers
+from dsp.catalog import EVENT_KINDS
 from dsp.checks import check_choice
-from dsp.options import Lamp
+from dsp.options import Lamp, Levels
 from dsp.ride_through import RideThrough
 from service.config import Config
 from service.config.base import Section
@@ -31,6 +32,7 @@ class QualitySettings:
     lamp: Lamp | None = None
     rules: Sequence[Rule] = ()
     triggers: Triggers | None = None
+    circuit_levels: Mapping[str, Levels] = field(default_factory=dict, kw_only=True)
     ride_through: RideThrough | None = None
 
 
@@ -38,7 +40,7 @@ def configured_quality(config: Config) -> QualitySettings:
     for name, alarm in config.alarms.items():
         if unknown := [circuit for circuit in alarm.circuits or () if circuit not in config.circuits]:
             raise InputError(f"[alarms.{name}]: no circuit {unknown[0]!r} among {', '.join(config.circuits)}")
-    return QualitySettings(
+    quality = QualitySettings(
         _build("events", Thresholds, config.events),
         _build("harmonics", HarmonicOptions, config.harmonics),
         _build("flicker", _lamp, config.flicker),
@@ -48,6 +50,42 @@ def configured_quality(config: Config) -> QualitySettings:
         ],
         _build("triggers", _triggers, config.triggers) if config.triggers else None,
         ride_through=curve.curve() if (curve := configured_curve(config)) else None,
+        circuit_levels={
+            name: _levels(config, name)
+            for name, each in config.circuits.items()
+            if each.events or each.triggers
+        },
+    )
+    for rule in quality.rules:
+        _check_trigger_is_on(rule, quality, config)
+    return quality
+
+
+def _levels(config: Config, name: str) -> Levels:
+    """A circuit's own keys, over the meter's."""
+    own, table = config.circuits[name], f"circuits.{name}"
+    events, triggers = _over(config.events, own.events), _over(config.triggers, own.triggers)
+    return (
+        _build(f"{table}.events", Thresholds, events or config.events),
+        _build(f"{table}.triggers", _triggers, triggers) if triggers else None,
+    )
+
+
+def _over(common: Section | None, own: Section | None) -> Section | None:
+    return common.model_copy(update=own.model_dump(exclude_unset=True)) if common and own else common or own
+
+
+def _check_trigger_is_on(rule: Rule, quality: QualitySettings, config: Config) -> None:
+    """A rule that can never be raised would leave its user trusting it."""
+    if rule.event is None or rule.event not in EVENT_KINDS or not EVENT_KINDS[rule.event].trigger:
+        return
+    keys = ("frequency", "rocof") if rule.event == "frequency" else (rule.event,)
+    for name in rule.circuits or config.circuits:
+        _, triggers = quality.circuit_levels.get(name, (None, quality.triggers))
+        if triggers and any(getattr(triggers, key) for key in keys):
+            return
+    raise InputError(
+        f"[alarms.{rule.name}]: there are no {rule.event} events unless [triggers] turns them on"
     )
 
 

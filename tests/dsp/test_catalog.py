@@ -22,7 +22,7 @@ from dsp.catalog import (
     power,
 )
 from dsp.catalog.field import Field, per_conductor, per_phase
-from dsp.events.monitor import DETECTORS
+from dsp.events.watch import DETECTORS
 from service.core.records import Recorder
 from tests.support.command import ROOT
 

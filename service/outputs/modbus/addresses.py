@@ -20,6 +20,8 @@ i_effective s_effective pf_effective thd_v_effective thd_i_effective s1_effectiv
 dv_effective sh_effective p1_positive q1_positive s1_positive pf1_positive s1_unbalance i_unbalance
 v_zero_sequence i_zero_sequence thds_v_a thds_v_b thds_v_c thds_i_a thds_i_b thds_i_c thds_v_ab thds_v_bc
 thds_v_ca thds_v_n thds_i_n pinst
+rocof v_peak_a v_peak_b v_peak_c i_peak_a i_peak_b i_peak_c v_crest_a v_crest_b v_crest_c i_crest_a i_crest_b
+i_crest_c
 """
 
 HARMONICS = """

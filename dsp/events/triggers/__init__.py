@@ -1,0 +1,1 @@
+"""The detectors that `Triggers` turn on. They are imported only then."""
