@@ -12,6 +12,7 @@ _MODULES = {
     "Measurement": "dsp.batch",
     "Mode": "dsp.result",
     "Result": "dsp.result",
+    "RideThrough": "dsp.ride_through",
     "Rule": "dsp.events.rules",
     "Thresholds": "dsp.options",
     "Triggers": "dsp.options",
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
     from dsp.options import Triggers as Triggers
     from dsp.result import Mode as Mode
     from dsp.result import Result as Result
+    from dsp.ride_through import RideThrough as RideThrough
     from dsp.stream.calibration import Calibration as Calibration
 else:
 

@@ -19,6 +19,7 @@ from dsp.conductors import CURRENTS, VOLTAGES, Conductors
 from dsp.engine import Engine, check_rate
 from dsp.options import HarmonicOptions, Lamp, Thresholds, Triggers
 from dsp.result import Mode, Result
+from dsp.ride_through import RideThrough
 from dsp.table import columns
 
 
@@ -39,19 +40,22 @@ class Measurement:
 
     summary: Result
     results: list[Result]
-    """Everything but the summaries and profiles, in the order in which a meter would publish it."""
+    """Everything but the summaries, profiles and diagnoses, in the order that a meter would publish it."""
     other_summaries: Sequence[Result] = ()
     """Those of the circuits after the first, where a configuration has several."""
     profiles: Sequence[Result] = ()
     """The energy of each five minutes of the clock."""
+    diagnoses: Sequence[Result] = ()
+    """For each dip, swell, interruption and trigger's event: where it came from, and what the site did."""
 
     @classmethod
     def of(cls, results: Sequence[Result]) -> Measurement:
         """From what an engine gave, with its summaries."""
         summaries = [result for result in results if result.type == "summary"]
         profiles = [result for result in results if result.type == "profile"]
-        others = [result for result in results if result.type not in ("summary", "profile")]
-        return cls(summaries[0], others, summaries[1:], profiles)
+        diagnoses = [result for result in results if result.type == "diagnosis"]
+        others = [result for result in results if result.type not in ("summary", "profile", "diagnosis")]
+        return cls(summaries[0], others, summaries[1:], profiles, diagnoses)
 
     @property
     def power(self) -> list[Result]:
@@ -74,8 +78,8 @@ class Measurement:
         """The results of one type as equally long columns, ready for `pandas.DataFrame`.
 
         Args:
-            type: `power`, `harmonics`, `interval`, `profile`, `summary`, or `event` for each event once,
-                as it ended.
+            type: `power`, `harmonics`, `interval`, `profile`, `diagnosis`, `summary`, or `event` for each
+                event once, as it ended.
 
         Returns:
             An array for `circuit`, `start`, `end`, `flags` and each field. An undefined number is NaN, and
@@ -87,7 +91,7 @@ class Measurement:
         """
         if type not in (types := [name for name, record in RECORDS.items() if record.measured]):
             raise ValueError(f"type must be one of {', '.join(types)}, not {type!r}")
-        others = (self.summary, *self.other_summaries, *self.results, *self.profiles)
+        others = (self.summary, *self.other_summaries, *self.results, *self.profiles, *self.diagnoses)
         every = self.events if type == "event" else others
         return columns(type, [result for result in every if result.type == type])
 
@@ -195,6 +199,7 @@ def measure(
     harmonics: HarmonicOptions | None = None,
     lamp: Lamp | None = None,
     triggers: Triggers | bool | None = None,
+    ride_through: RideThrough | None = None,
 ) -> Measurement:
     """Measure one circuit. It warns where a default nominal value plainly does not fit the signal.
 
@@ -213,6 +218,7 @@ def measure(
         harmonics: How spectra are aggregated.
         lamp: The flickermeter's lamp, 120 or 230 V. By default it follows the nominal voltage.
         triggers: True or a `Triggers`, for the events `transient`, `current`, `frequency` and `phase_jump`.
+        ride_through: The curve that the diagnoses judge by.
 
     >>> volts = 127 * 2**0.5 * np.sin(2 * np.pi * 60 * np.arange(6000) / 6000)
     >>> round(measure({"va": volts, "ia": volts / 12.7}, 6000).summary["p"], 2)
@@ -235,6 +241,8 @@ def measure(
         lamp=lamp,
         triggers=triggers,
         profiles=True,
+        diagnoses=True,
+        ride_through=ride_through,
     )
     results = engine.feed(samples) + engine.finish()
     if not results:

@@ -14,6 +14,8 @@ from dsp.aggregator import CircuitAggregator
 from dsp.arrays import Index, Mask, Real
 from dsp.circuit import Circuit
 from dsp.conductors import SIGNALS
+from dsp.diagnosis.diagnoser import Diagnoser
+from dsp.diagnosis.history import CycleRun
 from dsp.events.monitor import VoltageEventMonitor
 from dsp.events.record import Event, MonitoredVoltages
 from dsp.harmonics.window import Window, read_windows
@@ -100,6 +102,11 @@ class Bus:
         self._voltages = np.flatnonzero(conductors.uses[:, conductors.watched].any(axis=1))
         self._intervals = OpenIntervals(self._monitor.flicker, len(circuits))
         self._next_flags = 0
+        self.diagnosers = [
+            Diagnoser(each.circuit, each.conductors, self._rows, timeline, options)
+            for each in self.aggregators
+            if options.diagnoses
+        ]
 
     def set_thresholds(
         self, thresholds: Thresholds, triggers: Triggers | None, levels: Mapping[str, Levels]
@@ -139,7 +146,9 @@ class Bus:
         for span in self._spans.advance(last=last, early=early):
             yield from self._measure(span)
         if last:
-            yield self._event_results(self._monitor.close())
+            yield (found := self._event_results(self._monitor.close()))
+            for diagnoser in self.diagnosers:
+                yield diagnoser.close(self._monitor.half_cycles, found)
 
     def cut(self, flags: int) -> Iterator[Result]:
         """End periods and windows with the cycles measured. They and the next ones get `flags`."""
@@ -181,7 +190,10 @@ class Bus:
         flags = self._input_flags(edges, synced, integrals)
         flags = np.concatenate([flags, np.zeros((len(flags), len(self.aggregators)), np.uint8)], axis=1)
         events, pinst = self._find_events(span, edges, flags, integrals)
-        yield self._event_results(events)
+        yield (found := self._event_results(events))
+        for diagnoser in self.diagnosers:
+            run = CycleRun(edges, synced, flags, integrals, self._monitor.half_cycles)
+            yield diagnoser.follow(run, self._inputs.buffer, found)
         merged, lengths = np.bitwise_or.reduce(flags), edges[1:] - edges[:-1]
         cycles = _MeasuredSpan(span, edges, lengths, synced, integrals, merged, pinst)
         self._add_to_interval(cycles)

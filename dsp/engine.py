@@ -32,6 +32,7 @@ from dsp.options import (
     checked_levels,
 )
 from dsp.result import CLOCK, GAP, Mode, Result
+from dsp.ride_through import RideThrough
 from dsp.stream.calibration import Calibration
 from dsp.stream.input_stage import InputStage
 from dsp.stream.timeline import Timeline
@@ -102,6 +103,8 @@ class Engine:
         profiles: Whether to give a `profile` result for each five minutes.
         triggers: True or a `Triggers`, for the events `transient`, `current`, `frequency` and `phase_jump`.
         circuit_levels: By circuit, a pair of `thresholds` and `triggers` that it has in their place.
+        diagnoses: Whether to give a `diagnosis` result about 2 s after each event.
+        ride_through: The curve that a diagnosis judges by.
 
     >>> engine = Engine([Circuit(wiring="1p2w", channels={"va": 0}, nominal_voltage=120)], 6000)
     >>> volts = 120 * 2**0.5 * np.sin(2 * np.pi * 60 * np.arange(9000) / 6000)
@@ -127,6 +130,8 @@ class Engine:
         profiles: bool = False,
         triggers: Triggers | bool | None = None,
         circuit_levels: Mapping[str, Levels] | None = None,
+        diagnoses: bool = False,
+        ride_through: RideThrough | None = None,
     ) -> None:
         check_rate(rate)
         check_number("start", start)
@@ -144,6 +149,8 @@ class Engine:
             profiles,
             as_triggers(triggers),
             circuit_levels=checked_levels(circuit_levels, names),
+            diagnoses=diagnoses,
+            ride_through=ride_through,
         )
         check_choice("mode", mode, Mode)
 
@@ -242,6 +249,14 @@ class Engine:
         if self.holding != holding:
             self._switch()
         return ended
+
+    def set_ride_through(self, curve: RideThrough | None) -> None:
+        """Judge the diagnoses to come by this curve."""
+        if curve is not None:
+            check_type("curve", curve, RideThrough)
+        for bus in self._buses:
+            for diagnoser in bus.diagnosers:
+                diagnoser.curve = curve
 
     @property
     def holding(self) -> tuple[str, ...]:

@@ -7,6 +7,7 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Literal
 
 from dsp.checks import check_choice, check_number, check_type
+from dsp.ride_through import RideThrough
 
 HarmonicSpan = Literal["window", "1s", "cycles", "1min"]
 AngleMethod = Literal["phasor_sum", "last_window", "energy_flow"]
@@ -143,6 +144,8 @@ class Options:
     profiles: bool = False
     triggers: Triggers | None = None
     circuit_levels: Mapping[str, Levels] = field(default_factory=dict, kw_only=True)
+    diagnoses: bool = False
+    ride_through: RideThrough | None = None
 
     def __post_init__(self) -> None:
         check_choice("nominal_frequency", self.nominal_frequency, Literal[50, 60])
@@ -150,6 +153,8 @@ class Options:
         check_type("harmonics", self.harmonics, HarmonicOptions)
         if self.lamp is not None:
             check_choice("lamp", self.lamp, Lamp)
+        if self.ride_through is not None:
+            check_type("ride_through", self.ride_through, RideThrough)
 
     def of(self, circuit: str) -> Options:
         """With a circuit's own levels, if it has any."""

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from dsp import Measurement as Measurement
     from dsp import Mode as Mode
     from dsp import Result as Result
+    from dsp import RideThrough as RideThrough
     from dsp import Rule as Rule
     from dsp import Thresholds as Thresholds
     from dsp import Triggers as Triggers

@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
     from numpy.typing import ArrayLike
 
-    from dsp import HarmonicOptions, Measurement, Mode, Thresholds, Triggers, Wiring
+    from dsp import HarmonicOptions, Measurement, Mode, RideThrough, Thresholds, Triggers, Wiring
     from dsp.circuit import Rotation
     from dsp.options import Lamp
     from service.library.journal import Time
@@ -34,6 +34,7 @@ def measure(
     harmonics: HarmonicOptions | None = None,
     lamp: Lamp | None = None,
     triggers: Triggers | bool | None = None,
+    ride_through: RideThrough | None = None,
 ) -> Measurement:
     """Measure one circuit's signals. A nominal value that is not given is found where the supply is first on.
 
@@ -50,6 +51,7 @@ def measure(
         harmonics: How spectra are aggregated.
         lamp: The flickermeter's lamp, 120 or 230 V. By default it follows the nominal voltage.
         triggers: True or a `Triggers`, for the events `transient`, `current`, `frequency` and `phase_jump`.
+        ride_through: The curve that the diagnoses judge by.
 
     Raises:
         ValueError: For a bad argument, or if a nominal value is neither given nor to be found.
@@ -76,6 +78,7 @@ def measure(
         harmonics=harmonics,
         lamp=lamp,
         triggers=triggers,
+        ride_through=ride_through,
     )
 
 
@@ -167,7 +170,7 @@ def records(
 
     Args:
         config: The meter's TOML file, which says where its journal is. None is the demonstration's.
-        type: `power`, `harmonics`, `interval`, `profile` or `event`.
+        type: `power`, `harmonics`, `interval`, `profile`, `event` or `diagnosis`.
         circuit: A name or a list of names. By default all, merged by `start`.
         start: Only records that start at this time or later: Unix seconds, a date or datetime (in
             `meter.timezone` if it has no zone), or text such as `2026-03-01T08:00-03:00` or `24h`.

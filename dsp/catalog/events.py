@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Literal, NamedTuple, get_args
 
-from dsp.catalog.field import LINES, PHASES, Field
+from dsp.catalog.field import LINES, PHASES, Field, per_voltage
 
 
 class Flag(NamedTuple):
@@ -69,6 +69,7 @@ EVENT = (
     Field("duration", "Duration", unit="s", minimum=0, exact=True),
     Field("truncated", "Truncated", "The samples ended before the event did", type="boolean", nullable=False),
     Field("extreme", "Extreme", "The lowest or highest RMS; a trigger's is in its `unit`", "V"),
+    *per_voltage(Field("extreme_x", "Extreme", "Its lowest or highest RMS", "V", presence="optional")),
     Field("phases", "Phases", type="string", shape="list", words=PHASES + LINES),
     Field("delta_max", "ΔUmax", "Of an rvc", "V"),
     Field("delta_steady", "ΔUss", "Of an rvc", "V"),

@@ -29,6 +29,8 @@ class _OpenExcursion:
     time: float
     extreme: float
     phases: Mask
+    extremes: Real
+    """Of each voltage: in all cycles, and in the unbroken ones."""
     unbroken_extreme: float = math.inf
     announced: bool = False
     quality_flags: int = 0
@@ -71,6 +73,8 @@ class Excursions:
         values, earlier = self._sign * cycles.rms, self._sign * cycles.earlier_rms
         level = self._level(values)
         unbroken = np.where(cycles.broken, np.inf, values[np.arange(len(values)), cycles.voltage])
+        own = cycles.voltage[:, None] == np.arange(values.shape[1])
+        by_voltage = np.array([values, np.where(own, unbroken[:, None], np.inf)])
         events, stretches, first = [], [], 0
         while first < len(level):
             if self._open is None:
@@ -79,12 +83,15 @@ class Excursions:
                 stepped = earlier[first] < self._enter and cycles.earlier_steps[first]
                 position = (cycles.earlier_starts if stepped else cycles.starts).item(first)
                 time = self._voltages.timeline.stamp(position)
-                self._open = _OpenExcursion(position, time, math.inf, np.zeros(values.shape[1], bool))
+                passed, extremes = np.zeros(values.shape[1], bool), np.full((2, values.shape[1]), np.inf)
+                self._open = _OpenExcursion(position, time, math.inf, passed, extremes)
             event, last = self._open, first_true(level >= self._leave, first)
             event.extreme = float(np.fmin.reduce(values[first:last], axis=None, initial=event.extreme))
             event.unbroken_extreme = float(
                 np.fmin.reduce(unbroken[first:last], initial=event.unbroken_extreme)
             )
+            lowest = np.fmin.reduce(by_voltage[:, first:last], axis=1, initial=np.inf)
+            event.extremes = np.minimum(event.extremes, lowest)
             event.phases = event.phases | (values[first:last] < self._enter).any(axis=0)
             event.quality_flags |= int(np.bitwise_or.reduce(cycles.quality_flags[first : last + 1]))
             active[first:last] = True
@@ -149,8 +156,20 @@ class Excursions:
                 phases,
                 truncated,
                 quality_flags=event.quality_flags,
+                more=self._by_voltage(event),
             )
         ]
+
+    def _by_voltage(self, event: _OpenExcursion) -> dict[str, float | None]:
+        """Each voltage's extreme. The worst of them is the event's."""
+        every, unbroken = event.extremes
+        margins = np.minimum(_BROKEN * self._voltages.nominal, _BROKEN_OF_LEVEL * np.abs(every))
+        extremes = np.maximum(np.where(unbroken < every + margins, unbroken, every), event.extreme)
+        extremes[extremes.argmin()] = event.extreme
+        return {
+            f"extreme_{label}": self._sign * value if math.isfinite(value) else None
+            for label, value in zip(self._voltages.labels, extremes.tolist(), strict=True)
+        }
 
     def _level(self, values: Real) -> Real:
         """An interruption takes every phase; the others, any. NaN neither starts nor ends one."""

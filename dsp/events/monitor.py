@@ -47,6 +47,8 @@ class VoltageEventMonitor:
         self._meter = self._new_meter(0)
         # The half cycles that are not final yet, and the end of their span.
         self._last: tuple[HalfCycles, float] | None = None
+        self.half_cycles: HalfCycles | None = None
+        """The latest that became final."""
 
     @property
     def oldest_needed(self) -> int:
@@ -95,7 +97,7 @@ class VoltageEventMonitor:
         samples = samples if self._mix is None else self._mix @ samples
         squares = np.square(samples, order="C")
         halves, preview = self._meter.follow(samples, squares, first, edges, grid, quality_flags)
-        self._last = preview.cycles, end
+        self._last, self.half_cycles = (preview.cycles, end), halves
 
         levels = np.concatenate([halves.rms.T, preview.cycles.rms.T, preview.halves[:, None]], axis=1)
         lowest, highest = float(np.fmin.reduce(levels, None)), float(np.fmax.reduce(levels, None))
@@ -123,6 +125,7 @@ class VoltageEventMonitor:
         if self._last is None:
             return []
         (halves, end), self._last = self._last, None
+        self.half_cycles = halves
         events, advances = [], self._angles.close() if self._angles else None
         for watch in self._watches:
             no_cycles, in_event = np.zeros(0, np.uint8), np.zeros(len(halves.rms), bool)

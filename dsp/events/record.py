@@ -7,9 +7,11 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from dsp.arrays import Mask
-from dsp.catalog import EVENT_KINDS
+from dsp.catalog import EVENT_KINDS, LINES, PHASES
 from dsp.result import FLAGS, Result, flag_names
 from dsp.stream.timeline import Timeline
+
+_NO_EXTREMES = dict.fromkeys(f"extreme_{label}" for label in PHASES + LINES)
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,6 +46,7 @@ class Event:
             "state": "started" if self.duration is None else "ended",
             "duration": self.duration,
             "extreme": self.extreme,
+            **_NO_EXTREMES,
             "phases": None if self.phases is None else list(self.phases),
             "detail": self.detail,
             "truncated": self.truncated,

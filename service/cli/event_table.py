@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from rich import box
 from rich.console import RenderableType
 from rich.table import Table
+from rich.text import Text
 
 from service.cli.summary_table import moment, scaled
 
@@ -36,6 +37,8 @@ class EventSummary:
         self._nominal = circuit.nominal_voltage
         self._first: list[Result] = []
         self._others: Counter[str] = Counter()
+        self._findings: dict[str, str] = {}
+        """By event, the sentence of its diagnosis."""
         self._worst: dict[str, Result] = {}
         """By Pst field, the interval in which it was highest."""
 
@@ -45,6 +48,9 @@ class EventSummary:
             insort(self._first, result, key=lambda event: event.start)
             if len(self._first) > MAX_ROWS:
                 self._others[self._first.pop()["kind"]] += 1
+        elif result.type == "diagnosis":
+            if any(event["event_id"] == result["event_id"] for event in self._first):
+                self._findings[result["event_id"]] = result["detail"]
         elif result.type == "interval":
             for field, pst in result.values.items():
                 if field.startswith("pst_") and pst is not None:
@@ -62,6 +68,11 @@ class EventSummary:
         if self._others:
             kinds = ", ".join(f"{count} {kind}" for kind, count in self._others.most_common())
             yield f"and {self._others.total()} more ({kinds}); --json lists them all"
+        if diagnosed := [event for event in self._first if event["event_id"] in self._findings]:
+            yield ""
+            for event in diagnosed:
+                # A curve's title is the user's text, and no markup.
+                yield Text(f"At {moment(event.start)}: {self._findings[event['event_id']]}")
 
     def _flicker(self) -> str:
         values = [f"{field[4:].upper()} {each[field]:.2f}" for field, each in sorted(self._worst.items())]

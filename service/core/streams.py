@@ -13,7 +13,7 @@ NO_CIRCUIT = ""
 """The `circuit` of the meter's own records. No circuit can have this name."""
 AUDIT: Stream = (NO_CIRCUIT, "audit")
 
-_PRIORITY = {"harmonics": 0, "power": 1, "interval": 2, "profile": 9}
+_PRIORITY = {"harmonics": 0, "power": 1, "interval": 2, "diagnosis": 3, "profile": 9}
 
 
 def streams_of(circuits: Iterable[str]) -> list[Stream]:

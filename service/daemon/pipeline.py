@@ -171,6 +171,7 @@ class Pipeline:
             relay.apply_request()
             if self._quality is not quality:
                 quality = self._quality
+                engine.set_ride_through(quality.ride_through)
                 self._hand_over(
                     engine.reconfigure(
                         thresholds=quality.thresholds,

@@ -49,6 +49,8 @@ class Plan:
                 mode=mode,
                 energy=energy,
                 profiles=True,
+                diagnoses=True,
+                ride_through=self.quality.ride_through,
                 thresholds=self.quality.thresholds,
                 harmonics=self.quality.harmonics,
                 lamp=self.quality.lamp,

@@ -21,9 +21,9 @@ calibration.Ia = { gain = -2, offset = 1 }
 def test_analyze_gives_the_commands_records(plant):
     lines = run_pqmeter("analyze", "plant.csv", "--json", "--mode=MO02", "--voltage=277", cwd=plant).stdout
     found, recorder = pqmeter.analyze(plant / "plant.csv", mode="MO02", voltage=277), Recorder("meter1")
-    assert [
-        encode(recorder.record(each)).decode() for each in (*found.results, *found.profiles, found.summary)
-    ] == lines.splitlines()
+    records = (*found.results, *found.profiles, found.summary, *found.diagnoses)
+    printed = sorted(lines.splitlines(), key=lambda line: '"type":"diagnosis"' in line)
+    assert [encode(recorder.record(each)).decode() for each in records] == printed
     assert [event["kind"] for event in found.events] == ["dip"]
 
 

@@ -52,7 +52,12 @@ def records(case):
         waves.append(size * level * (np.sin(turn) + 0.03 * np.sin(5 * turn)))
     circuit = Circuit(wiring=wiring, channels={role: n for n, role in enumerate(roles)}, nominal_voltage=230)
     engine = Engine(
-        [circuit], RATE, nominal_frequency=50, rules=[Rule(name="any", event="dip")], profiles=True
+        [circuit],
+        RATE,
+        nominal_frequency=50,
+        rules=[Rule(name="any", event="dip")],
+        profiles=True,
+        diagnoses=True,
     )
     results = [*engine.feed(np.array(waves)), *engine.finish(), *engine.summaries()]
     return [Recorder("meter").record(result) for result in results]
@@ -85,7 +90,7 @@ def fits(field, value):
 
 @pytest.mark.parametrize("case", CASES)
 def test_the_engine_gives_exactly_the_fields_of_the_catalogue(case):
-    assert {record["type"] for record in records(case)} == set(POINT_TYPES["power"]) - {"diagnosis"}
+    assert {record["type"] for record in records(case)} == set(POINT_TYPES["power"])
     for record in records(case):
         fields = expected(record["type"], case)
         assert record.keys() == fields.keys()

@@ -1,0 +1,104 @@
+"""The evidence on one event: the half cycles before, in and after it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from dsp.circuit import Circuit
+from dsp.diagnosis.history import Rows, between
+
+MARGIN = 2.0
+"""Seconds that are looked at on each side of an event."""
+REACH = 3.0
+"""Seconds by which an event that is part of the same disturbance may have begun earlier."""
+EXCURSIONS = frozenset({"dip", "swell", "interruption"})
+# Events this close are one disturbance. A plant may take the longer time to trip.
+_JOINED, _JOINED_TO_STEP = 0.1, 0.5
+
+
+class Occurrence(NamedTuple):
+    """An event in seconds of the stream. `end` is infinite while it lasts, and if it was cut short."""
+
+    kind: str
+    start: float
+    end: float
+
+
+@dataclass(frozen=True, slots=True)
+class Scene:
+    """An event together with those that overlap it, so that one fault's diagnoses agree."""
+
+    circuit: Circuit
+    nominal_frequency: float
+    kinds: Collection[str]
+    start: float
+    end: float
+    before: Rows
+    during: Rows
+    after: Rows
+    """`before` is up to a second and `after` up to `MARGIN`. Both stop short of any other excursion."""
+    around: Rows
+    """`during`, and a cycle on each side."""
+    usual_current: float
+    """The highest that the circuit has lately carried in peace: all that is known of its rating."""
+
+    @classmethod
+    def of(
+        cls,
+        own: Occurrence,
+        others: Iterable[Occurrence],
+        rows: Rows,
+        circuit: Circuit,
+        nominal_frequency: float,
+        usual_current: float,
+    ) -> Scene:
+        cycle, joined, apart = 1 / nominal_frequency, [own], []
+        since = own.start - (_JOINED_TO_STEP if own.kind == "current" else _JOINED)
+        # A step of current is the site's answer, and no part of the disturbance.
+        for other in (each for each in others if each.kind != "current"):
+            if other.start >= own.start - REACH and other.end >= since and other.start <= own.end + _JOINED:
+                joined.append(other)
+            elif other.kind in EXCURSIONS:
+                apart.append(other)
+        start, end = min(each.start for each in joined), max(each.end for each in joined)
+        earliest = max((each.end for each in apart if each.end < start), default=-math.inf)
+        latest = min((each.start for each in apart if each.start > start), default=math.inf)
+        # Starts and ends are known to a half cycle, and a row reaches a half cycle back and a whole one on.
+        clear = 1.5 * cycle
+        return cls(
+            circuit,
+            nominal_frequency,
+            {each.kind for each in joined},
+            start,
+            end,
+            between(rows, max(start - clear - 1, earliest + clear), start - clear),
+            between(rows, start, max(end, start + cycle)),
+            between(rows, end + clear, min(end + MARGIN, latest - clear)),
+            between(rows, start - cycle, end + cycle),
+            usual_current,
+        )
+
+    @property
+    def cycle(self) -> float:
+        return 1 / self.nominal_frequency
+
+    @property
+    def has_excursion(self) -> bool:
+        return not EXCURSIONS.isdisjoint(self.kinds)
+
+    @property
+    def has_disturbance(self) -> bool:
+        """Whether the voltage's size, angle or frequency made an event."""
+        return not {"current", "transient"}.issuperset(self.kinds)
+
+    @property
+    def within(self) -> Rows:
+        """The cycles that lie wholly in it; of one that is too short for any, those that it touches."""
+        rows, slack = self.during, self.cycle / 4
+        whole = (rows["begins"] >= self.start - slack) & (rows["ends"] <= self.end + slack)
+        return rows[whole] if np.any(whole) else rows
