@@ -3,5 +3,7 @@
 from drivers.simulator.device import Simulator
 from drivers.simulator.network import Feeder, Phasor
 from drivers.simulator.script import Disturbance
+from drivers.simulator.solar import Inverter, Solar
+from drivers.simulator.weather import Day
 
-__all__ = ["Disturbance", "Feeder", "Phasor", "Simulator"]
+__all__ = ["Day", "Disturbance", "Feeder", "Inverter", "Phasor", "Simulator", "Solar"]

@@ -10,9 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from drivers.pacing import PacedSource, block_size
-from drivers.simulator.network import Feeder, Phasor, build_network
+from drivers.simulator.network import Feeder, Phasor, Spectrum, build_network
 from drivers.simulator.script import Disturbance
-from drivers.simulator.weather import Weather
+from drivers.simulator.solar import OVERSIZE, Solar
+from drivers.simulator.weather import Day, Weather
 from drivers.source import Block, Samples, SourceError, StreamInfo
 
 UnitPhasors = NDArray[np.complex128]
@@ -41,14 +42,24 @@ class Simulator(PacedSource):
         phasors: Mapping[str, Sequence[Phasor]] | None = None,
         disturbances: Sequence[Disturbance] = (),
         seed: int = 0,
+        solar: Solar | None = None,
+        day: Day | None = None,
     ) -> None:
-        network = build_network(feeders, phasors or {})
+        sizes = solar.channels() if solar else {}
+        self._network = network = build_network(feeders, phasors or {}, sizes)
+        self._solar = None if phasors else solar
+        self._solar_rows = {
+            channel.name: row
+            for row, channel in enumerate(network.channels)
+            if not any(channel.name in feeder.channels.values() for feeder in feeders)
+        }
+        self._half_cycle = round(rate / frequency / 2)
         super().__init__(StreamInfo(rate, tuple(network.channels)), self.blocks)
         self._conductors = network.conductors
         self._disturbances = disturbances
         self._steady = steady
         self._seed = seed
-        self._weather = None if phasors else Weather(rate, np.random.default_rng([seed, 0]))
+        self._weather = None if phasors else Weather(rate, np.random.default_rng([seed, 0]), day)
         # A fraction, because after a year a float would hold the phase only to 1e-7 of a cycle.
         self._cycles_a_sample = Fraction(frequency) / Fraction(rate)
 
@@ -59,14 +70,28 @@ class Simulator(PacedSource):
                 f"source.phasors has order {orders[-1]:g}, which at {frequency:g} Hz needs a sample_rate "
                 f"above {2 * orders[-1] * frequency:g}, not {rate:g}"
             )
-        peaks = math.sqrt(2) * np.array(
-            [[c.spectrum.get(order, 0) for order in self._orders] for c in self._conductors], dtype=complex
-        )
+        peaks = self._peaks([conductor.spectrum for conductor in self._conductors])
         self._of_sines_and_cosines = np.hstack([peaks.real, peaks.imag])
         self._mix = np.array([[w.get(row, 0.0) for row in range(len(peaks))] for w in network.weights])
         self._is_current = np.array([conductor.is_current for conductor in self._conductors])
         # Uniform noise is several times cheaper than Gaussian; its RMS is its width over √12.
         self._noise_width = _NOISE * math.sqrt(12 / 2) * np.linalg.norm(self._mix @ peaks, axis=1)
+        for channel, size in sizes.items():
+            if channel.name in self._solar_rows:
+                self._noise_width[self._solar_rows[channel.name]] = _NOISE * math.sqrt(12) * size
+
+        filters: dict[int, Spectrum] = {}
+        for feeder, pairs in enumerate(network.pairs):
+            rating = solar.peak_power(feeder) / OVERSIZE if solar else 0
+            if pairs and (rating or day):
+                filters |= network.filter_currents(feeder, rating or network.export(feeder))
+        peaks = self._peaks(list(filters.values()))
+        self._filtered, self._filters = list(filters), np.hstack([peaks.real, peaks.imag])
+
+    def _peaks(self, spectra: Sequence[Spectrum]) -> NDArray[np.complex128]:
+        table = np.array([[each.get(order, 0) for order in self._orders] for each in spectra], dtype=complex)
+        table *= math.sqrt(2)
+        return table.reshape(len(spectra), len(self._orders))
 
     def blocks(self, seconds: float = math.inf, index: int = 0) -> Generator[Block, None, None]:
         """`seconds` of the stream from sample `index` on, with no waiting."""
@@ -83,6 +108,20 @@ class Simulator(PacedSource):
             index += count
 
     def _samples(self, index: int, count: int) -> Samples:
+        if not (self._solar and self._weather):
+            samples: Samples = self._mix @ self._waves(index, count)
+            return samples
+        margin = self._half_cycle
+        waves = self._waves(index - margin, count + 2 * margin)
+        samples = self._mix @ waves[:, margin:-margin]
+        _, sun = self._weather.at(index, count)
+        for name, values in self._solar.samples(self._network, sun, waves, margin):
+            if name in self._solar_rows:
+                samples[self._solar_rows[name]] = values
+        return samples
+
+    def _waves(self, index: int, count: int) -> Samples:
+        """A row for each conductor."""
         rate = self.info.rate
         cycles: Samples = np.arange(count, dtype=np.float64) * float(self._cycles_a_sample)
         if self._weather:
@@ -94,17 +133,23 @@ class Simulator(PacedSource):
                 cycles += disturbance.cycles_gained((index + np.arange(count, dtype=float)) / rate)
 
         turning = self._turning(index * self._cycles_a_sample, cycles)
-        waves = self._of_sines_and_cosines @ np.concatenate([turning.imag, turning.real])
+        basis = np.concatenate([turning.imag, turning.real])
+        waves: Samples = self._of_sines_and_cosines @ basis
         if self._weather:
             rise = 1 + _VOLTAGE_RISE * (sun - 0.5)
-            for wave, is_current in zip(waves, self._is_current, strict=True):
-                wave *= sun if is_current else rise
+            gains = [sun if is_current else rise for is_current in self._is_current]
+            for feeder, power in self._solar.outputs(sun).items() if self._solar else ():
+                for _, row in self._network.pairs[feeder]:
+                    gains[row] = power / (rise * self._network.export(feeder))
+            for wave, gain in zip(waves, gains, strict=True):
+                wave *= gain
+            if self._filtered:
+                waves[self._filtered] += self._filters @ basis * rise
         for disturbance in self._disturbances:
             if disturbance.kind in ("dip", "swell", "loss"):
                 for span in disturbance.spans(index, count, rate):
                     waves[self._reached(disturbance), span] *= disturbance.level / 100
-        samples: Samples = self._mix @ waves
-        return samples
+        return waves
 
     def _turning(self, before: Fraction, cycles: Samples) -> UnitPhasors:
         """exp(j·order·ωt) for each order. Whole orders are products of lower ones, which is cheap."""

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import cmath
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 from drivers.source import Channel, SourceError
@@ -27,6 +27,8 @@ _CURRENT = {
 _VOLTAGE_UNBALANCE = {"a": 1.0, "b": 0.992, "c": 1.005}
 _CURRENT_UNBALANCE = {"a": 1.0, "b": 1.02, "c": 0.97}
 _NEUTRAL_VOLTAGE = 0.004
+_FILTER_SHARE = 0.02
+"""The reactive power of an inverter's filter capacitors, as a share of its rating."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -62,10 +64,32 @@ class Network:
     conductors: list[Conductor] = field(default_factory=list)
     channels: list[Channel] = field(default_factory=list)
     weights: list[dict[int, float]] = field(default_factory=list)
+    pairs: list[list[tuple[int, int]]] = field(default_factory=list)
+    """For each feeder, the conductors of each phase's voltage and current."""
+
+    def export(self, feeder: int) -> float:
+        """The watts that a feeder gives with its spectra as they stand."""
+        pairs = ((self.conductors[v].spectrum, self.conductors[i].spectrum) for v, i in self.pairs[feeder])
+        return -sum((v[order] * i.get(order, 0).conjugate()).real for v, i in pairs for order in v)
+
+    def filter_currents(self, feeder: int, rating: float) -> dict[int, Spectrum]:
+        """By conductor, what an inverter's capacitors draw day and night. Their star point floats."""
+        volts = {i: self.conductors[v].spectrum for v, i in self.pairs[feeder]}
+        star = _mix(*((1 / 3, each) for each in volts.values())) if len(volts) == 3 else {}
+        siemens = _FILTER_SHARE * rating / sum(abs(each[1]) ** 2 for each in volts.values())
+        return {
+            row: {order: 1j * order * siemens * v for order, v in _mix((1, each), (-1, star)).items()}
+            for row, each in volts.items()
+        }
 
 
-def build_network(feeders: Sequence[Feeder], phasors: Mapping[str, Sequence[Phasor]]) -> Network:
-    """The PV plant or, if there are any, the phasors. Feeders that name the same channel share it."""
+def build_network(
+    feeders: Sequence[Feeder], phasors: Mapping[str, Sequence[Phasor]], others: Iterable[Channel] = ()
+) -> Network:
+    """The PV plant or, if there are any, the phasors. Feeders that name the same channel share it.
+
+    `others` are channels of no feeder, which carry only their phasors.
+    """
     network = Network()
     known: dict[str, str] = {}
     for number, feeder in enumerate(feeders):
@@ -85,6 +109,15 @@ def build_network(feeders: Sequence[Feeder], phasors: Mapping[str, Sequence[Phas
                 known[name] = role
                 network.channels.append(Channel(name, "A" if role[0] == "i" else "V", role[1:].upper()))
                 network.weights.append(_weights(role, rows))
+        phases_seen = [p for p in "abc" if f"i{p}" in feeder.channels or feeder.wiring == "3p3w"]
+        network.pairs.append([] if phasors else [(rows[f"v{p}"], rows[f"i{p}"]) for p in phases_seen])
+    for channel in others:
+        if channel.name not in known:
+            known[channel.name] = ""
+            network.channels.append(channel)
+            network.weights.append({len(network.conductors): 1.0})
+            spectrum = _mix(*((1, _spectrum(phasor)) for phasor in phasors.get(channel.name, ())))
+            network.conductors.append(Conductor(channel.unit == "A", "", spectrum))
     if unknown := [name for name in phasors if name not in known]:
         raise SourceError(
             f"source.phasors names {', '.join(unknown)}, but the simulated channels are {', '.join(known)}"

@@ -64,7 +64,7 @@ def energy(
         raise InputError("--decimal-comma goes with --output FILE.csv")
     if meter and not records:
         raise InputError("--meter goes with a file of records; a journal is of one meter")
-    config = load_config(config_file)
+    config = load_config(config_file, demonstration=True)
     try:
         zone = config.meter.zone if timezone is None else find_zone(timezone)
     except ValueError as error:

@@ -44,7 +44,7 @@ def run(config_file: ConfigOption = None) -> None:
         logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", datefmt="%Y-%m-%d %H:%M:%S")
         for package in ("service", "drivers"):
             logging.getLogger(package).setLevel(logging.INFO)
-        config = load_config(config_file)
+        config = load_config(config_file, demonstration=True)
         asyncio.run(
             serve(config, prepare(config), lambda: _print_addresses(config, config_file), config_file, hangup)
         )

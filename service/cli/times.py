@@ -1,5 +1,6 @@
 """`--from` and `--to`, and the zone that they are in."""
 
+import os
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -25,6 +26,6 @@ def load_with_zone(file: Path | None, environment: Mapping[str, str] | None = No
     """The configuration, in whose zone the command reads and shows times from here on."""
     from service.config import load_config
 
-    config = load_config(file) if environment is None else load_config(file, environment)
+    config = load_config(file, os.environ if environment is None else environment, demonstration=True)
     ZONE.set(config.meter.zone)
     return config

@@ -14,6 +14,10 @@ def starter_configuration(driver: str) -> str:
         "simulator": "nominal_frequency = 60      # 50 or 60",
         "replay": "# nominal_frequency = 60    # 50 or 60; found in the recording if left out",
     }.get(driver, "nominal_frequency = 60      # EDIT: 50 or 60")
+    solar = ("Mod3/ai0", "Mod3/ai1", "Mod3/ai2") if driver == "daqmx" else ("VDC", "IDC", "G")
     return Template(common).substitute(
-        frequency=frequency, driver=own.strip(), embedded="false" if DRIVERS[driver].hardware else "true "
+        dict(zip(("dc_voltage", "dc_current", "sun"), solar, strict=True)),
+        frequency=frequency,
+        driver=own.strip(),
+        embedded="false" if DRIVERS[driver].hardware else "true ",
     )

@@ -13,19 +13,27 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from service.config.environment import KeyPath, override
+from service.config.environment import PREFIX, KeyPath, override
 from service.config.messages import explain
 from service.config.models import Config
 from service.errors import InputError
 
 MAX_BYTES = 1 << 20
 _UNDECODED = r"[\udc80-\udcff]"
+_OF_A_PLANT = tuple(PREFIX + name for name in ("SOURCE", "CIRCUITS", "CALIBRATION", "STRINGS", "SIGNALS"))
 Model = TypeVar("Model", bound=BaseModel)
 
 
-def load_config(path: Path | None = None, environment: Mapping[str, str] = os.environ) -> Config:
-    """Read the configuration. With no file it is the demonstration: the simulator and the embedded broker."""
+def load_config(
+    path: Path | None = None, environment: Mapping[str, str] = os.environ, *, demonstration: bool = False
+) -> Config:
+    """Read the configuration. With no file it has the simulator and the embedded broker.
+
+    With `demonstration` it then has a whole solar plant, unless the environment describes one of its own.
+    """
     document = read_toml(path) if path else {"mqtt": {"embedded": True}}
+    if demonstration and not path and not any(name.upper().startswith(_OF_A_PLANT) for name in environment):
+        document |= read_toml(Path(__file__).with_name("demonstration.toml"))
     return checked(Config, document, path, override(document, environment))
 
 

@@ -61,6 +61,12 @@ class PhasorConfig(Section):
         return self
 
 
+class DayConfig(Section):
+    length: Annotated[float, Field(ge=10)] = 86_400.0
+    start: Annotated[float, Field(ge=0, le=24)] | None = None
+    """The hour at the first sample. By default it is that of the meter's clock."""
+
+
 class SimulatorConfig(SourceSection):
     driver: Literal["simulator"] = "simulator"
     sample_rate: Annotated[float, Field(ge=1000, le=200_000)] = 25_000.0
@@ -68,3 +74,10 @@ class SimulatorConfig(SourceSection):
     frequency: Annotated[float, Field(ge=40, le=70)] | None = None
     phasors: dict[str, list[PhasorConfig]] = Field(default_factory=dict)
     disturbances: list[DisturbanceConfig] = Field(default_factory=list)
+    day: DayConfig | None = None
+
+    @model_validator(mode="after")
+    def _a_day_needs_the_plant(self) -> Self:
+        if self.day and self.phasors:
+            raise ValueError("`day` is for the plant, so it cannot go with `phasors`")
+        return self

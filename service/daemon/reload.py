@@ -95,7 +95,7 @@ class Reloader:
         if file is not None and file.exists() and not file.is_file():
             raise InputError(f"cannot read the configuration {file} again: not a regular file")
         try:
-            wanted = load_config(file)
+            wanted = load_config(file, demonstration=True)
         except InputError:
             secrets |= redact(read_toml(file) if file else {}).secrets
             raise

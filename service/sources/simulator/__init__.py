@@ -15,6 +15,8 @@ from service.metering.plan import (
     make_circuit,
 )
 from service.metering.quality import configured_quality
+from service.metering.solar import make_solar, solar_channels
+from service.sources.simulator.solar import simulated_day, simulated_solar
 
 NOMINAL_VOLTAGE = 127.0
 NOMINAL_LINE_VOLTAGE = 220.0
@@ -44,9 +46,13 @@ def connect(config: Config, source: SimulatorConfig) -> tuple[Simulator, Plan]:
         },
         disturbances=[Disturbance(**each.model_dump(exclude_none=True)) for each in source.disturbances],
         seed=source.seed,
+        solar=simulated_solar(config),
+        day=simulated_day(config, source.day),
     )
+    rows = [channel.name for channel in simulator.info.channels]
+    solar = make_solar(config, solar_channels(config), rows)
     calibration = calibration_by_channel(config, rows)
-    return simulator, Plan(rows, circuits, nominal_frequency, calibration, configured_quality(config))
+    return simulator, Plan(rows, circuits, nominal_frequency, calibration, configured_quality(config), solar)
 
 
 def _usual_roles(circuit: CircuitConfig, prefix: str) -> dict[str, str]:
