@@ -69,10 +69,10 @@ class Capturer:
                 cutter.hold({each.start: self._place(each, history) for each in self._onsets.values()})
         return [self._events.named(result, history) for result in results]
 
-    def capture(self, time: float, kind: str, step: float = 0.0) -> str | None:
+    def capture(self, time: float, kind: str, step: float = 0.0, joins: str | None = None) -> str | None:
         """Ask for the samples around `time`. Gives their file's name, or None if there will be none.
 
-        `step` is how far the clock has stepped since it read `time`.
+        `step` is how far the clock has stepped since it read `time`. `joins` is the file of its incident.
         """
         with self._lock:
             if self._stream is None or not self._saving:
@@ -80,7 +80,7 @@ class Capturer:
             history, cutter = self._stream
             if not history.ring.end or time + step > history.end_time + STALL:
                 return None
-            name = cutter.around(history.index_at(time + step), time, kind)
+            name = cutter.around(history.index_at(time + step), time, kind, joins)
             if self._stall is None:
                 self._start_stall_timer(history, cutter)
             return name

@@ -58,8 +58,11 @@ class Cutter:
     def is_open(self, name: str) -> bool:
         return any(cut.name == name and not cut.closed for cut in self._cuts)
 
-    def around(self, index: int, time: float, kind: str) -> str | None:
-        """The name of the file that will hold the samples around `index`, or None if none will."""
+    def around(self, index: int, time: float, kind: str, joins: str | None = None) -> str | None:
+        """The name of the file that will hold the samples around `index`, or None if none will.
+
+        `joins` names the file of its incident, which serves if it has that sample or can grow to it.
+        """
         ring = self._ring
         last = index + self._after
         # Samples that are yet to come may never do, so the file begins with the latest, if it has room.
@@ -73,11 +76,14 @@ class Cutter:
         first = max(first, ring.start)
         for cut in self._cuts:
             length = max(last, cut.last) - min(first, cut.first)
-            if not cut.closed and first <= cut.last and cut.first <= last and length <= self._longest:
+            near = cut.name == joins or (first <= cut.last and cut.first <= last)
+            if not cut.closed and near and length <= self._longest:
                 if first < cut.first:
                     cut.parts.insert(0, ring.read(first, cut.first))
                 cut.first, cut.last = min(first, cut.first), max(last, cut.last)
                 return cut.name
+        if any(cut.name == joins and cut.first <= index < cut.last for cut in self._cuts):
+            return joins
         return self._admit(_Cut(name_for(time, kind), index, time, first, last, first))
 
     def hold(self, onsets: Mapping[float, tuple[int, int]]) -> None:

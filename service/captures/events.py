@@ -16,12 +16,16 @@ class EventCaptures:
     """`capture` is `Capturer.capture`, and `onset` takes an alarm. Each gives a file's name or None."""
 
     def __init__(
-        self, capture: Callable[[float, str, float], str | None], onset: Callable[[Result], str | None]
+        self,
+        capture: Callable[[float, str, float, str | None], str | None],
+        onset: Callable[[Result], str | None],
     ) -> None:
         self._capture, self._onset = capture, onset
         self._alarms: dict[str, str | None] = {}
         self._latest: dict[tuple[str, str], tuple[float, str | None]] = {}
         """By circuit and kind, the last event's start and capture."""
+        self._incidents: dict[str, tuple[str, str | None]] = {}
+        """By circuit, the last incident and its latest capture."""
         self._started: dict[str, tuple[str | None, float]] = {}
 
     def named(self, result: Result, history: SampleHistory) -> Result:
@@ -33,13 +37,19 @@ class EventCaptures:
         kind, key = result["kind"], result["event_id"]
         known = self._started.pop(key, None)
         step = history.step_since(result)
-        start, steps_at_start = known or (self._capture(result.start, kind, step), history.clock_steps - step)
+        incident, shared = self._incidents.get(result.circuit, (None, None))
+        shared = shared if incident == result["incident"] else None
+        start, steps_at_start = known or (
+            self._capture(result.start, kind, step, shared),
+            history.clock_steps - step,
+        )
         end = None
         if result["state"] == "started":
             self._started[key] = start, steps_at_start
         else:
             # An event's end is counted from its start, so it misses any step of the clock in between.
-            end = self._capture(result.end + history.clock_steps - steps_at_start, kind, 0.0)
+            end = self._capture(result.end + history.clock_steps - steps_at_start, kind, 0.0, shared or start)
+        self._incidents[result.circuit] = result["incident"], end or start or shared
         self._latest[result.circuit, kind] = result.start, start or end
         return replace(result, values={**result.values, "capture": start or end, "capture_end": end})
 

@@ -65,6 +65,10 @@ class EventSummary:
             yield self._table()
         if any(event["truncated"] for event in self._first):
             yield "> marks an event that was still going on when the samples ended."
+        if any(event is not first for event, first in self._by_incident()):
+            yield "+ marks an event of the same incident, by the time since its start."
+        if held := sum(event["held_back"] or 0 for event in self._first):
+            yield f"{held} more of a storm were held back."
         if self._others:
             kinds = ", ".join(f"{count} {kind}" for kind, count in self._others.most_common())
             yield f"and {self._others.total()} more ({kinds}); --json lists them all"
@@ -83,9 +87,17 @@ class EventSummary:
             doubts.append(f"flagged {', '.join(flags)}")
         return f"Highest Pst: {', '.join(values)}" + (f" ({'; '.join(doubts)})" if doubts else "")
 
+    def _by_incident(self) -> list[tuple[Result, Result]]:
+        """Each event with the first of its incident, which it follows."""
+        incidents: dict[str, list[Result]] = {}
+        for event in self._first:
+            incidents.setdefault(event["incident"] or event["event_id"], []).append(event)
+        return [(event, events[0]) for events in incidents.values() for event in events]
+
     def _table(self) -> Table:
+        rows = self._by_incident()
         extremes = [
-            event["extreme"] if _unit(event) == "V" and not event["rule"] else None for event in self._first
+            event["extreme"] if _unit(event) == "V" and not event["rule"] else None for event, _ in rows
         ]
         prefix, (_, *volts) = scaled([self._nominal, *extremes], "V")
         table = Table(box=box.HORIZONTALS, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
@@ -93,9 +105,9 @@ class EventSummary:
             table.add_column(heading, overflow="fold")
         for heading in ("Duration\ns", f"Extreme\n{prefix}V", "%"):
             table.add_column(heading, justify="right", no_wrap=True)
-        for event, extreme, text in zip(self._first, extremes, volts, strict=True):
+        for (event, first), extreme, text in zip(rows, extremes, volts, strict=True):
             table.add_row(
-                moment(event.start),
+                moment(event.start) if event is first else f"  +{event.start - first.start:.3f} s",
                 " ".join(filter(None, (event["kind"], event["rule"]))),
                 " ".join(event["phases"] or ()).upper(),
                 f"{'>' if event['truncated'] else ''}{event['duration']:.3f}",

@@ -29,9 +29,12 @@ def load_config(
 ) -> Config:
     """Read the configuration. With no file it has the simulator and the embedded broker.
 
-    With `demonstration` it then has a whole solar plant, unless the environment describes one of its own.
+    With `demonstration` it then has the triggers on, and a whole solar plant unless the environment
+    describes one of its own.
     """
     document = read_toml(path) if path else {"mqtt": {"embedded": True}}
+    if demonstration and not path:
+        document["triggers"] = {}
     if demonstration and not path and not any(name.upper().startswith(_OF_A_PLANT) for name in environment):
         document |= read_toml(Path(__file__).with_name("demonstration.toml"))
     return checked(Config, document, path, override(document, environment))

@@ -38,6 +38,7 @@ class Case:
     """When the other mode is asked for."""
     span: str = "window"
     thresholds: dsp.Thresholds = field(default_factory=dsp.Thresholds)
+    triggers: bool = False
     tick: float = 300.0
     """When a 10-minute tick comes."""
     bits: int | None = None
@@ -146,6 +147,7 @@ class Case:
             start=zero,
             mode=self.mode,
             thresholds=self.thresholds,
+            triggers=self.triggers,
             harmonics=dsp.HarmonicOptions(span=self.span),
         )
         results, fed, total, switch = [], 0, round(self.scene.seconds * self.rate), self.switch_at

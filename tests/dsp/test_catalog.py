@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from dsp import Circuit, Engine, Rule
+from dsp import Circuit, Engine, HarmonicOptions, Rule, Thresholds, Triggers
 from dsp.catalog import (
     CONDUCTORS,
     ENVELOPE,
@@ -22,7 +22,9 @@ from dsp.catalog import (
     power,
 )
 from dsp.catalog.field import Field, per_conductor, per_phase
+from dsp.events.triggers.table import wanted
 from dsp.events.watch import DETECTORS
+from dsp.options import Options
 from service.core.records import Recorder
 from tests.support.command import ROOT
 
@@ -202,5 +204,10 @@ def test_the_manual_has_every_kind_of_event_with_its_unit():
 
 def test_each_detected_kind_has_a_detector():
     # The engine finds gaps itself, from the indices of the blocks.
-    detected = {name for name, kind in EVENT_KINDS.items() if kind.source == "detector" and not kind.trigger}
-    assert detected == {*DETECTORS, "gap"}
+    triggers = wanted(
+        None,
+        Options(60, Thresholds(), HarmonicOptions(), None, triggers=Triggers()),
+        {"main": (Circuit(), None)},
+    )
+    detected = {name for name, kind in EVENT_KINDS.items() if kind.source == "detector"}
+    assert detected == {*DETECTORS, "gap", *(kind for kind, _ in triggers)}

@@ -8,6 +8,7 @@ import pytest
 
 from dsp import Circuit, Engine, Rule, Thresholds, Triggers
 from dsp.catalog import EVENT_KINDS
+from tests.conformance import quiet
 
 RATE, VOLTS, AT = 6400, 230, 1.3037
 PEAK = VOLTS * 2**0.5
@@ -169,6 +170,11 @@ def test_a_plain_dip_or_swell_sets_off_no_trigger(wiring, level):
 def test_lost_samples_set_off_no_trigger():
     signals = {role: np.where(during(AT, 0.05), np.nan, wave) for role, wave in waves().items()}
     assert ended(run(signals)) == []
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_plant_day_gives_its_trips_and_no_other_event(seed):
+    assert quiet.errors(seed)[2] == []
 
 
 def fault(*starts):

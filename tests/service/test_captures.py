@@ -236,3 +236,11 @@ def test_a_capture_waits_for_measuring_that_is_late(tmp_path):
     rig.run(7).stop()
     assert (rig.saved(), rig.captures.is_pending(name)) == ([name], False)
     assert not rig.check(name, 0.8, 4.1).size
+
+
+def test_the_events_of_an_incident_share_a_file_though_their_stretches_lie_apart(tmp_path):
+    rig = Rig(tmp_path, (4, 4.1, 0.5), (5, 5.1, 0.5), (8, 8.1, 0.5))
+    events = [event for event in rig.run(12).stop() if event.circuit == "c1"]
+    first, second = rig.saved()
+    assert [event["capture"] for event in events] == [first, first, second]
+    assert not rig.check(first, 3.8, 5.6).size

@@ -2,6 +2,7 @@ from rich.console import Console
 
 from dsp import Circuit, Result
 from dsp.catalog import EVENT_KINDS, EventKind
+from dsp.events.incidents import Incidents
 from dsp.events.record import Event
 from service.cli.event_table import EventSummary
 
@@ -45,3 +46,17 @@ def test_an_extreme_that_is_no_voltage_has_its_own_unit_and_no_percent(monkeypat
         shown([Event("inrush", 1, 0.1, "", 412.5, "a").result("main")])[-1]
         == "1.000 s inrush A 0.100 412.5 A"
     )
+
+
+def test_the_events_of_an_incident_stand_together():
+    events = [
+        Event("dip", 1, 0.5, "", 100.0, "a"),
+        Event("gap", 1.1, 0.1, ""),
+        Event("current", 1.2, 0, "", 0.0, "a"),
+    ]
+    lines = shown(Incidents().mark([event.result("main") for event in events]))
+    assert lines[-4:-1] == [
+        "1.000 s dip A 0.500 100.00 50.0",
+        "+0.200 s current A 0.000 0 A",
+        "1.100 s gap 0.100",
+    ]
