@@ -93,10 +93,12 @@ class Transients:
         """How far each sample is from the cycle before; 0 where that is no transient."""
         values, rows = samples[rows, columns], rows[:, None]
         change = values - _between(samples, rows[:, 0], columns - cycle)
-        sign, reach = np.sign(change), math.floor(_NEAR * cycle.max())
+        sign, reach = np.sign(change), _NEAR * float(cycle.max())
 
         def beyond(cycles: int) -> Real:
-            near = (columns - cycles * cycle).astype(np.intp)[:, None] + np.arange(-reach, reach + 2)
+            place = (columns - cycles * cycle)[:, None]
+            near = (place - reach).astype(np.intp) + np.arange(math.ceil(2 * reach) + 2)
+            near = np.minimum(near, (place + reach).astype(np.intp) + 1)
             return np.asarray(((values[:, None] - samples[rows, near]) * sign[:, None]).min(axis=1))
 
         earlier, later = (_between(samples, rows[:, 0], columns + each * cycle) for each in (-1.5, 0.5))
