@@ -22,6 +22,9 @@ class Standing(NamedTuple):
     rule: str
     circuit: str
     event_id: str
+    since: float | None = None
+    cause: str | None = None
+    """When and why it was first raised."""
 
 
 class _Alarm:
@@ -38,8 +41,11 @@ class _Alarm:
         self._raised = False
         self._cause: str | None = None
         self._first_cause = ""
-        self._continues: str | None = None
+        self._continues: Standing | None = None
         self._open_event: str | None = None
+        # The ids of the latest event, and of the one that raised the alarm.
+        self._latest_id: str | None = None
+        self._first_id: str | None = None
         self._worst: float | None = None
         self._start = self._now = -math.inf
         self._period_end: float | None = None
@@ -97,6 +103,10 @@ class _Alarm:
         if self._now == -math.inf:
             self._now = result.start
         self._open_event, self._cut_at = result["detail"].rstrip("."), math.inf
+        self._latest_id = result.get("event_id")
+        if self._latest_id is not None and self._latest_id == self._first_id:
+            # Its start named only the phases that crossed first.
+            self._first_cause = self._open_event
         end, events = result.end, []
         if rule.applies(end):
             self._set(self._open_event, result.start, value)
@@ -136,9 +146,15 @@ class _Alarm:
         if not self._raised:
             return []
         self._raised = self.holds_mode = False
-        detail = f"Alarm {self.rule.name} {how}, after {self._age:.3f} s. Cause: {self._first_cause}."
+        lasted, part, earlier = f"{self._age:.3f} s", "", self._continues
+        if earlier is not None:
+            part = " since the restart"
+            # A clock that was set back meanwhile leaves the whole time unknown.
+            if earlier.since is not None and earlier.since <= self._start:
+                lasted = f"{self._start - earlier.since + self._age:.3f} s, of which {lasted}"
+        detail = f"Alarm {self.rule.name} {how}, after {lasted}{part}. Cause: {self._first_cause}."
         if self._worst is not None:
-            detail += f" Worst: {self._worst:.6g} {self.rule.unit or ''}".rstrip() + "."
+            detail += f" Worst{part}: {self._worst:.6g} {self.rule.unit or ''}".rstrip() + "."
         return [self._event(self._age, detail, outcome)]
 
     def _event(self, duration: float | None, detail: str, outcome: str | None = None) -> Event:
@@ -157,7 +173,7 @@ class _Alarm:
                 "problem": rule.problem,
                 "unit": rule.unit,
                 "outcome": outcome,
-                "continues": self._continues,
+                "continues": self._continues.event_id if self._continues else None,
             },
         )
 
@@ -188,9 +204,14 @@ class _Alarm:
             return self._end("cleared", "cleared") if steady >= rule.clear_after else []
         if self._raised or (steady < rule.raise_after and self.standing is None):
             return []
-        self._raised, self.holds_mode, self._first_cause = True, rule.mode is not None, self._cause
-        self._continues, self.standing = self.standing.event_id if self.standing else None, None
-        return [self._event(None, f"Alarm {rule.name}: {self._cause}.")]
+        self._raised, self.holds_mode = True, rule.mode is not None
+        self._continues, self.standing = self.standing, None
+        if self._continues is not None and self._continues.cause:
+            # What keeps it raised may be only within the hysteresis, and so beyond no threshold.
+            self._first_cause, self._first_id = self._continues.cause, None
+        else:
+            self._first_cause, self._first_id = self._cause, self._latest_id
+        return [self._event(None, f"Alarm {rule.name}: {self._first_cause}.")]
 
 
 class Alarms:

@@ -49,6 +49,10 @@ class Alarm:
     detail: str = ""
     acknowledged: Acknowledgement | None = None
 
+    @property
+    def cause(self) -> str:
+        return self.detail.removeprefix(f"Alarm {self.rule}: ").removesuffix(".")
+
 
 class AlarmChange(NamedTuple):
     what: Literal["raised", "cleared", "acknowledged", "changed"]
@@ -108,9 +112,8 @@ class ActiveAlarms:
         """Clear an alarm of the last run, whose event ended with that run."""
         if alarm := self._find(event_id):
             del self._alarms[alarm.rule, alarm.circuit]
-            cause = alarm.detail.removeprefix(f"Alarm {alarm.rule}: ")
             self._announce(
-                AlarmChange("cleared", alarm, f"Alarm {alarm.rule} cleared: {why}. Cause: {cause}")
+                AlarmChange("cleared", alarm, f"Alarm {alarm.rule} cleared: {why}. Cause: {alarm.cause}.")
             )
 
     def drop_gone(self, gone: Iterable[Standing]) -> None:

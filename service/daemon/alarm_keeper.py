@@ -54,7 +54,7 @@ class AlarmKeeper:
     def standing(self, *, problems: bool = False) -> list[Standing]:
         """Of the last run's alarms that have their rule still, those on problems or else the others."""
         return [
-            Standing(alarm.rule, alarm.circuit, alarm.event_id)
+            Standing(alarm.rule, alarm.circuit, alarm.event_id, alarm.since, alarm.cause)
             for alarm in self._alarms.active
             if alarm.event_id not in self._stale and (self._rules[alarm.rule].problem is not None) == problems
         ]

@@ -114,3 +114,29 @@ def test_the_worst_of_several_events(kind, extremes):
     alarms = Alarms([Rule(name="r", event=kind, clear_after=60)], ["main"])
     alarms.observe(periods("extreme", extremes, "event", kind=kind, state="ended", detail="So."))
     assert alarms.close()[0]["extreme"] == extremes[1]
+
+
+@pytest.mark.parametrize(("since", "lasted"), [(-100, "102.000 s, of which 2.000 s"), (50, "2.000 s")])
+def test_an_alarm_that_lasts_through_a_restart_keeps_its_cause_and_its_whole_time(since, lasted):
+    alarms = Alarms([Rule(name="r", field="i_a", above=20, hysteresis=2)], ["main"])
+    alarms.resume([Standing("r", "main", "old", since, "i_a is 25, above 20")])
+    started, ended = alarms.observe(periods("i_a", [19, 10]))
+    assert started["detail"] == "Alarm r: i_a is 25, above 20."
+    assert ended["detail"] == (
+        f"Alarm r cleared, after {lasted} since the restart. Cause: i_a is 25, above 20."
+        " Worst since the restart: 19 A."
+    )
+
+
+def test_a_cleared_alarm_names_every_phase_of_the_dip_that_raised_it():
+    time = np.arange(4 * 3000) / 3000
+    volts = np.array([127 * 2**0.5 * np.sin(120 * np.pi * time - n * 2 * np.pi / 3) for n in range(3)])
+    volts[1, 3000:3900] *= 0.5
+    volts[[0, 2], 3450:3900] *= 0.5
+    volts[0, 6000:6300] *= 0.7
+    circuit = Circuit(wiring="3p4w", channels={"va": 0, "vb": 1, "vc": 2}, nominal_voltage=127)
+    engine = Engine([circuit], 3000, rules=[Rule(name="r", event="dip", clear_after=60)])
+    results = [each for block in np.split(volts, 40, axis=1) for each in engine.feed(block)] + engine.finish()
+    started, ended = (each["detail"] for each in results if each.get("kind") == "alarm")
+    assert "phase B." in started
+    assert "Cause: Dip on phases A, B and C, to 63.5 V" in ended

@@ -202,6 +202,7 @@ export default {
   "events.thinned": "These are the lowest and highest samples of each stretch. Zoom in for every sample.",
   "events.ongoing": "Not ended",
   "events.raised": "Raised {time}",
+  "events.continued": "Still raised at the restart, {time}",
   "events.cleared": "Cleared {time}",
   "events.cut_off": "Watched until {time}",
   "events.lasted": "Lasted {span}",

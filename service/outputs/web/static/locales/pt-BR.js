@@ -221,6 +221,7 @@ export default {
   "events.thinned": "Estas são a menor e a maior amostra de cada trecho. Amplie para ver todas.",
   "events.ongoing": "Não terminou",
   "events.raised": "Disparou {time}",
+  "events.continued": "Ainda ativo no reinício, {time}",
   "events.cleared": "Normalizou {time}",
   "events.cut_off": "Observado até {time}",
   "events.lasted": "Durou {span}",

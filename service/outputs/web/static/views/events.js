@@ -24,11 +24,11 @@ function facts(event) {
 }
 
 /** An alarm's sentence is about its end once it has one, so its row gives both times. */
-function times({ kind, state, start, end, truncated, outcome }) {
+function times({ kind, state, start, end, truncated, outcome, continues }) {
   if (kind !== "alarm") return html("time", { class: "soft" }, moment(start));
   const line = (key, time) => html("time", {}, t(key, { time: moment(time) }));
   const ending = state === "ended" && line(truncated || outcome === "withdrawn" ? "events.cut_off" : "events.cleared", end);
-  return html("span", { class: "soft times" }, line("events.raised", start), ending);
+  return html("span", { class: "soft times" }, line(continues ? "events.continued" : "events.raised", start), ending);
 }
 
 /** An event's row. `show(event)` brings it up to date, and leaves an open waveform as it is. */
