@@ -16,7 +16,7 @@ def ended(done):
 
 def test_one_lost_phase_is_a_dip(pqmeter, recordings):
     table = pqmeter("analyze", recordings / "line-275kv/test1.cfg", "--channel", "ia=LINE SUM ILA").stdout
-    assert re.findall(r"UTC +(\w+)", table.partition("Events: 3")[2]) == ["dip", "swell", "swell"]
+    assert re.findall(r"(?:UTC|\d s) +(\w+)", table.partition("Events: 3")[2]) == ["dip", "swell", "swell"]
     assert re.search(r"At .* UTC: Dip to 2 % for 5\.\d+ s, ", table)
     seconds, kilovolts, percent = map(float, re.search(r"dip +C +(\S+) +(\S+) +(\S+)", table).groups())
     assert seconds == pytest.approx(5.1, abs=0.05)
