@@ -19,6 +19,7 @@ from service.captures.capturer import Capturer
 from service.core.mode import ModeRelay, ModeSwitch
 from service.daemon.clock import ClockReading, ClockSteering, flag_unset_clock, read_clocks
 from service.daemon.lateness import Lateness
+from service.metering.blind_rules import warn_of_blind_rules
 from service.metering.quality import QualitySettings
 from service.sources.setup import Setup
 
@@ -139,6 +140,7 @@ class Pipeline:
             info = self._source.open()
             engine = self._setup.engine(info, time.time(), self._switch.request.mode)
             engine.alarms.resume(self._standing)
+            warn_of_blind_rules(self._quality.rules, self._setup.plan, info.rate)
             if self._captures is not None:
                 self._captures.begin(info, engine)
             self._rate = info.rate
@@ -171,6 +173,7 @@ class Pipeline:
             relay.apply_request()
             if self._quality is not quality:
                 quality = self._quality
+                warn_of_blind_rules(quality.rules, self._setup.plan, self._rate)
                 engine.set_ride_through(quality.ride_through)
                 self._hand_over(
                     engine.reconfigure(
