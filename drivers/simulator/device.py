@@ -22,6 +22,8 @@ _NOISE = 2e-4
 """RMS, as a share of the channel's full RMS."""
 _VOLTAGE_RISE = 0.012
 """What exporting in full sun adds to the voltage."""
+_MOST_CURRENT = 1.2
+"""Of its current before, what an inverter gives to keep its power through a fault in the grid."""
 _BLOCKS_AT_ONCE = 8
 """Making a block costs more in calls than in arithmetic, so several are made together."""
 
@@ -131,6 +133,8 @@ class Simulator(PacedSource):
         for disturbance in self._disturbances:
             if disturbance.change:
                 cycles += disturbance.cycles_gained((index + np.arange(count, dtype=float)) / rate)
+            for span in disturbance.spans(index, count, rate) if disturbance.angle else ():
+                cycles[span] += disturbance.angle / 360
 
         turning = self._turning(index * self._cycles_a_sample, cycles)
         basis = np.concatenate([turning.imag, turning.real])
@@ -146,10 +150,36 @@ class Simulator(PacedSource):
             if self._filtered:
                 waves[self._filtered] += self._filters @ basis * rise
         for disturbance in self._disturbances:
-            if disturbance.kind in ("dip", "swell", "loss"):
-                for span in disturbance.spans(index, count, rate):
-                    waves[self._reached(disturbance), span] *= disturbance.level / 100
+            for span in disturbance.spans(index, count, rate):
+                self._scale(waves[:, span], disturbance)
+        # A trip stops the plant's current, and not a fault's.
+        for disturbance in self._disturbances:
+            for span in disturbance.spans(index, count, rate):
+                if disturbance.kind == "site_fault":
+                    angles = 2 * np.pi * (float(index * self._cycles_a_sample % 1) + cycles[span])
+                    waves[:, span] += np.outer(self._fault_currents(disturbance), np.exp(1j * angles)).imag
+                elif disturbance.kind == "transient":
+                    seconds = (index + np.arange(span.start, span.stop, dtype=float)) / rate
+                    for row in self._reached(disturbance):
+                        peak = math.sqrt(2) * abs(self._conductors[row].spectrum.get(1, 0))
+                        waves[row, span] += peak * disturbance.ringing(seconds, rate)
         return waves
+
+    def _scale(self, waves: Samples, disturbance: Disturbance) -> None:
+        kind, level = disturbance.kind, disturbance.level / 100
+        if kind in ("dip", "swell", "loss", "grid_fault", "site_fault"):
+            waves[self._reached(disturbance)] *= level
+        currents = [row for row, each in enumerate(self._conductors) if each.is_current and each.phases]
+        if kind == "trip":
+            waves[currents] = 0
+        elif kind == "grid_fault":
+            positive = 1 - (1 - level) * len(set(disturbance.phases)) / 3
+            waves[currents] /= max(positive, 1 / _MOST_CURRENT)
+
+    def _fault_currents(self, fault: Disturbance) -> UnitPhasors:
+        """By conductor, the peak of the current that pulls the voltage down to the fault's level."""
+        bolted = [sum(c.short_circuit.get(p, 0) for p in set(fault.phases)) for c in self._conductors]
+        return math.sqrt(2) * (1 - fault.level / 100) * np.array(bolted, dtype=complex)
 
     def _turning(self, before: Fraction, cycles: Samples) -> UnitPhasors:
         """exp(j·order·ωt) for each order. Whole orders are products of lower ones, which is cheap."""

@@ -29,6 +29,8 @@ _CURRENT_UNBALANCE = {"a": 1.0, "b": 1.02, "c": 0.97}
 _NEUTRAL_VOLTAGE = 0.004
 _FILTER_SHARE = 0.02
 """The reactive power of an inverter's filter capacitors, as a share of its rating."""
+# What a bolted fault on the site draws, against its voltage: a short-circuit ratio of 20, and an X/R of 3.
+_SHORT_CIRCUIT = cmath.rect(20 * FULL_SUN_CURRENT, -math.atan(3))
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,6 +57,8 @@ class Conductor:
     phases: str
     """A disturbance on any of these phases affects the conductor."""
     spectrum: Spectrum
+    short_circuit: Mapping[str, complex] = field(default_factory=dict)
+    """By phase, the current that a bolted fault on the site adds to it."""
 
 
 @dataclass(slots=True)
@@ -103,7 +107,8 @@ def build_network(
             # With no neutral, an inverter cannot go on once any phase is lost.
             trips = role[0] == "i" and feeder.wiring == "3p3w"
             phases = "abc" if trips or role[1] == "n" else bus[role[1]]
-            network.conductors.append(Conductor(role[0] == "i", phases, spectrum))
+            drawn = _short_circuit(role, spectra, bus, three_wire=trips)
+            network.conductors.append(Conductor(role[0] == "i", phases, spectrum, drawn))
         for role, name in feeder.channels.items():
             if name not in known:
                 known[name] = role
@@ -123,6 +128,18 @@ def build_network(
             f"source.phasors names {', '.join(unknown)}, but the simulated channels are {', '.join(known)}"
         )
     return network
+
+
+def _short_circuit(
+    role: str, spectra: Mapping[str, Spectrum], bus: Mapping[str, str], *, three_wire: bool
+) -> dict[str, complex]:
+    drawn = {}
+    for p, phase in bus.items() if role[0] == "i" else ():
+        # Three wires carry no zero sequence.
+        share = -1.0 if role == "in" else (p == role[1]) - three_wire / 3
+        if volts := spectra.get(f"v{p}", {}).get(1):
+            drawn[phase] = share * _SHORT_CIRCUIT * volts / abs(volts)
+    return drawn
 
 
 def _weights(role: str, rows: Mapping[str, int]) -> dict[int, float]:

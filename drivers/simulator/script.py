@@ -11,20 +11,40 @@ import numpy as np
 
 from drivers.source import Samples
 
+Kind = Literal[
+    "dip",
+    "swell",
+    "loss",
+    "frequency_step",
+    "frequency_ramp",
+    "gap",
+    "grid_fault",
+    "site_fault",
+    "trip",
+    "phase_jump",
+    "transient",
+    "frequency_excursion",
+]
+
+# Hz. A capacitor bank rings at about this frequency as it is switched in.
+_RINGING = 800.0
+
 
 @dataclass(frozen=True, slots=True)
 class Disturbance:
     """Starts `time` seconds into the stream, lasts `duration`, and starts again every `repeat` seconds."""
 
-    kind: Literal["dip", "swell", "loss", "frequency_step", "frequency_ramp", "gap"]
+    kind: Kind
     time: float
     duration: float
     repeat: float | None = None
     phases: Sequence[str] = "abc"
     level: float = 0.0
-    """The voltage meanwhile, in percent of what it would have been."""
+    """The voltage meanwhile, in percent of what it would have been; a transient's height, of its peak."""
     change: float = 0.0
-    """Hertz added throughout a step, and by the end of a ramp."""
+    """Hertz added throughout a step, and by the end of a ramp or the middle of an excursion."""
+    angle: float = 0.0
+    """Degrees by which all the waves are ahead meanwhile."""
 
     def spans(self, index: int, count: int, rate: float) -> Iterator[slice]:
         """The parts of the `count` samples from `index` on that are disturbed."""
@@ -45,6 +65,17 @@ class Disturbance:
         since = np.maximum(seconds - self.time, 0.0)
         turns, into = np.divmod(since, self.repeat or math.inf)
         share = np.minimum(into / self.duration, 1.0)
-        area = turns + share if self.kind == "frequency_step" else (turns + share**2) / 2
+        if self.kind == "frequency_excursion":
+            area = (turns + share - np.sin(2 * np.pi * share) / (2 * np.pi)) / 2
+        else:
+            area = turns + share if self.kind == "frequency_step" else (turns + share**2) / 2
         gained: Samples = self.change * self.duration * area
         return gained
+
+    def ringing(self, seconds: Samples, rate: float) -> Samples:
+        """A transient's wave at times within it, as a share of the peak. It dies away by its end."""
+        # Its first sample may lie just before its time.
+        since = np.maximum((seconds - self.time + 1 / rate) % (self.repeat or math.inf) - 1 / rate, 0)
+        wave = np.exp(-6 * since / self.duration) * np.cos(2 * np.pi * min(_RINGING, rate / 4) * since)
+        ringing: Samples = self.level / 100 * wave
+        return ringing

@@ -44,17 +44,20 @@ class Onset:
     i: Complex
     cycles: Rows
     """The event's first."""
+    flags: int
+    """Of those and of the cycles before."""
 
     @classmethod
     def of(cls, scene: Scene) -> Onset | None:
         """None without a steady supply before the event."""
         before = cycles_of(scene.before)[-_CYCLES_BEFORE:]
+        before = before[np.flatnonzero(np.r_[True, np.isnan(before["v"]).any(axis=1)])[-1] :]
         # A trigger's event may be over at once, and leave the voltage changed.
         rows = scene.within if scene.has_excursion else _from_start(scene)
         first = (cycles_of(rows) if len(cycles_of(rows)) else rows)[:_FIRST_CYCLES]
-        if len(before) < _LEAST_BEFORE or not len(first) or np.isnan(before["v"]).any():
+        if len(before) < _LEAST_BEFORE or not len(first):
             return None
-        if not (before["volts"] > 0.5 * scene.circuit.nominal_voltage).all():
+        if (before["volts"] < 0.5 * scene.circuit.nominal_voltage).any():
             return None
         both, count = np.concatenate([before, first]), len(before)
         times = both["centre"] - before["centre"][-1]
@@ -68,7 +71,7 @@ class Onset:
         v, i = v * turn[:, None], i * turn[:, None]
         if np.std(v[:count, 0]) > _CHANGE / 2 * abs(v[0, 0]):
             return None
-        return cls(v[:count], i[:count], v[count:], i[count:], first)
+        return cls(v[:count], i[:count], v[count:], i[count:], first, flags_of(both))
 
     def phase_jump(self) -> float | None:
         after = self.v[np.abs(self.v[:, 0]) > _HAS_ANGLE * abs(self.v_before[-1, 0]), 0]
@@ -86,7 +89,7 @@ def _from_start(scene: Scene) -> Rows:
 def origin(scene: Scene, onset: Onset) -> Origin | None:
     if np.isnan(onset.i_before).any() or np.isnan(onset.i).any():
         return None
-    if flags_of(np.concatenate([scene.before[-2 * _CYCLES_BEFORE :], onset.cycles])) & (GAP | CLIPPED):
+    if onset.flags & (GAP | CLIPPED):
         return None
     if not scene.has_excursion and ("frequency" in scene.kinds or {*scene.kinds} == {"transient"}):
         return None
@@ -100,7 +103,9 @@ def origin(scene: Scene, onset: Onset) -> Origin | None:
         return None  # A CT is reversed, or on another phase.
     # The first cycle may be only partly in the event.
     skipped = int(len(changes) > 1 and changes[0] < 0.7 * changes[1])
-    votes = {_vote(scene, onset, cycle) for cycle in range(skipped, len(changes))} - {None}
+    in_turn = [_vote(scene, onset, cycle) for cycle in range(skipped, len(changes))]
+    # By the third cycle a breaker may have opened.
+    votes = set(in_turn[:2] if any(in_turn[:2]) else in_turn) - {None}
     if not votes and _recovers_with_no_current(scene):
         return "upstream"
     return votes.pop() if len(votes) == 1 else None
@@ -139,9 +144,9 @@ def _vote(scene: Scene, onset: Onset, cycle: int) -> Origin | None:
         return None
     if drawn >= _PLAIN_FAULT * max(before, scene.usual_current) and amps > 2 * noise:
         return "downstream" if within(_NEARLY_GRID).all() else None
-    # A load that keeps its power draws more in a deep dip, but no more power.
-    takes_more = abs(onset.v[cycle, 0]) * drawn > 1.3 * volts * before
-    return "downstream" if takes_more and within(_GRID).all() else None
+    # A load that keeps its power draws more in a deep dip, but no more power, and next to none at the bottom.
+    left = abs(onset.v[cycle, 0]) / volts
+    return "downstream" if (left * drawn > 1.3 * before or left < 0.1) and within(_GRID).all() else None
 
 
 def _recovers_with_no_current(scene: Scene) -> bool:

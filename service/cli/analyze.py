@@ -43,6 +43,10 @@ def analyze(
             "--triggers", help="Also find transients, current steps, frequency events and phase jumps."
         ),
     ] = False,
+    ride_through: Annotated[
+        str | None,
+        option("--ride-through", "CURVE", "Judge events by ieee1547-ii, ieee1547-iii, itic or a file."),
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Every record as JSON Lines, not a table.")] = False,
 ) -> None:
     """Measure a recording: power, distortion, energy and events.
@@ -53,6 +57,8 @@ def analyze(
     how = recording_options(config_file, channel, wiring, rate, frequency, voltage, rotation)
     if triggers:
         how = replace(how, config=how.config.with_triggers())
+    if ride_through is not None:
+        how = replace(how, config=how.config.with_curve(ride_through))
     try:
         _report(how.open(file), how.config.meter.id, parsed_mode, as_json)
     except BrokenPipeError:

@@ -141,6 +141,12 @@ class Config(Section):
         """By the name of each circuit, string, signal and inverter, the type of its record for a period."""
         return {name: type for table, type in _PERIOD_TYPES.items() for name in getattr(self, table)}
 
+    def with_curve(self, name_or_file: str) -> Self:
+        """With this ride-through curve, and the triggers on or off as they were."""
+        curve = TriggersConfig(ride_through=name_or_file).ride_through
+        triggers = (self.triggers or TriggersConfig(enabled=False)).model_copy(update={"ride_through": curve})
+        return self.model_copy(update={"triggers": triggers})
+
     def with_triggers(self) -> Self:
         """With the triggers on, at the levels that it has for them."""
         triggers = (self.triggers or TriggersConfig()).model_copy(update={"enabled": True})

@@ -11,7 +11,7 @@ from service.config.base import Section, SourceSection
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
 
-# The keys that a kind of disturbance takes beside its timing. Only `phases` may be left out.
+# The keys that a kind of disturbance takes beside its timing. `phases` and a fault's `angle` are optional.
 _KEYS = {
     "dip": ("level", "phases"),
     "swell": ("level", "phases"),
@@ -19,28 +19,53 @@ _KEYS = {
     "frequency_step": ("change",),
     "frequency_ramp": ("change",),
     "gap": (),
+    "grid_fault": ("level", "phases", "angle"),
+    "site_fault": ("level", "phases"),
+    "trip": (),
+    "phase_jump": ("angle",),
+    "transient": ("level", "phases"),
+    "frequency_excursion": ("change",),
 }
 
 
 class DisturbanceConfig(Section):
-    kind: Literal["dip", "swell", "loss", "frequency_step", "frequency_ramp", "gap"]
+    kind: Literal[
+        "dip",
+        "swell",
+        "loss",
+        "frequency_step",
+        "frequency_ramp",
+        "gap",
+        "grid_fault",
+        "site_fault",
+        "trip",
+        "phase_jump",
+        "transient",
+        "frequency_excursion",
+    ]
     time: NonNegative
     duration: Positive
     repeat: Positive | None = None
     phases: Annotated[list[Literal["a", "b", "c"]], Field(min_length=1)] | None = None
     level: Annotated[NonNegative, Field(le=1000)] | None = None
     change: Annotated[float, Field(ge=-20, le=20)] | None = None
+    angle: Annotated[float, Field(ge=-180, le=180)] | None = None
 
     @model_validator(mode="after")
     def _fits_its_kind(self) -> Self:
-        for key in ("phases", "level", "change"):
+        for key in ("phases", "level", "change", "angle"):
             given, taken = getattr(self, key) is not None, key in _KEYS[self.kind]
             if given and not taken:
                 raise ValueError(f"a {self.kind} takes no `{key}`")
-            if taken and not given and key != "phases":
+            if taken and not given and key != "phases" and (self.kind, key) != ("grid_fault", "angle"):
                 raise ValueError(f"a {self.kind} needs `{key}`")
-        if self.level is not None and (self.level >= 100 if self.kind == "dip" else self.level <= 100):
-            side = "below" if self.kind == "dip" else "above"
+        rises = self.kind == "swell"
+        if (
+            self.level is not None
+            and self.kind != "transient"
+            and (self.level <= 100 if rises else self.level >= 100)
+        ):
+            side = "above" if rises else "below"
             raise ValueError(
                 f"`level` is in percent, so a {self.kind} needs one {side} 100, not {self.level:g}"
             )

@@ -8,6 +8,7 @@ from contextlib import suppress
 from pydantic_core import from_json
 
 from dsp import Result
+from dsp.catalog import DIAGNOSED, EVENT_KINDS, LINES, PHASES, RECORDS
 from dsp.result import FLAGS
 from service.core.records import ENVELOPE, Record
 from service.errors import Failure
@@ -21,8 +22,9 @@ _COARSE = 3.0
 
 
 async def unfinished_events(journal: Journal) -> list[Result]:
-    """The missing `ended` records, to be added at once. Each lasts to the end of its circuit's last period.
+    """The missing `ended` records and their diagnoses, to be added at once.
 
+    Each lasts to the end of its circuit's last period.
     A circuit that has left the configuration gets its own too.
     """
     results = []
@@ -37,7 +39,7 @@ async def unfinished_events(journal: Journal) -> list[Result]:
                 seen.add(event["event_id"])
             results += [_ended(event, *await _lasted(journal, event)) for event in reversed(started)]
         journal.events_settled()
-    return results
+    return results + [_undiagnosed(event) for event in results if event["kind"] in DIAGNOSED]
 
 
 async def _lasted(journal: Journal, event: Record) -> tuple[float, bool]:
@@ -113,6 +115,20 @@ async def _newest_first(journal: Journal, circuit: str, kind: str, first: int = 
     for last in range(held.last, first - 1, -_PAGE):
         for entry in reversed(await journal.read(circuit, kind, max(last - _PAGE + 1, first), last, _PAGE)):
             yield from_json(entry.payload)
+
+
+def _undiagnosed(event: Result) -> Result:
+    """Its evidence was only in memory."""
+    absent = PHASES if set(event["phases"] or ()) & set(LINES) else LINES
+    fields = RECORDS["diagnosis"].fields.values()
+    values: Record = {
+        each.name: None for each in fields if each.presence == "always" or each.label not in absent
+    }
+    values |= {"event_id": event["event_id"], "kind": event["kind"], "truncated": True}
+    values["detail"] = (
+        f"{EVENT_KINDS[event['kind']].title} of unclear origin: the meter stopped before it ended."
+    )
+    return Result("diagnosis", event.circuit, event.start, event.end, event.flags, values)
 
 
 def _ended(started: Record, duration: float, stepped: bool) -> Result:

@@ -155,3 +155,32 @@ def test_an_interrupt_frees_a_waiting_read_and_ends_the_stream():
     assert simulator.read() is None
     timer.join()
     simulator.close()
+
+
+def test_faults_on_either_side_and_a_trip():
+    cycles, healthy = np.arange(RATE) / 100, take(disturbed(), 1)
+    during = slice(RATE // 4, RATE // 2)
+    grid = take(disturbed(Disturbance("grid_fault", 0.25, 0.25, level=50, angle=-10)), 1)
+    np.testing.assert_allclose(
+        grid[[0, 3], during], [sine(x, cycles, -10)[during] for x in (50, 12)], atol=1e-8
+    )
+    fault = Disturbance("site_fault", 0.25, 0.25, phases="b", level=60)
+    site = take(disturbed(fault, Disturbance("trip", 0.25, 9)), 1)
+    np.testing.assert_allclose(site[1, during], 0.6 * healthy[1, during], atol=1e-8)
+    drawn = sine(0.4 * 600, cycles, -120 - np.degrees(np.arctan(3)))
+    np.testing.assert_allclose(site[4, during], drawn[during], atol=1e-8)
+    assert not site[3, RATE // 4 :].any()
+
+
+def test_a_jump_a_transient_and_an_excursion():
+    cycles, healthy = np.arange(RATE) / 100, take(disturbed(), 1)
+    jumped = take(disturbed(Disturbance("phase_jump", 0.5, 9, angle=30)), 1)
+    np.testing.assert_allclose(jumped[0], sine(100, cycles, np.where(cycles < 30, 0, 30)), atol=1e-8)
+    ring = (
+        take(disturbed(Disturbance("transient", 0.1, 0.005, repeat=0.4, phases="a", level=78)), 1) - healthy
+    )
+    assert ring[0, [599, 600, 3000, 3030]] == pytest.approx([0, 78 * 2**0.5, 78 * 2**0.5, 0], abs=1e-6)
+    assert not ring[1:].any()
+    # 2 Hz at its height for half a second gains half a cycle.
+    swung = take(disturbed(Disturbance("frequency_excursion", 0.1, 0.5, change=2)), 1)
+    np.testing.assert_allclose(swung[0, 3600:], -healthy[0, 3600:], atol=1e-8)

@@ -2,6 +2,8 @@ import signal
 
 import pytest
 
+from tests.support.schemas import faults
+
 DIP = '[[source.disturbances]]\nkind = "dip"\ntime = 0.3\nduration = 600\nlevel = 50'
 
 
@@ -21,3 +23,10 @@ def test_an_event_that_a_kill_left_open_is_ended_at_the_next_start(broker, subsc
     # One more period may have been committed, but not yet published.
     assert 0 <= ended["end"] - last_period["end"] < 1.1
     assert ended["duration"] == pytest.approx(ended["end"] - ended["start"])
+    (diagnosis,) = consumer.json("main/diagnosis", 1)
+    assert faults(diagnosis) == []
+    assert (diagnosis["event_id"], diagnosis["truncated"], diagnosis["origin"]) == (
+        ended["event_id"],
+        True,
+        None,
+    )

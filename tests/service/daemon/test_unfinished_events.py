@@ -25,7 +25,7 @@ async def killed(folder, step, at, start=NOW):
     async with Journal(config, lambda *_: None, {}) as journal:
         journal.add(map(flag_unset_clock, results))
         await journal.published()
-        return {event["kind"]: event for event in await unfinished_events(journal)}
+        return {event["kind"]: event for event in await unfinished_events(journal) if event.type == "event"}
 
 
 @pytest.mark.parametrize(("step", "start"), [(-120, NOW), (1, NOW), (3600, NOW), (NOW, 100)])
