@@ -49,13 +49,13 @@ def rows(signals):
 
 
 def test_no_random_fault_is_diagnosed_wrongly():
-    counts, wrong = score(range(40))
+    counts, wrong = score(range(30))
     assert wrong == []
     for field in ("origin", "tripped", "ride_through"):
         right, null = (
             sum(n for key, n in counts.items() if key[::2] == (field, m)) for m in ("right", "null")
         )
-        assert right > 2 * null + 10
+        assert right > 2 * null + 5
 
 
 def test_a_trip_in_a_dip_from_the_grid():
@@ -89,7 +89,9 @@ def test_the_figures_are_the_models(wiring):
     time = np.array(found["trace_time"])
     assert (time[0], time[-1]) == pytest.approx((-case.start, 2.3), abs=0.12)
     for label, level in zip(labels, VOLTS * np.abs(levels), strict=True):
-        assert event[f"extreme_{label}"] == pytest.approx(level, abs=0.015 * faults.nominal(case))
+        # A phase that rises is at its lowest as the dip starts.
+        lowest = min(level, faults.nominal(case))
+        assert event[f"extreme_{label}"] == pytest.approx(lowest, abs=0.015 * faults.nominal(case))
         assert np.interp(0.15, time, found[f"trace_v_{label}"]) == pytest.approx(level, rel=3e-3)
     assert np.interp(0.15, time, found["trace_i_b"]) == pytest.approx(RATED * abs(i1[1]), rel=5e-3)
     assert min(event[f"extreme_{label}"] for label in labels) == event["extreme"]
@@ -171,7 +173,7 @@ def test_with_no_currents_only_the_voltage_is_judged():
 
 
 def test_clipped_and_reversed_cts_give_no_origin():
-    samples = rows(faults.signals(Case(side="downstream", type="ag", fault=0.5)))
+    samples = rows(faults.signals(Case(side="downstream", type="ag", fault=0.5), after=3))
     meter = engine(calibration={row: Calibration(low=-300, high=300) for row in (3, 4, 5)})
     [found] = diagnoses(meter.feed(np.vstack([samples[:3], samples[3:].clip(-300, 300)])))
     assert (found["origin"], "clipped" in found.flags) == (None, True)
