@@ -111,11 +111,11 @@ class Simulator(PacedSource):
 
     def _samples(self, index: int, count: int) -> Samples:
         if not (self._solar and self._weather):
-            samples: Samples = self._mix @ self._waves(index, count)
-            return samples
+            plain: Samples = self._mix @ self._waves(index, count)
+            return plain
         margin = self._half_cycle
         waves = self._waves(index - margin, count + 2 * margin)
-        samples = self._mix @ waves[:, margin:-margin]
+        samples: Samples = self._mix @ waves[:, margin:-margin]
         _, sun = self._weather.at(index, count)
         for name, values in self._solar.samples(self._network, sun, waves, margin):
             if name in self._solar_rows:
