@@ -179,7 +179,7 @@ class Simulator(PacedSource):
     def _fault_currents(self, fault: Disturbance) -> UnitPhasors:
         """By conductor, the peak of the current that pulls the voltage down to the fault's level."""
         bolted = [sum(c.short_circuit.get(p, 0) for p in set(fault.phases)) for c in self._conductors]
-        return math.sqrt(2) * (1 - fault.level / 100) * np.array(bolted, dtype=complex)
+        return np.array([math.sqrt(2) * (1 - fault.level / 100) * each for each in bolted], dtype=complex)
 
     def _turning(self, before: Fraction, cycles: Samples) -> UnitPhasors:
         """exp(j·order·ωt) for each order. Whole orders are products of lower ones, which is cheap."""

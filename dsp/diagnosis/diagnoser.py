@@ -125,7 +125,7 @@ class Diagnoser:
         found: dict[str, Any] = {
             "event_id": event["event_id"],
             "kind": own.kind,
-            "truncated": own.end + MARGIN > self._history.now,
+            "truncated": bool(own.end + MARGIN > self._history.now),
             **_levels(scene),
             "phase_jump": jump,
             "origin": onset and origin(scene, onset),

@@ -229,3 +229,12 @@ def test_a_new_curve_holds_from_then_on():
     meter.set_ride_through(RideThrough(title="ours", low=[(0, 80)]))
     [found] = diagnoses(meter.feed(rows(scripted(DIP))))
     assert (found["curve"], found["ride_through"]) == ("ours", "not_required")
+
+
+@pytest.mark.parametrize("step", [-100, 3600])
+def test_a_step_of_the_clock_changes_no_finding(step):
+    samples, meter = rows(scripted([(0, 1), (1.5, 0.76), (2.5, 1)], [(0, 1), (1.6, 0)], seconds=6)), engine()
+    results = meter.feed(samples[:, : 2 * RATE]) + meter.step_time(step) + meter.feed(samples[:, 2 * RATE :])
+    [found] = diagnoses(results)
+    assert (found["origin"], found["tripped"], found["ride_through"]) == ("upstream", True, "required")
+    assert "clock" in found.flags

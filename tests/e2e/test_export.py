@@ -101,7 +101,7 @@ def test_bad_input_is_named(data, tmp_path):
         ({"circuits": ["solar"]}, "no circuit 'solar'; choose from: grid, .*pv"),
         (
             {"record_type": "energy"},
-            "no type 'energy'; choose from: audit, diagnosis, event, harmonics, interval, power, profile",
+            "no type 'energy'; choose from: audit, dc, diagnosis, event, harmonics, interval, power, profile",
         ),
         ({"form": "xlsx"}, "no format 'xlsx'; choose from: csv, jsonl"),
         ({"form": "csv", "as_json": True}, "contradicts"),

@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 
 from service.config.loading import load_config
+from service.daemon.reloadable import takers
+from service.daemon.settings import differing, settings_of
 from service.errors import InputError
 from service.metering.quality import configured_quality
 
@@ -47,3 +49,12 @@ def test_a_mistake_is_named(tmp_path, old, new, message):
 def test_an_unknown_name_lists_the_curves(tmp_path):
     with pytest.raises(InputError, match="ieee1547-ii, ieee1547-iii, itic"):
         curve(tmp_path, "ieee1547")
+
+
+def test_a_reload_sees_a_changed_file(tmp_path):
+    def settings(text):
+        curve(tmp_path, "curve.toml", text)
+        return settings_of(load_config(tmp_path / "meter.toml", {}), "salt")
+
+    [key] = differing(settings(SAMPLE), settings(SAMPLE.replace("85", "80")))
+    assert takers(key) == {"engine", "web"}
