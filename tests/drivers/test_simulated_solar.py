@@ -52,8 +52,9 @@ def test_the_dc_is_the_ac_and_its_losses_and_the_ac_is_clipped(wiring):
 @pytest.mark.parametrize(("kind", "left"), [("dip", 0.5), ("loss", 0), ("trip", 0), ("grid_fault", 0.6)])
 def test_the_strings_follow_a_disturbance(kind, left):
     _, ac, dc = plant(3, disturbances=[Disturbance(kind, 1, 1, level=50 * (left > 0))])
-    assert ac[15] == pytest.approx(plant(3)[1][15] * left, abs=1)
-    assert dc[15] == pytest.approx(ac[15] + losses(ac[15]), rel=1e-3)
+    given = plant(3)[1][15] * left
+    assert ac[15] == pytest.approx(given, abs=1)
+    assert dc[15] == pytest.approx(given + losses(given), rel=1e-3)
     assert dc.sum() == pytest.approx((ac + losses(ac)).sum(), rel=1e-3)
 
 
