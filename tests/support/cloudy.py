@@ -60,7 +60,7 @@ def check(folder, flicker, seconds, step):
         ("p_c", "max", watts.max(), 1e-2),
         ("pf_c", "mean", watts.mean() / (VOLTS * amperes.mean()), 1e-3),
         ("i_c", "mean", sqrt((amperes**2).mean()), 1e-3),
-        *((f"v_{x}", "min", VOLTS * share, 1e-2) for x, share in zip("abc", DIP, strict=True) if x != "b"),
+        *((f"v_{x}", "min", VOLTS * share, 1e-2) for x, share in zip("abc", DIP, strict=True)),
     ]:
         assert found["fields"][name][column] == pytest.approx([value] * count, rel=tolerance), (name, column)
     # By ten minutes first, since the flickermeter gives nothing for a part of the first ten.
