@@ -7,13 +7,17 @@ from typing import TYPE_CHECKING
 _MODULES = {
     "Calibration": "dsp.stream.calibration",
     "Circuit": "dsp.circuit",
+    "DcString": "dsp.solar.parts",
     "Engine": "dsp.engine",
     "HarmonicOptions": "dsp.options",
+    "Inverter": "dsp.solar.parts",
     "Measurement": "dsp.batch",
     "Mode": "dsp.result",
     "Result": "dsp.result",
     "RideThrough": "dsp.ride_through",
     "Rule": "dsp.events.rules",
+    "Signal": "dsp.solar.parts",
+    "Solar": "dsp.solar.parts",
     "Thresholds": "dsp.options",
     "Triggers": "dsp.options",
     "Wiring": "dsp.circuit",
@@ -36,6 +40,10 @@ if TYPE_CHECKING:
     from dsp.result import Mode as Mode
     from dsp.result import Result as Result
     from dsp.ride_through import RideThrough as RideThrough
+    from dsp.solar.parts import DcString as DcString
+    from dsp.solar.parts import Inverter as Inverter
+    from dsp.solar.parts import Signal as Signal
+    from dsp.solar.parts import Solar as Solar
     from dsp.stream.calibration import Calibration as Calibration
 else:
 

@@ -6,6 +6,7 @@ import math
 import warnings
 from bisect import bisect_right
 from collections.abc import Collection, Mapping, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,9 +34,13 @@ from dsp.options import (
 )
 from dsp.result import CLOCK, GAP, Mode, Result
 from dsp.ride_through import RideThrough
+from dsp.solar.parts import Solar
 from dsp.stream.calibration import Calibration
 from dsp.stream.input_stage import InputStage
 from dsp.stream.timeline import Timeline
+
+if TYPE_CHECKING:
+    from dsp.solar.periods import Periods
 
 LOWEST_RATE, HIGHEST_RATE = 400.0, 2e6
 
@@ -47,6 +52,8 @@ _BRIDGED_STEP = 1.0
 _LONGEST_BLOCK = 0.25
 # A first block with more channels than this, and no more samples, is probably transposed.
 _MANY_CHANNELS = 64
+# The solar side waits up to this many cycles for a bus, since together they cost less.
+_SOLAR_WAIT = 4
 
 
 def check_rate(rate: float) -> None:
@@ -60,6 +67,7 @@ def _check_parts(
     calibration: Mapping[int, Calibration],
     energy: Mapping[str, Mapping[str, float | None]],
     rules: Sequence[Rule],
+    solar: Solar | None = None,
 ) -> None:
     check_type("circuits", circuits, Collection)
     check_type("calibration", calibration, Mapping)
@@ -72,11 +80,16 @@ def _check_parts(
         check_type("each of rules", rule, Rule)
     for circuit in circuits:
         check_type("each of circuits", circuit, Circuit)
-        totals = energy.get(circuit.name, {})
-        check_type(f"energy[{circuit.name!r}]", totals, Mapping)
+    if solar is not None:
+        check_type("solar", solar, Solar)
+    if solar:
+        solar.check(circuits)
+    for owner in [each.name for each in circuits] + [each.name for each in (solar or Solar()).strings]:
+        totals = energy.get(owner, {})
+        check_type(f"energy[{owner!r}]", totals, Mapping)
         for field in ENERGY:
             if (total := totals.get(field.name)) is not None:
-                name = f"energy[{circuit.name!r}][{field.name!r}]"
+                name = f"energy[{owner!r}][{field.name!r}]"
                 check_number(name, total)
                 if total < 0:
                     raise ValueError(f"{name} must be 0 or more, not {total}")
@@ -105,6 +118,7 @@ class Engine:
         circuit_levels: By circuit, a pair of `thresholds` and `triggers` that it has in their place.
         diagnoses: Whether to give a `diagnosis` result about 2 s after each event.
         ride_through: The curve that a diagnosis judges by.
+        solar: Strings, signals and inverters. With some, `circuits` may be empty.
 
     >>> engine = Engine([Circuit(wiring="1p2w", channels={"va": 0}, nominal_voltage=120)], 6000)
     >>> volts = 120 * 2**0.5 * np.sin(2 * np.pi * 60 * np.arange(9000) / 6000)
@@ -132,14 +146,16 @@ class Engine:
         circuit_levels: Mapping[str, Levels] | None = None,
         diagnoses: bool = False,
         ride_through: RideThrough | None = None,
+        solar: Solar | None = None,
     ) -> None:
         check_rate(rate)
         check_number("start", start)
         # A float32 from a file's header would pass its seven digits on to every time.
         rate, start = float(rate), float(start)
-        _check_parts(circuits, calibration or {}, energy or {}, rules)
+        _check_parts(circuits, calibration or {}, energy or {}, rules, solar)
+        solar = solar or Solar()
         names = [circuit.name for circuit in circuits]
-        if not names or len(set(names)) < len(names):
+        if not (names or solar) or len(set(names)) < len(names):
             raise ValueError(f"circuits must be one or more, each with a name of its own, not {names}")
         options = Options(
             nominal_frequency,
@@ -156,7 +172,9 @@ class Engine:
 
         # Once it has freed a block this large, glibc reuses smaller ones instead of mapping each anew.
         np.empty(1 << 19)
-        self._rows = sorted({row for circuit in circuits for row in circuit.channels.values()})
+        alternating = {row for circuit in circuits for row in circuit.channels.values()}
+        self._rows = sorted(alternating | solar.rows)
+        self._steady = [n for n, row in enumerate(self._rows) if row not in alternating]
         self._calibration = [(calibration or {}).get(row, Calibration()) for row in self._rows]
         self._rate, self._names, self._cycle = rate, names, round(rate / nominal_frequency)
         self._timeline = Timeline(0, start, 1 / rate, rate)
@@ -171,7 +189,15 @@ class Engine:
             Bus(group, self._rows, self._timeline, options, mode, energy or {}) for group in groups.values()
         ]
         self._gaps, self._incidents = Gaps(self._timeline), Incidents()
-        self._alarms, self._mode = Alarms(rules, names), mode
+        self._solar: list[Periods] = []
+        if solar:
+            from dsp.solar.stage import solar_stage
+
+            self._solar = solar_stage(
+                solar, circuits, self._rows, self._timeline, options, mode, energy or {}
+            )
+        self._points = dict.fromkeys(names, "power") | solar.types
+        self._alarms, self._mode = Alarms(rules, self._points), mode
         self._inputs: InputStage | None = None
         self._next = self._due = self._next_check = 0
 
@@ -273,7 +299,7 @@ class Engine:
         """End the stream: the last, shorter period, and the windows, intervals and events that are open."""
         results = self._evaluate_alarms(self._close(0) + self._gap_events(math.inf))
         with np.errstate(all="ignore"):
-            intervals = [result for bus in self._buses for result in bus.close_intervals()]
+            intervals = self._close_intervals()
         return results + self._alarms.observe(intervals) + self._alarms.close() + intervals
 
     @property
@@ -296,9 +322,9 @@ class Engine:
         if self._inputs is not None:
             with np.errstate(all="ignore"):
                 results = self._measure(self._inputs, self._buses)
-                results += [result for bus in self._buses for result in bus.cut(CLOCK)]
+                results += self._cut(CLOCK)
                 if not 0 <= seconds <= _BRIDGED_STEP:
-                    results += [result for bus in self._buses for result in bus.close_intervals()]
+                    results += self._close_intervals()
         self._gaps.step_time()
         self._timeline.time += seconds
         self._plan()
@@ -316,18 +342,23 @@ class Engine:
         return sorted(results, key=lambda result: self._names.index(result.circuit))
 
     def _open(self, index: int) -> None:
-        self._inputs = InputStage(self._calibration, self._rate, index)
+        self._inputs = InputStage(self._calibration, self._rate, index, self._steady)
         self._next_check = index + round(CHECK_EVERY * self._rate)
         self._trigger = RmsChangeTrigger([bus.phase_rows for bus in self._buses])
         for bus in self._buses:
             bus.open(self._inputs)
+        for part in self._solar:
+            part.open(self._inputs)
         self._plan()
 
     def _plan(self) -> None:
         if self._inputs is not None:
             # Buses that are out of phase end a period up to a cycle apart. Together they cost less.
             dues = sorted(bus.due() for bus in self._buses)
-            due = dues[bisect_right(dues, dues[0] + 1.1 * self._cycle) - 1]
+            due = dues[bisect_right(dues, dues[0] + 1.1 * self._cycle) - 1] if dues else 0
+            if self._solar:
+                first = min(part.due() for part in self._solar)
+                due = due if dues and due <= first + _SOLAR_WAIT * self._cycle else first
             self._due = max(due + self._inputs.delay, self._inputs.end + 1)
 
     def _write(self, block: Real, results: list[Result]) -> None:
@@ -354,7 +385,10 @@ class Engine:
         inputs.process()
         ready = [bus for bus in self._buses if bus in early or bus.due() <= inputs.buffer.end]
         results = in_turns(bus.advance(early=bus in early) for bus in ready)
-        inputs.release(min(bus.oldest_needed for bus in self._buses))
+        results += [result for part in self._solar for result in part.advance()]
+        inputs.release(
+            min([bus.oldest_needed for bus in self._buses] + [each.oldest_needed for each in self._solar])
+        )
         return results
 
     def _evaluate_alarms(self, results: list[Result]) -> list[Result]:
@@ -367,15 +401,15 @@ class Engine:
         now = self._timeline.stamp(self._next if self._inputs is None else self._inputs.end)
         if at is not None and now < at < now + _LONGEST_BLOCK:
             now = at
-        for bus in self._buses:
-            bus.schedule.change(now, "MO02" if self.holding else self._mode)
+        for schedule in [bus.schedule for bus in self._buses] + [part.schedule for part in self._solar]:
+            schedule.change(now, "MO02" if self.holding else self._mode)
             if self._inputs is None:
-                bus.schedule.settle()
+                schedule.settle()
         self._plan()
 
     def _gap_events(self, now: float) -> list[Result]:
         event = self._gaps.take(now)
-        return [event.result(name) for name in self._names] if event else []
+        return [event.result(name) for name in self._points] if event else []
 
     @one_thread
     def _close(self, flags: int) -> list[Result]:
@@ -385,4 +419,12 @@ class Engine:
         with np.errstate(all="ignore"):
             inputs.process()
             results = in_turns(bus.advance(last=True) for bus in self._buses)
-            return results + [result for bus in self._buses for result in bus.cut(flags)]
+            return results + self._cut(flags)
+
+    def _cut(self, flags: int) -> list[Result]:
+        results = [result for bus in self._buses for result in bus.cut(flags)]
+        return results + [result for part in self._solar for result in part.cut(flags)]
+
+    def _close_intervals(self) -> list[Result]:
+        results = [result for bus in self._buses for result in bus.close_intervals()]
+        return results + [result for part in self._solar for result in part.gauge.close_profile()]

@@ -18,13 +18,17 @@ __all__ = [*dsp.__all__, "RecordedSignals", "analyze", "read", "records"]
 if TYPE_CHECKING:
     from dsp import Calibration as Calibration
     from dsp import Circuit as Circuit
+    from dsp import DcString as DcString
     from dsp import Engine as Engine
     from dsp import HarmonicOptions as HarmonicOptions
+    from dsp import Inverter as Inverter
     from dsp import Measurement as Measurement
     from dsp import Mode as Mode
     from dsp import Result as Result
     from dsp import RideThrough as RideThrough
     from dsp import Rule as Rule
+    from dsp import Signal as Signal
+    from dsp import Solar as Solar
     from dsp import Thresholds as Thresholds
     from dsp import Triggers as Triggers
     from dsp import Wiring as Wiring

@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
+from dsp.catalog import POINT_TYPES
 from dsp.events.record import Event
 from dsp.events.rules import Rule
 from dsp.result import CLOCK, Result
@@ -30,14 +31,15 @@ class Standing(NamedTuple):
 class _Alarm:
     """One rule on one circuit. A step of the clock does not count as time."""
 
-    def __init__(self, rule: Rule) -> None:
+    def __init__(self, rule: Rule, period: str) -> None:
+        """`period` is the type of the results that its circuit, string, signal or inverter gives a period."""
         self.rule = rule
         self.holds_mode = False
         self.onset: Result | None = None
         """The `power` result in which the condition last began, unless that came to nothing."""
         self.standing: Standing | None = None
         """Until its condition is found to hold, or to be gone."""
-        self._source, self._pace = rule.source, rule.pace
+        self._source, self._pace = rule.source, period if rule.pace == "power" else rule.pace
         self._raised = False
         self._cause: str | None = None
         self._first_cause = ""
@@ -89,7 +91,7 @@ class _Alarm:
             self.standing = None
             return self._end("cleared", "cleared as its hours ended")
         begins = cause and not (self._cause or self._raised or self.standing)
-        if begins and self._source == "power":
+        if begins and self._source in POINT_TYPES:
             self.onset = result
         self._set(cause, result.start, value)
         return self._judge(result.end)
@@ -217,7 +219,9 @@ class _Alarm:
 class Alarms:
     """The alarms of all rules, on all circuits."""
 
-    def __init__(self, rules: Sequence[Rule], circuits: Sequence[str]) -> None:
+    def __init__(self, rules: Sequence[Rule], circuits: Sequence[str] | Mapping[str, str]) -> None:
+        """A mapping gives each name's type of result for a period: `power`, `dc`, `signal` or `yield`."""
+        self._points = circuits if isinstance(circuits, Mapping) else dict.fromkeys(circuits, "power")
         self._alarms: dict[str, list[_Alarm]] = {circuit: [] for circuit in circuits}
         self._standing: list[Standing] = []
         self.set_rules(rules)
@@ -229,15 +233,18 @@ class Alarms:
             raise ValueError(f"rules must each have a name of their own, not {[rule.name for rule in rules]}")
         wanted: dict[str, list[Rule]] = {circuit: [] for circuit in circuits}
         for rule in rules:
-            for circuit in dict.fromkeys(rule.circuits or circuits):
-                if circuit not in self._alarms:
-                    raise ValueError(f"rule {rule.name}: no circuit {circuit!r} among {', '.join(circuits)}")
-                wanted[circuit].append(rule)
+            try:
+                for circuit, own in rule.on(self._points).items():
+                    wanted[circuit].append(own)
+            except ValueError as error:
+                raise ValueError(f"rule {rule.name}: {error}") from None
         ended = []
         for circuit in circuits:
             old = {alarm.rule.name: alarm for alarm in self._alarms[circuit]}
             self._alarms[circuit] = [
-                old.pop(rule.name) if rule.name in old and old[rule.name].adopt(rule) else _Alarm(rule)
+                old.pop(rule.name)
+                if rule.name in old and old[rule.name].adopt(rule)
+                else _Alarm(rule, self._points[circuit])
                 for rule in wanted[circuit]
             ]
             ended += [event.result(circuit) for alarm in old.values() for event in alarm.withdraw()]

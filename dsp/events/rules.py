@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
-from dsp.catalog import EVENT_KINDS, ORDERS, RECORDS, Field, Severity
+from dsp.catalog import EVENT_KINDS, ORDERS, POINT_TYPES, RECORDS, Field, Severity
 from dsp.checks import check_choice, check_index, check_name, check_number, check_type
 from dsp.result import Result
 
@@ -185,6 +185,44 @@ class Rule:
     @property
     def _span(self) -> str:
         return self.span or self._usual_span
+
+    def on(self, points: Mapping[str, str]) -> dict[str, Rule]:
+        """By name, the circuits, strings, signals and inverters that it watches, and the rule for each.
+
+        `points` gives each one's type of record for a period. Unless it names them, a rule watches all that
+        give its type of record; `p` is a circuit's, and events are too, where there are circuits.
+        """
+        for name in self.circuits or ():
+            if name not in points:
+                raise ValueError(f"no circuit {name!r} among {', '.join(points)}")
+        found = {name: self.for_point(points[name]) for name in self.circuits or points}
+        if self.circuits and (unfit := [name for name, rule in found.items() if rule is None]):
+            type = points[unfit[0]]
+            raise ValueError(
+                f"{unfit[0]} has no {self.field or self.event}"
+                + (f" in {self.record} records" if self.record else "")
+                + (f"; its fields are {', '.join(_numbers(type))}" if type != "power" else "")
+            )
+        if not self.circuits and self.source in ("power", "event", HEALTH) and "power" in points.values():
+            found = {name: rule for name, rule in found.items() if points[name] == "power"}
+        if not any(found.values()):
+            raise ValueError(
+                f"nothing in this meter gives {self.field or self.event} in {self.source} records"
+            )
+        return {name: rule for name, rule in found.items() if rule is not None}
+
+    def for_point(self, type: str) -> Rule | None:
+        """As it applies to a point that gives `type` for a period, if it can."""
+        types = POINT_TYPES[type]
+        if self.source == "event":
+            return self if type == "power" or self.event == "gap" else None
+        if self.source in (*types, HEALTH):
+            return self
+        if self.record is None and type != "power":
+            return next(
+                (replace(self, record=each) for each in types[:-1] if self.field in _numbers(each)), None
+            )
+        return None
 
     def has_span(self, result: Result) -> bool:
         return "span" not in result.values or result["span"] == self._span

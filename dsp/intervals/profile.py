@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from dsp.catalog import DELTAS, FIVE_MINUTES
 from dsp.result import Result, flag_names
@@ -32,17 +32,21 @@ class Stretch(NamedTuple):
 
     def result(self, circuit: str, before: Totals, after: Totals) -> Result:
         """The `profile` of totals that went from `before` to `after` in it."""
+        deltas = {
+            DELTAS[name]: None if total is None else total - (before.get(name) or 0.0)
+            for name, total in after.items()
+        }
+        return self.record("profile", circuit, {**after, **deltas})
+
+    def record(self, type: str, circuit: str, fields: Mapping[str, Any]) -> Result:
+        """A result over this time, which says how much of its five minutes was measured."""
         first, last = float(self.slot * FIVE_MINUTES), float((self.slot + 1) * FIVE_MINUTES)
         start = first if self.start < first + AT_TICK else self.start
         end = last if self.end > last - AT_TICK else self.end
         missing = max(self.end - self.start - self.measured, 0.0)
         measured = max(round(end - start - missing, 3), 0.0)
-        deltas = {
-            DELTAS[name]: None if total is None else total - (before.get(name) or 0.0)
-            for name, total in after.items()
-        }
-        values = {"complete": measured == FIVE_MINUTES, "measured": measured, **after, **deltas}
-        return Result("profile", circuit, start, end, flag_names(self.flags), values)
+        values = {"complete": measured == FIVE_MINUTES, "measured": measured, **fields}
+        return Result(type, circuit, start, end, flag_names(self.flags), values)
 
 
 class Profile:

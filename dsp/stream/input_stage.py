@@ -18,8 +18,10 @@ from dsp.stream.screening import Screen
 class InputStage:
     """`write` only scales and stores samples. `process` screens them, and undoes delays, for `buffer`."""
 
-    def __init__(self, channels: Sequence[Calibration], rate: float, index: int) -> None:
-        self._screen = Screen([each.limits for each in channels], rate)
+    def __init__(
+        self, channels: Sequence[Calibration], rate: float, index: int, steady: Sequence[int] = ()
+    ) -> None:
+        self._screen = Screen([each.limits for each in channels], rate, steady)
         self._calibrator = Calibrator(channels, rate)
         self._screened = index
         self._clipped: list[tuple[int, StreamIndex]] = []

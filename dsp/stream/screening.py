@@ -26,7 +26,11 @@ _SIDES = np.array([[1.0], [-1.0]])
 class Screen:
     """Follows the channels of one stream. Each block repeats the last `overlap` samples of the one before."""
 
-    def __init__(self, limits: Sequence[tuple[float, float]], rate: float) -> None:
+    def __init__(
+        self, limits: Sequence[tuple[float, float]], rate: float, steady: Sequence[int] = ()
+    ) -> None:
+        """The `steady` rows hold no wave, so a flat top there is no saturation."""
+        self._steady = list(steady)
         self.overlap = int(rate / 40)
         self._limits = limits
         self._any_limit = bool(np.isfinite(limits).any())
@@ -52,6 +56,8 @@ class Screen:
             yield from self._beyond_limits(block, crests)
 
         falls = crests - beside
+        if self._steady:
+            falls[self._steady] = np.inf
         if np.count_nonzero(falls < _NEARLY_LEVEL * heights):
             swings = crests + crests[:, ::-1]
             # The small side of a lopsided wave is a rectifier's pause, not a sensor at its limit.

@@ -19,6 +19,11 @@ class Timeline:
     interval: float
     rate: float
 
+    @property
+    def slack(self) -> float:
+        """The samples by which the rounding of a Unix time may move a position."""
+        return min(5e-7 * self.rate, 0.4)
+
     def stamp(self, position: float) -> float:
         return self.time + (position - self.index) * self.interval
 

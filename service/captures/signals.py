@@ -14,10 +14,15 @@ DEVICE = "pqmeter capture 1"
 def layout_of(meter: str, plan: Plan, info: StreamInfo) -> Layout:
     """Unit and phase follow the role: a device's own unit is that of its input, before the transducer."""
     signals = []
+    solar = {each.channel: (each.name, each.unit) for each in plan.solar.signals}
+    for string in plan.solar.strings:
+        solar |= {string.channels["v"]: (string.name, "V"), string.channels["i"]: (string.name, "A")}
     for row, (name, channel) in enumerate(zip(plan.channels, info.channels, strict=True)):
         uses = [(c.name, role) for c in plan.circuits for role, used in c.channels.items() if used == row]
         circuit, role = uses[0] if uses else ("", "")
         unit = {"v": "V", "i": "A"}.get(role[:1], channel.unit)
+        if not uses:
+            circuit, unit = solar.get(row, (circuit, unit))
         calibration = plan.calibration.get(name, UNCALIBRATED)
         skew = channel.skew - calibration.delay_us * 1e-6
         said = meanings([Channel(name, unit)]).get(name)

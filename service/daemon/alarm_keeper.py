@@ -29,9 +29,11 @@ class AlarmKeeper:
     """Use it with `async with`. With no `folder` it keeps no file. No fault of the disk raises anything."""
 
     def __init__(self, alarms: ActiveAlarms, plan: Plan, deliver: Deliver, folder: Path | None) -> None:
-        self._alarms, self._circuits = alarms, [circuit.name for circuit in plan.circuits]
+        self._alarms, self._points = alarms, plan.points
         self._rules = {rule.name: rule for rule in plan.quality.rules}
-        self._problems = ProblemAlarms(plan.quality.rules, self._circuits[0], deliver, alarms.drop_gone)
+        self._problems = ProblemAlarms(
+            plan.quality.rules, next(iter(self._points)), deliver, alarms.drop_gone
+        )
         self._path = folder and folder / alarm_file.FILE
         self._disk = Worker("alarms", capacity=1)
         self._changed = asyncio.Event()
@@ -95,7 +97,7 @@ class AlarmKeeper:
         self._problems.resume(self.standing(problems=True))
 
     def _covers(self, rule: Rule, circuit: str) -> bool:
-        return rule.problem is not None or circuit in (rule.circuits or self._circuits)
+        return rule.problem is not None or circuit in rule.on(self._points)
 
     def _note_change(self) -> None:
         self._alarms.saved.clear()

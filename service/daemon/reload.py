@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import logging
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -108,7 +108,7 @@ class Reloader:
         for name in names - {ENGINE}:
             self._outputs.check(name, config)
         # Hours go by the zone in force.
-        quality = _for_circuits(wanted.model_copy(update={"meter": config.meter}), config.circuits)
+        quality = _for_circuits(wanted.model_copy(update={"meter": config.meter}), config.points)
         return _Checked(config, settings, all_wanted, quality, names)
 
     async def _apply(self, checked: _Checked) -> None:
@@ -140,10 +140,13 @@ class Reloader:
             raise
 
 
-def _for_circuits(wanted: Config, running: Collection[str]) -> QualitySettings:
+def _for_circuits(wanted: Config, running: Mapping[str, str]) -> QualitySettings:
     """A rule may name a circuit that comes only with the next start."""
     quality, rules = configured_quality(wanted), []
     for rule in quality.rules:
-        if circuits := [name for name in rule.circuits or running if name in running]:
-            rules.append(replace(rule, circuits=circuits))
+        names = [
+            name for name in rule.circuits or running if name in running and rule.for_point(running[name])
+        ]
+        if names:
+            rules.append(replace(rule, circuits=rule.circuits and names))
     return replace(quality, rules=rules)

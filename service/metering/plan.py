@@ -31,6 +31,11 @@ class Plan:
     quality: QualitySettings = field(default_factory=QualitySettings)
     solar: Solar = field(default_factory=Solar)
 
+    @property
+    def points(self) -> dict[str, str]:
+        """By the name of each circuit, string, signal and inverter, the type of its record for a period."""
+        return {circuit.name: "power" for circuit in self.circuits} | self.solar.types
+
     def engine(
         self, info: StreamInfo, start: float, mode: Mode = "MO01", energy: EnergyTotals | None = None
     ) -> Engine:
@@ -49,6 +54,7 @@ class Plan:
                 mode=mode,
                 energy=energy,
                 profiles=True,
+                solar=self.solar,
                 diagnoses=True,
                 ride_through=self.quality.ride_through,
                 thresholds=self.quality.thresholds,

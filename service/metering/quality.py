@@ -37,9 +37,6 @@ class QualitySettings:
 
 
 def configured_quality(config: Config) -> QualitySettings:
-    for name, alarm in config.alarms.items():
-        if unknown := [circuit for circuit in alarm.circuits or () if circuit not in config.circuits]:
-            raise InputError(f"[alarms.{name}]: no circuit {unknown[0]!r} among {', '.join(config.circuits)}")
     quality = QualitySettings(
         _build("events", Thresholds, config.events),
         _build("harmonics", HarmonicOptions, config.harmonics),
@@ -108,6 +105,7 @@ def _rule(config: Config, name: str, hours: str | None = None, **keys: Any) -> R
         raise ValueError(f"problem must be one of {', '.join(PROBLEMS)}, not {rule.problem!r}")
     if rule.problem is not None and rule.circuits:
         raise ValueError("a problem is of the whole meter, so its rule takes no `circuits`")
+    rule.on(config.points)
     return rule
 
 

@@ -32,6 +32,10 @@ def apply_options(
     roles = _roles(channel or [])
 
     config = load_config(config_file)
+    if not config.circuits and (roles or wiring or voltage or rotation):
+        raise InputError(
+            "--channel, --wiring, --rotation and --voltage describe a circuit, but the configuration has none"
+        )
     if len(config.circuits) > 1 and (roles or wiring or voltage or rotation):
         raise InputError(
             f"--channel, --wiring, --rotation and --voltage describe one circuit, but the configuration has "

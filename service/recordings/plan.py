@@ -19,14 +19,17 @@ from service.config import CalibrationConfig, CircuitConfig, Config
 from service.errors import InputError
 from service.metering.channels import channel_named, listed
 from service.metering.plan import (
+    NOMINAL_FREQUENCY,
     UNCALIBRATED,
     Plan,
     calibration_by_channel,
+    channels_of,
     configured_roles,
     describe_roles,
     make_circuit,
 )
 from service.metering.quality import configured_quality
+from service.metering.solar import make_solar, solar_channels
 from service.recordings.names import meanings
 from service.recordings.roles import ALL_ROLES, CURRENTS, SettingHints, find_roles
 
@@ -49,8 +52,15 @@ def map_channels(
     channels = distinct(recording.info.channels)
     names = [channel.name for channel in channels]
     calibration = calibration_by_channel(config, names)
-    roles = {name: _roles(name, circuit, channels, given, hints) for name, circuit in config.circuits.items()}
-    rows = list(dict.fromkeys(channel for found in roles.values() for channel in found.values()))
+    solar = solar_channels(config, names)
+    # A string's volts and amperes must not be taken for a phase's.
+    taken = channels_of({name: solar[name] for name in config.strings})
+    others = [channel for channel in channels if channel.name not in taken]
+    roles = {
+        name: _roles(name, circuit, channels if circuit.channels else others, given, hints)
+        for name, circuit in config.circuits.items()
+    }
+    rows = channels_of({**roles, **solar})
     scaled = {name for name, each in calibration.items() if each.ratio or "gain" in each.model_fields_set}
     if recording.needs_gains and (unscaled := [channel for channel in rows if channel not in scaled]):
         log.warning("%s With no gain: %s", recording.needs_gains, listed(unscaled))
@@ -81,8 +91,13 @@ def plan_recording(
         circuits.append(circuit)
         supplies.append(supply)
 
-    frequency = config.meter.nominal_frequency or _nominal_frequency(recording, supplies, hints)
-    return Plan(rows, circuits, frequency, calibration, quality), [names.index(channel) for channel in rows]
+    frequency = config.meter.nominal_frequency or (
+        _nominal_frequency(recording, supplies, hints) if circuits else NOMINAL_FREQUENCY
+    )
+    solar = make_solar(config, solar_channels(config, names), rows)
+    return Plan(rows, circuits, frequency, calibration, quality, solar), [
+        names.index(channel) for channel in rows
+    ]
 
 
 def distinct(channels: Sequence[Channel]) -> list[Channel]:

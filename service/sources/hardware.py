@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 from service.config import Config
 from service.errors import InputError
 from service.metering.plan import (
@@ -13,13 +15,16 @@ from service.metering.plan import (
     make_circuit,
 )
 from service.metering.quality import configured_quality
+from service.metering.solar import make_solar, solar_channels
 
 
-def configured_plan(config: Config) -> Plan:
-    """Every circuit must give its channels and its nominal voltage."""
+def configured_plan(config: Config, known: Collection[str] | None = None) -> Plan:
+    """Every circuit must give its channels and its nominal voltage. `known` are the device's channels."""
     source = config.source
+    solar_channels(config, known)  # An unknown one is named with its own key.
+    channels = solar_channels(config)
     roles = {name: configured_roles(circuit) for name, circuit in config.circuits.items()}
-    rows, circuits = channels_of(roles), []
+    rows, circuits = channels_of({**roles, **channels}), []
     for name, circuit in config.circuits.items():
         if not circuit.channels or circuit.nominal_voltage is None:
             keys = [key for key in ("channels", "nominal_voltage") if not getattr(circuit, key)]
@@ -29,4 +34,5 @@ def configured_plan(config: Config) -> Plan:
             )
         circuits.append(make_circuit(name, circuit, roles[name], rows, circuit.nominal_voltage))
     frequency = config.meter.nominal_frequency or NOMINAL_FREQUENCY
-    return Plan(rows, circuits, frequency, calibration_by_channel(config, rows), configured_quality(config))
+    calibration, quality = calibration_by_channel(config, rows), configured_quality(config)
+    return Plan(rows, circuits, frequency, calibration, quality, make_solar(config, channels, rows))

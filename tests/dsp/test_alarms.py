@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from dsp import Circuit, Engine, Result, Rule
-from dsp.catalog import RECORDS
+from dsp.catalog import POINT_TYPES, RECORDS
 from dsp.events.alarms import Alarms, Standing
 
 
@@ -16,7 +16,8 @@ def periods(field, values, type="power", length=1, **fields):
 
 
 def judge(results, **rule):
-    return Alarms([Rule(name="r", **rule)], ["main"]).observe(results)
+    point = next((name for name, types in POINT_TYPES.items() if rule.get("record") in types), "power")
+    return Alarms([Rule(name="r", **rule)], {"main": point}).observe(results)
 
 
 def test_a_cleared_alarm_keeps_its_cause_and_worst_value():

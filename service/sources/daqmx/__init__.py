@@ -16,6 +16,8 @@ from service.sources.hardware import configured_plan
 _PEAKS = {"voltage": 400.0, "current": 14.0}
 # For a current sensor on a voltage input: the narrowest usual range, that of the NI 9238.
 _SENSOR_PEAK = 0.5
+# For a transmitter of irradiance or temperature: the usual 0 to 10 V.
+_SIGNAL_PEAK = 10.0
 
 
 def connect(config: Config, source: DaqmxConfig) -> tuple[Source, Plan]:
@@ -38,17 +40,22 @@ def inputs(source: DaqmxConfig, plan: Plan) -> list[Input]:
             raise InputError(f"source.inputs.{name}: channel {quoted(channel)} is set up twice")
         configured[channel] = settings
     found = []
+    paired = [each.channels for each in plan.circuits] + [each.channels for each in plan.solar.strings]
+    only_signals = plan.solar.rows.difference(*(channels.values() for channels in paired))
     for row, name in enumerate(plan.channels):
         settings = configured.get(name, DaqmxInputConfig())
         quantity = _quantity(plan, row)
         kind = settings.kind or quantity
         usual = _SENSOR_PEAK if (quantity, kind) == ("current", "voltage") else _PEAKS[kind]
+        if row in only_signals and kind == "voltage":
+            usual = _SIGNAL_PEAK
         found.append(Input(name, kind, settings.range or usual))
     return found
 
 
 def _quantity(plan: Plan, row: int) -> InputKind:
     roles = {role for circuit in plan.circuits for role, used in circuit.channels.items() if used == row}
+    roles |= {role for each in plan.solar.strings for role, used in each.channels.items() if used == row}
     currents = {role for role in roles if role.startswith("i")}
     if currents and currents != roles:
         raise InputError(f"channel {quoted(plan.channels[row])} cannot be both a voltage and a current")

@@ -12,7 +12,7 @@ from service.sources.hardware import configured_plan
 
 
 def connect(config: Config, source: PipeConfig) -> tuple[Source, Plan]:
-    plan = configured_plan(config)
+    plan = configured_plan(config, source.frame)
     return device(source, plan), plan
 
 

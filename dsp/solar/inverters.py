@@ -1,0 +1,120 @@
+"""An inverter's two sides and its sun, all weighed over the same samples."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from dsp.circuit import Circuit
+from dsp.conductors import CURRENTS, VOLTAGES, Conductors
+from dsp.intervals.profile import Stretch
+from dsp.result import Result, without_nan
+from dsp.solar.parts import Inverter, Solar
+from dsp.solar.periods import Gauge
+from dsp.solar.weights import SOFT_REACH, soft, soft_between_gaps
+from dsp.stream.input_stage import InputStage
+from dsp.stream.timeline import Timeline
+
+STANDARD_SUN = 1000.0
+"""W/m², at which modules give their peak power."""
+DARK = 20.0
+"""W/m², below which there is no performance ratio."""
+TRICKLE = 0.01
+"""The share of the peak power below which sensors' offsets would rule the efficiency."""
+LEAST_POWER = 10.0
+"""Watts. Less is a trickle where the peak power is not known."""
+
+
+def yield_profile(name: str, stretch: Stretch, sums: Sequence[float], peak_power: float | None) -> Result:
+    """`sums` are DC energy, AC energy and irradiation, in W·s and W·s/m²; NaN for what is not measured."""
+    names = ("dc_energy", "ac_energy", "irradiation")
+    values = without_nan({field: total / 3600 for field, total in zip(names, sums, strict=True)})
+    return stretch.record("yield_profile", name, values | {"peak_power": peak_power})
+
+
+class InverterGauge(Gauge):
+    type = "yield"
+
+    def __init__(
+        self,
+        inverter: Inverter,
+        solar: Solar,
+        circuit: Circuit,
+        rows: Sequence[int],
+        timeline: Timeline,
+        frequency: float,
+    ) -> None:
+        strings = [each.channels for each in solar.strings if each.name in inverter.strings]
+        sun = [each.channel for each in solar.signals if each.name == inverter.irradiance]
+        ac = sorted(set(circuit.channels.values()))
+        matrix = Conductors(circuit, ac).matrix
+        form = -matrix[:, VOLTAGES] @ matrix[:, CURRENTS].T
+        pairs = [(0, each["v"], each["i"], 1.0) for each in strings]
+        pairs += [(1, ac[v], ac[i], form.item(v, i)) for v, i in np.argwhere(np.abs(form) > 1e-9).tolist()]
+        used = sorted({*sun, *(row for _, v, i, _ in pairs for row in (v, i))})
+        super().__init__(inverter.name, [rows.index(row) for row in used], timeline)
+        self._pairs = [(side, rows.index(v), rows.index(i), factor) for side, v, i, factor in pairs]
+        self._sun = rows.index(sun[0]) if sun else None
+        self._cycle = timeline.rate / frequency
+        self.reach = SOFT_REACH * self._cycle
+        self._peak_power = None if inverter.peak_power is None else float(inverter.peak_power)
+        self._highest = 0.0
+        # Each holds the sums of DC power, AC power and irradiance over time, and that time.
+        self._last, self._period, self._booked = np.zeros((3, 4))
+        self._open: Stretch | None = None
+
+    def add(self, inputs: InputStage, start: float, end: float) -> float:
+        buffer = inputs.buffer
+        first = max(math.floor(start - self.reach), buffer.start)
+        samples = buffer.view(first, min(math.ceil(end + self.reach) + 1, buffer.end))
+        share = 1.0
+        if any(math.isnan(samples[row].sum()) for row in self.rows):
+            valid = ~np.isnan(samples[self.rows]).any(axis=0)
+            samples, weights = (
+                np.nan_to_num(samples),
+                soft_between_gaps(first, valid, start, end, self._cycle),
+            )
+            share = min(float(weights.sum() / (end - start)), 1.0)
+        else:
+            weights = soft(first, samples.shape[1], start, end, self._cycle)
+        sums = np.array(
+            [0, 0, math.nan if self._sun is None else samples[self._sun] @ weights, weights.sum()]
+        )
+        for side, v, i, factor in self._pairs:
+            sums[side] += factor * ((samples[v] * samples[i]) @ weights)
+        self._last = sums / self.timeline.rate
+        self._period += self._last
+        return share
+
+    def close_period(self) -> dict[str, Any]:
+        (*sums, seconds), self._period = self._period.tolist(), np.zeros(4)
+        p_dc, p_ac, sun = (each / seconds if seconds > 1e-9 else math.nan for each in sums)
+        self._highest = max(self._highest, p_dc)
+        peak, given = self._peak_power, max(p_ac, 0.0)
+        trickle = TRICKLE * peak if peak else max(TRICKLE * self._highest, LEAST_POWER)
+        # An inverter that draws much from both sides is charging something, or its CTs are reversed.
+        efficiency = 100 * given / p_dc if p_dc >= trickle and p_ac > -trickle else math.nan
+        ratio = 100 * given / peak * STANDARD_SUN / sun if peak and sun >= DARK else math.nan
+        return without_nan(
+            {
+                "p_dc": p_dc,
+                "p_ac": p_ac,
+                "efficiency": efficiency,
+                "performance_ratio": ratio,
+                "irradiance": sun,
+                "measured": max(seconds, 0.0),
+            }
+        )
+
+    def book(self, stretch: Stretch) -> None:
+        self._open = stretch if self._open is None else self._open.joined(stretch)
+        self._booked += self._last
+
+    def close_profile(self, keep: int | None = None) -> Iterator[Result]:
+        if self._open is not None and self._open.slot != keep:
+            result = yield_profile(self.name, self._open, self._booked[:3].tolist(), self._peak_power)
+            self._open, self._booked = None, np.zeros(4)
+            yield result
