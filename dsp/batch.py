@@ -55,6 +55,10 @@ class Measurement:
         profiles = [result for result in results if result.type == "profile"]
         diagnoses = [result for result in results if result.type == "diagnosis"]
         others = [result for result in results if result.type not in ("summary", "profile", "diagnosis")]
+        if not summaries:
+            # Only strings and signals were measured.
+            start, end = min(each.start for each in results), max(each.end for each in results)
+            summaries = [Result("summary", "", start, end, (), {})]
         return cls(summaries[0], others, summaries[1:], profiles, diagnoses)
 
     @property
@@ -78,8 +82,8 @@ class Measurement:
         """The results of one type as equally long columns, ready for `pandas.DataFrame`.
 
         Args:
-            type: `power`, `harmonics`, `interval`, `profile`, `diagnosis`, `summary`, or `event` for each
-                event once, as it ended.
+            type: `power`, `harmonics`, `interval`, `profile`, `diagnosis`, `summary`, `dc`, `signal`,
+                `yield`, `yield_profile`, or `event` for each event once, as it ended.
 
         Returns:
             An array for `circuit`, `start`, `end`, `flags` and each field. An undefined number is NaN, and
@@ -93,10 +97,12 @@ class Measurement:
             raise ValueError(f"type must be one of {', '.join(types)}, not {type!r}")
         others = (self.summary, *self.other_summaries, *self.results, *self.profiles, *self.diagnoses)
         every = self.events if type == "event" else others
-        return columns(type, [result for result in every if result.type == type])
+        return columns(type, [result for result in every if result.type == type and result.values])
 
     def __repr__(self) -> str:
-        circuits = ", ".join(summary.circuit for summary in (self.summary, *self.other_summaries))
+        circuits = (
+            ", ".join(summary.circuit for summary in (self.summary, *self.other_summaries)) or "no circuit"
+        )
         return (
             f"<Measurement of {circuits}, {self.summary.end - self.summary.start:.3f} s: "
             f"{len(self.power)} power, {len(self.harmonics)} harmonics, "

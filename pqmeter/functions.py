@@ -136,7 +136,7 @@ def analyze(
 
     Args:
         path: A CSV, COMTRADE, TDMS, LVM or WAV file. It is read piece by piece.
-        config: A meter's TOML file, for its circuits, calibration, thresholds and alarm rules.
+        config: A meter's TOML file, for its circuits, solar side, calibration, thresholds and alarm rules.
         channel: The channel of a role, as in `{"va": "U1"}`. `{"ia": ""}` leaves the currents out.
         wiring: `3p4w`, `3p3w`, `2p3w` or `1p2w`.
         rate: Samples a second, for a file with no time or a wrong one.
@@ -170,7 +170,8 @@ def records(
 
     Args:
         config: The meter's TOML file, which says where its journal is. None is the demonstration's.
-        type: `power`, `harmonics`, `interval`, `profile`, `event` or `diagnosis`.
+        type: `power`, `harmonics`, `interval`, `profile`, `event`, `diagnosis`, `dc`, `signal`, `yield`
+            or `yield_profile`.
         circuit: A name or a list of names. By default all, merged by `start`.
         start: Only records that start at this time or later: Unix seconds, a date or datetime (in
             `meter.timezone` if it has no zone), or text such as `2026-03-01T08:00-03:00` or `24h`.

@@ -9,10 +9,11 @@ from dsp.catalog.events import EVENT_KINDS, FLAGS, SEVERITIES, EventKind, Flag, 
 from dsp.catalog.field import CONDUCTORS, LINES, ORDERS, PHASES, Field, Metric, Presence, Sensor
 from dsp.catalog.power import ENERGY, HEADLINE, IEEE_1459, Mode
 from dsp.catalog.profile import DELTAS, FIVE_MINUTES
-from dsp.catalog.records import ENVELOPE, POINT_TYPES, POWER_NUMBERS, RECORDS, RecordType
+from dsp.catalog.records import COUNTING, ENVELOPE, POINT_TYPES, POWER_NUMBERS, PROFILES, RECORDS, RecordType
 
 __all__ = [
     "CONDUCTORS",
+    "COUNTING",
     "DELTAS",
     "DIAGNOSED",
     "ENERGY",
@@ -27,6 +28,7 @@ __all__ = [
     "PHASES",
     "POINT_TYPES",
     "POWER_NUMBERS",
+    "PROFILES",
     "RECORDS",
     "SEVERITIES",
     "EventKind",

@@ -66,6 +66,10 @@ POINT_TYPES = {
     "yield": ("yield", "yield_profile", "event"),
 }
 """The types that a circuit, a string, a signal and an inverter give, by the one that each gives a period."""
+COUNTING = ("power", "dc")
+"""Those of them that hold energy totals."""
+PROFILES = ("profile", "yield_profile")
+"""The types for five minutes of the clock, which are kept for years."""
 
 POWER_NUMBERS = {field.name: field for field in POWER if field.is_number}
 """The fields of a `power` record that can be watched, plotted or shown as a reading."""

@@ -28,6 +28,24 @@ LEAST_POWER = 10.0
 """Watts. Less is a trickle where the peak power is not known."""
 
 
+def ratios(
+    p_dc: float | None, p_ac: float | None, sun: float | None, peak_power: float | None, highest: float = 0.0
+) -> tuple[float | None, float | None]:
+    """Efficiency and the performance ratio in percent, from means over the same time.
+
+    The `highest` DC power stands in for a peak power that is not known.
+    """
+    if p_dc is None or p_ac is None:
+        return None, None
+    given = 100 * max(p_ac, 0.0)
+    trickle = TRICKLE * peak_power if peak_power else max(TRICKLE * highest, LEAST_POWER)
+    # An inverter that draws much from both sides is charging something, or its CTs are reversed.
+    efficiency = given / p_dc if p_dc >= trickle and p_ac > -trickle else None
+    if peak_power is None or sun is None or sun < DARK:
+        return efficiency, None
+    return efficiency, given / peak_power * STANDARD_SUN / sun
+
+
 def yield_profile(name: str, stretch: Stretch, sums: Sequence[float], peak_power: float | None) -> Result:
     """`sums` are DC energy, AC energy and irradiation, in W·s and W·s/m²; NaN for what is not measured."""
     names = ("dc_energy", "ac_energy", "irradiation")
@@ -91,23 +109,17 @@ class InverterGauge(Gauge):
 
     def close_period(self) -> dict[str, Any]:
         (*sums, seconds), self._period = self._period.tolist(), np.zeros(4)
-        p_dc, p_ac, sun = (each / seconds if seconds > 1e-9 else math.nan for each in sums)
-        self._highest = max(self._highest, p_dc)
-        peak, given = self._peak_power, max(p_ac, 0.0)
-        trickle = TRICKLE * peak if peak else max(TRICKLE * self._highest, LEAST_POWER)
-        # An inverter that draws much from both sides is charging something, or its CTs are reversed.
-        efficiency = 100 * given / p_dc if p_dc >= trickle and p_ac > -trickle else math.nan
-        ratio = 100 * given / peak * STANDARD_SUN / sun if peak and sun >= DARK else math.nan
-        return without_nan(
-            {
-                "p_dc": p_dc,
-                "p_ac": p_ac,
-                "efficiency": efficiency,
-                "performance_ratio": ratio,
-                "irradiance": sun,
-                "measured": max(seconds, 0.0),
-            }
-        )
+        p_dc, p_ac, sun = (each / seconds if seconds > 1e-9 and each == each else None for each in sums)
+        self._highest = max(self._highest, p_dc or 0.0)
+        efficiency, ratio = ratios(p_dc, p_ac, sun, self._peak_power, self._highest)
+        return {
+            "p_dc": p_dc,
+            "p_ac": p_ac,
+            "efficiency": efficiency,
+            "performance_ratio": ratio,
+            "irradiance": sun,
+            "measured": max(seconds, 0.0),
+        }
 
     def book(self, stretch: Stretch) -> None:
         self._open = stretch if self._open is None else self._open.joined(stretch)

@@ -21,7 +21,7 @@ from service.cli.recording import (
 from service.options import parse_mode
 
 if TYPE_CHECKING:
-    from dsp import Circuit, Mode, Result
+    from dsp import Circuit, Mode, Result, Solar
     from service.recordings.analysis import Analysis
 
 
@@ -81,21 +81,23 @@ def _report(analysis: "Analysis", meter: str, mode: "Mode", as_json: bool) -> No
                 if result.type == "summary" and (note := rotation_note(result, circuits[result.circuit])):
                     print(f"{result.circuit}: {note}", file=sys.stderr)
         else:
-            tables = _tables(results, analysis.plan.circuits)
+            tables = _tables(results, analysis.plan.circuits, analysis.plan.solar)
     if not as_json:
         # A circuit's or a rule's name may have letters that the terminal's encoding lacks.
         sys.stdout.buffer.write("\n".join(tables).encode(sys.stdout.encoding, "replace"))
     sys.stdout.flush()
 
 
-def _tables(results: Iterable["Result"], circuits: Sequence["Circuit"]) -> list[str]:
+def _tables(results: Iterable["Result"], circuits: Sequence["Circuit"], solar: "Solar") -> list[str]:
     from service.cli.event_table import EventSummary
+    from service.cli.solar_table import SolarSummary
     from service.cli.summary_table import render_summary
 
     findings = {circuit.name: EventSummary(circuit) for circuit in circuits}
-    summaries = {}
+    summaries, solar_side = {}, SolarSummary(solar)
     for result in results:
-        findings[result.circuit].add(result)
+        findings.get(result.circuit, solar_side).add(result)
         if result.type == "summary":
             summaries[result.circuit] = result
-    return [render_summary(summaries[each.name], each, findings[each.name].parts()) for each in circuits]
+    tables = [render_summary(summaries[each.name], each, findings[each.name].parts()) for each in circuits]
+    return [*tables, solar_side.render()] if solar else tables

@@ -103,7 +103,7 @@ def export(
     given = context and context.get_parameter_source("record_type")
     if span is not None and given and given.name == "DEFAULT":
         record_type = "interval"
-    selection = Selection(reader, record_type, circuits or (), since, until, config.circuits, span)
+    selection = Selection(reader, record_type, circuits or (), since, until, config.points, span)
     first = next(iter(selection), None)
     choice = FieldChoice(fields, record_type, json.loads(first.payload) if first else ()) if fields else None
 

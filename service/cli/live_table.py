@@ -10,8 +10,9 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from service.cli.readout import alarm_line, fixed, flags, moment, reading, text
+from service.cli.readout import SOLAR_LINES, alarm_line, fixed, flags, moment, reading, solar_readings, text
 from service.config.models import MAX_CIRCUITS
+from service.config.solar import MOST
 from service.outputs.mqtt.remote import RemoteMeter
 
 if TYPE_CHECKING:
@@ -39,7 +40,7 @@ async def show_table(meter: RemoteMeter, name: str) -> None:
         async for record in meter.updates():
             if record is not None:
                 latest[text(record.get("circuit"))] = record
-                if len(latest) > MAX_CIRCUITS:
+                if len(latest) > MAX_CIRCUITS + sum(MOST.values()):
                     del latest[next(iter(latest))]
             live.update(_screen(meter, name, latest), refresh=True)
 
@@ -51,8 +52,25 @@ def _screen(meter: RemoteMeter, name: str, latest: dict[str, Record]) -> Rendera
     if not latest:
         return Group(heading, *alarms, Text("Waiting for the first record...", "dim"))
     # Tables by phase for more than one circuit would not fit a terminal's 24 lines.
-    body = _phases(*next(iter(latest.items()))) if len(latest) == 1 else _circuits(latest)
-    return Group(heading, *alarms, body)
+    circuits = dict(
+        [each for each in latest.items() if each[1].get("type") not in SOLAR_LINES][-MAX_CIRCUITS:]
+    )
+    body = []
+    if circuits:
+        body.append(_phases(*next(iter(circuits.items()))) if len(circuits) == 1 else _circuits(circuits))
+    if solar := {name: record for name, record in latest.items() if record.get("type") in SOLAR_LINES}:
+        body.append(_solar(solar))
+    return Group(heading, *alarms, *body)
+
+
+def _solar(latest: dict[str, Record]) -> RenderableType:
+    table = Table(box=None, show_header=False, padding=(0, 0, 0, 2))
+    # Inverters first, since a terminal may be too short for all the strings.
+    for name, record in sorted(
+        latest.items(), key=lambda each: (each[1]["type"] != "yield", each[1]["type"], each[0])
+    ):
+        table.add_row(Text(name), Text(solar_readings(record)), Text(" ".join(flags(record)), "bold yellow"))
+    return table
 
 
 def _alarms(active: list[Record]) -> list[Text]:

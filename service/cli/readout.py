@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from dsp.catalog import POWER_NUMBERS
+from dsp.catalog import POWER_NUMBERS, RECORDS
 from service.times import show_time
 
 UNDEFINED = "-"
@@ -13,11 +13,17 @@ UNDEFINED = "-"
 # Field, decimals.
 _LINE = (("frequency", 3), ("p", 1), ("q", 1), ("s", 1), ("pf", 4), ("thd_v", 2), ("thd_i", 2))
 _PHASES = tuple((f"{quantity}_{phase}", 2) for quantity in "vi" for phase in "abc")
+SOLAR_LINES = {
+    "dc": (("v", 2), ("i", 3), ("p", 1)),
+    "signal": (("mean", 3), ("min", 3), ("max", 3)),
+    "yield": (("p_dc", 1), ("p_ac", 1), ("efficiency", 2), ("performance_ratio", 2)),
+}
 
 
 def line(record: Mapping[str, Any]) -> str:
     """The time, the circuit and the mode, then `field=value` in the record's own names and units."""
-    fields = [*_LINE, *(field for field in _PHASES if record.get(field[0]) is not None)]
+    phases = (field for field in _PHASES if record.get(field[0]) is not None)
+    fields = SOLAR_LINES.get(text(record.get("type"))) or (*_LINE, *phases)
     return " ".join(
         [
             moment(record.get("end")),
@@ -27,6 +33,19 @@ def line(record: Mapping[str, Any]) -> str:
             f"flags={','.join(flags(record)) or UNDEFINED}",
         ]
     )
+
+
+def solar_readings(record: Mapping[str, Any]) -> str:
+    """The main values of a `dc`, `signal` or `yield` record, with their units."""
+    if record["type"] == "signal":
+        mean = record.get("mean")
+        return f"{mean:z.5g} {text(record.get('unit'))}".rstrip() if isinstance(mean, float) else UNDEFINED
+    parts = []
+    for name, _ in SOLAR_LINES[record["type"]]:
+        field, value = RECORDS[record["type"]].fields[name], record.get(name)
+        shown = fixed(value, 1, "%") if field.unit == "%" else scaled(value, field.unit or "")
+        parts.append(f"{field.symbol} {shown}")
+    return "   ".join(parts)
 
 
 def alarm_line(alarm: Mapping[str, Any]) -> str:

@@ -107,7 +107,7 @@ def report(
 
     # A file may come from any meter, so only a configuration that was named describes it.
     described = config_file is not None or file is None
-    configured = config.circuits.get(stream.circuit or next(iter(config.circuits))) if described else None
+    configured = config.circuits.get(stream.circuit or next(iter(config.circuits), "")) if described else None
     inputs = Inputs(
         voltage=voltage or _nominal_voltage(config, configured.nominal_voltage if configured else None, file),
         wiring=wired or (configured.wiring if configured else None),

@@ -67,7 +67,7 @@ def _print_addresses(config: Config, file: Path | None) -> None:
         page = f"\n  With no web.token_file, the page cannot set the mode.{page}"
     print(
         f"Meter {config.meter.id} is running (source: {config.source.driver}; "
-        f"circuits: {', '.join(config.circuits)}). Ctrl-C stops it.\n"
+        f"circuits: {', '.join(config.circuits) or 'none'}). Ctrl-C stops it.\n"
         f"  Broker     {mqtt.address}{' (embedded)' if mqtt.embedded else ''}\n"
         f"  Subscribe  mosquitto_sub -h {mqtt.host} -p {mqtt.port} -v -t '{topic}'\n"
         f"  Watch      {command} watch{option}\n"

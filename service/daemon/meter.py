@@ -28,6 +28,7 @@ from service.daemon.reload import Reloader
 from service.daemon.rotation import RotationMonitor
 from service.daemon.settings import config_hash
 from service.daemon.trail import AuditTrail
+from service.daemon.unbooked import unbooked_yields
 from service.daemon.unfinished import unfinished_events
 from service.daemon.watchdog import supervised
 from service.journal.journal import Journal
@@ -57,7 +58,7 @@ async def serve(
     plan = setup.plan
     outputs, latest, rotation = (
         Dispatcher(config),
-        LatestValues(plan.circuits),
+        LatestValues(plan.circuits, plan.solar),
         RotationMonitor(plan.circuits),
     )
 
@@ -79,13 +80,14 @@ async def serve(
         captures = Capturer(config, plan)
         parts.push_async_callback(asyncio.to_thread, captures.close)
 
-        mode_events = ModeEvents(config.circuits, deliver, captures)
+        mode_events = ModeEvents(config.circuits or config.points, deliver, captures)
         switch = ModeSwitch([journal.keep_mode, mode_events.record] if journal else [mode_events.record])
         parts.callback(switch.stop_timer)
         if journal:
             switch.resume(*journal.mode)
             journal.open_books()
             deliver(await unfinished_events(journal))
+            deliver(await unbooked_yields(journal, plan.solar))
             journal.start_auditing()
 
         pipeline = Pipeline(setup, switch, deliver, captures, keeper.standing(), alarms.drop_gone)

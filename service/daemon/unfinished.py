@@ -8,7 +8,7 @@ from contextlib import suppress
 from pydantic_core import from_json
 
 from dsp import Result
-from dsp.catalog import DIAGNOSED, EVENT_KINDS, LINES, PHASES, RECORDS
+from dsp.catalog import DIAGNOSED, EVENT_KINDS, LINES, PHASES, POINT_TYPES, RECORDS
 from dsp.result import FLAGS
 from service.core.records import ENVELOPE, Record
 from service.errors import Failure
@@ -33,7 +33,7 @@ async def unfinished_events(journal: Journal) -> list[Result]:
         for circuit, first in journal.open_from.items():
             seen: set[str] = set()
             started = []
-            async for event in _newest_first(journal, circuit, "event", first):
+            async for event in newest_first(journal, circuit, "event", first):
                 if event["event_id"] not in seen and event["state"] == "started":
                     started.append(event)
                 seen.add(event["event_id"])
@@ -54,7 +54,7 @@ async def _lasted(journal: Journal, event: Record) -> tuple[float, bool]:
     found: tuple[float, bool] | None = None
     later: Record | None = None
     end, shift, stepped = start, 0.0, False
-    async for period in _newest_first(journal, circuit, "power"):
+    async for period in newest_first(journal, circuit, await _period_type(journal, circuit)):
         if later is None:
             # The event may have begun in the period that was lost.
             end = period["end"]
@@ -85,10 +85,17 @@ async def _lasted(journal: Journal, event: Record) -> tuple[float, bool]:
 async def _ran_since(journal: Journal, event: Record) -> float | None:
     """Seconds of running from the storing of an event's record to that of the last period."""
     circuit = event["circuit"]
-    periods = await journal.held(circuit, "power")
-    last = periods and await journal.written(circuit, "power", periods.last)
+    type = await _period_type(journal, circuit)
+    periods = await journal.held(circuit, type)
+    last = periods and await journal.written(circuit, type, periods.last)
     first = await journal.written(circuit, "event", event["seq"])
     return None if first is None else max(float((last or first) - first), 0.0)
+
+
+async def _period_type(journal: Journal, name: str) -> str:
+    """By what is stored, since the name may have left the configuration."""
+    held = [type for type in POINT_TYPES if await journal.held(name, type)]
+    return held[0] if held else "power"
 
 
 def _lost_between(period: Record, later: Record) -> bool:
@@ -99,7 +106,7 @@ def _lost_between(period: Record, later: Record) -> bool:
 async def _intervals_with_steps(journal: Journal, circuit: str, start: float) -> list[Record]:
     """Those flagged `clock` that end after `start`. Only a small step forward does not end one."""
     intervals = []
-    async for interval in _newest_first(journal, circuit, "interval"):
+    async for interval in newest_first(journal, circuit, "interval"):
         if "clock" not in interval["flags"]:
             if interval["span"] == "2h" and interval["end"] <= start:
                 break
@@ -108,7 +115,7 @@ async def _intervals_with_steps(journal: Journal, circuit: str, start: float) ->
     return intervals
 
 
-async def _newest_first(journal: Journal, circuit: str, kind: str, first: int = 0) -> AsyncIterator[Record]:
+async def newest_first(journal: Journal, circuit: str, kind: str, first: int = 0) -> AsyncIterator[Record]:
     if (held := await journal.held(circuit, kind)) is None:
         return
     first = max(held.first, first)

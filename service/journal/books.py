@@ -6,7 +6,7 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, TypedDict
 
-from dsp.catalog import DELTAS, FIVE_MINUTES
+from dsp.catalog import COUNTING, DELTAS, FIVE_MINUTES
 from dsp.intervals.profile import AT_TICK, Stretch
 from dsp.result import FLAGS, Result
 
@@ -20,7 +20,7 @@ _LOOK_BACK = FIVE_MINUTES + 60
 
 
 class Book(TypedDict):
-    """A circuit's, as `journal.state` holds it. It is replaced and never changed, so copies may share it."""
+    """A circuit's or a string's in `journal.state`. It is never changed, so copies may share it."""
 
     booked: dict[str, float | None]
     """The totals that the next profile counts from."""
@@ -31,7 +31,7 @@ class Book(TypedDict):
     """The `Stretch` that led from `booked` to `totals`."""
     power: int
     profile: int
-    """The last `seq` of each type that is taken in."""
+    """The last `seq` of each type that is taken in. A string's `dc` counts as `power`."""
 
 
 def opened(totals: Mapping[str, Any], power: int, profile: int, end: float | None = None) -> Book:
@@ -43,7 +43,7 @@ def opened(totals: Mapping[str, Any], power: int, profile: int, end: float | Non
 def follow(book: Book, record: Record) -> Book:
     if record["type"] == "profile":
         return opened(record, book["power"], record["seq"], record["end"])
-    if record["type"] != "power":
+    if record["type"] not in COUNTING:
         return book
     start, end, booked = record["start"], record["end"], book["booked"]
     if book["open"] is None and book["booked_to"] is not None and start < book["booked_to"] < end:
@@ -68,8 +68,8 @@ def missing_profile(circuit: str, book: Book) -> list[Result]:
     return [Stretch(*book["open"]).result(circuit, book["booked"], book["totals"])]
 
 
-def catch_up(books: dict[str, Book], circuit: str, database: Database) -> None:
-    """Take in the records that were stored after the book was saved.
+def catch_up(books: dict[str, Book], circuit: str, type: str, database: Database) -> None:
+    """Take in the records that were stored after the book was saved. `type` is that of the periods.
 
     With neither a book nor a profile, the totals are from before there were profiles, and stay out of them.
     """
@@ -80,7 +80,7 @@ def catch_up(books: dict[str, Book], circuit: str, database: Database) -> None:
     if book is None:
         return
     periods: list[Record] = []
-    for period in _newest_first(database, circuit, "power", book["power"]):
+    for period in _newest_first(database, circuit, type, book["power"]):
         if profile is not None and _is_booked(period, profile):
             break
         periods.append(period)

@@ -9,6 +9,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from dsp.catalog import POINT_TYPES, PROFILES
 from service.core.streams import Stream
 from service.journal import layout, pages, reader, rows
 from service.journal.layout import BLOCK, Damaged
@@ -16,12 +17,12 @@ from service.journal.reader import Entry, SeqRange
 from service.journal.rows import StoredRow
 from service.journal.state import new_id
 
-ROUTINE = ("power", "harmonics")
+ROUTINE = (*POINT_TYPES, "harmonics")
 """The types that are deleted first."""
-BY_TEMPLATE = (*ROUTINE, "profile")
+BY_TEMPLATE = (*ROUTINE, *PROFILES)
 """Those whose text hardly varies."""
 
-_SMALL = ("power", "profile", "event")
+_SMALL = (*POINT_TYPES, *PROFILES, "event")
 
 
 _FEW = 8
@@ -218,7 +219,7 @@ class Database:
         """Delete some records written before those running times. Gives the last `seq` gone, by stream."""
         gone, limits = {}, dict.fromkeys(ROUTINE, routine_before)
         # A bill is checked against the settings of its time.
-        limits |= {"profile": profiles_before, "audit": min(profiles_before, others_before)}
+        limits |= dict.fromkeys(PROFILES, profiles_before) | {"audit": min(profiles_before, others_before)}
         for stream in self._streams:
             before = limits.get(stream[1], others_before)
             oldest = self._oldest(stream, 1)
@@ -231,7 +232,7 @@ class Database:
     def shrink(self) -> dict[Stream, int]:
         """Delete a few of the oldest records: routine ones, else intervals, else events, else profiles."""
         heads = [
-            (stream[1] not in ROUTINE, stream[1] == "profile", stream[1] != "interval", oldest[0][1], stream)
+            (stream[1] not in ROUTINE, stream[1] in PROFILES, stream[1] != "interval", oldest[0][1], stream)
             for stream in self._streams
             if (oldest := self._oldest(stream, 1))
         ]

@@ -13,6 +13,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING, Self, TypeVar
 
+from dsp.catalog import COUNTING
 from service.core.audit import audit
 from service.core.records import Record, Recorder, encode
 from service.core.streams import Stream
@@ -89,7 +90,7 @@ class Journal:
     async def __aenter__(self) -> Self:
         self._worker = Worker("journal", MAX_READS + 1)
         try:
-            self._state, owed = await self._worker.do(self._store.open, self._config.circuits)
+            self._state, owed = await self._worker.do(self._store.open, self._config.points)
         except BaseException:
             await self._end()
             raise
@@ -153,9 +154,10 @@ class Journal:
             self.add(books.missing_profile(circuit, book))
         # Totals that were preset meanwhile may be lower than those of the profiles.
         state.energy, state.books = energy, {}
-        for circuit in self._config.circuits:
-            power, profile = (state.seqs.get((circuit, type), 0) for type in ("power", "profile"))
-            state.books[circuit] = books.opened(energy.get(circuit, {}), power, profile)
+        for circuit, period in self._config.points.items():
+            if period in COUNTING:
+                power, profile = (state.seqs.get((circuit, type), 0) for type in (period, "profile"))
+                state.books[circuit] = books.opened(energy.get(circuit, {}), power, profile)
         self._work.set()
 
     def add(self, results: Iterable[Result]) -> None:

@@ -10,6 +10,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
+from dsp.catalog import PROFILES
 from service.core.streams import Stream
 from service.errors import Failure, InputError
 from service.journal.layout import BLOCK, DAMAGE, DATABASE, Damaged, format_of
@@ -97,7 +98,7 @@ class Reader:
         since: float = -math.inf,
         until: float = math.inf,
     ) -> Iterator[Entry]:
-        chunk = _PROFILE_CHUNK if type == "profile" else _CHUNK
+        chunk = _PROFILE_CHUNK if type in PROFILES else _CHUNK
         while first <= last:
             with self._connect() as connection:
                 if (stream := self._id(connection, circuit, type)) is None:

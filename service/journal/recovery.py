@@ -8,6 +8,7 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import Any
 
+from dsp.catalog import COUNTING
 from service.core.streams import Stream, streams_of
 from service.journal import books
 from service.journal.backlog import Ranges
@@ -42,8 +43,9 @@ def catch_up(state: State, database: Database) -> dict[str, Ranges]:
         state.seqs[stream] = max(state.seqs.get(stream, 0), last)
         for entry in database.read(stream, last, last, 1):
             raise_totals(state.energy, stream[0], json.loads(entry.payload))
-    for circuit in {circuit for circuit, type in spans if type == "power"}:
-        books.catch_up(state.books, circuit, database)
+    for circuit, type in spans:
+        if type in COUNTING:
+            books.catch_up(state.books, circuit, type, database)
     notes = {**(noted.get("backlogs") or {}), FIRST_CONSUMER: noted.get("backlog") or ()}
     return {consumer: _owed(note, spans) for consumer, note in notes.items()}
 

@@ -14,9 +14,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeVar
 
+from dsp.catalog import COUNTING
 from service.config.journal import JournalConfig
 from service.core.audit import Change
-from service.core.streams import Stream
+from service.core.streams import Stream, streams_of
 from service.errors import Failure, InputError
 from service.journal import folder, recovery, totals
 from service.journal.backlog import Ranges
@@ -92,7 +93,10 @@ class Store:
         return self._saved is not None
 
     def open(self, circuits: Collection[str]) -> tuple[State, dict[str, Ranges]]:
-        """The state to go on from, already saved as unclean, and what is owed to each consumer."""
+        """The state to go on from, already saved as unclean, and what is owed to each consumer.
+
+        Give `Config.points` where there are more than circuits.
+        """
         saved, logged, file = None, [], self._file
         with self._attempt():
             self._lock = folder.lock(self._folder)
@@ -130,7 +134,8 @@ class Store:
         if copy or self._damage or was.restored or rebooted or (owed is None and not state.sufficient):
             state.journal_id = new_id()
         self._account(was, state, memory, copy=copy)
-        self.findings += totals.adjust(state, self._config, circuits)
+        counting = [name for name, type in streams_of(circuits) if type in COUNTING]
+        self.findings += totals.adjust(state, self._config, counting)
 
         state.clean, state.boot, state.restored, state.replaced = False, boot_id(), None, {}
         state.replaced_id = None

@@ -30,7 +30,7 @@ def records(
     with python_errors():
         loaded = load_config(None if config is None else existing("config", config))
         since, until = parse_range(_as_typed(start), _as_typed(end), zone=loaded.meter.zone)
-        selection = Selection(Reader(loaded.meter.data_dir), type, circuits, since, until, loaded.circuits)
+        selection = Selection(Reader(loaded.meter.data_dir), type, circuits, since, until, loaded.points)
     return _decoded(selection)
 
 

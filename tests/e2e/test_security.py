@@ -13,7 +13,9 @@ from tests.support.secured import USERS, DeployedMosquitto
 from tests.support.waiting import DEADLINE, wait_until
 
 RECORDS = [
-    f"main/{kind}{late}" for kind in ("power", "harmonics", "interval", "event") for late in ("", "/backfill")
+    f"main/{kind}{late}"
+    for kind in ("power", "harmonics", "interval", "event", "dc", "signal", "yield", "yield_profile")
+    for late in ("", "/backfill")
 ]
 STATE = ["audit", "audit/backfill", "status", "health", "mode", "alarms", "reply"]
 

@@ -88,8 +88,9 @@ BLOCKS = (
     Block("profile", 1500, 500, {0: PROFILE}, lasts=310),
     Block("interval", 2000, 2000, _AGGREGATED, lasts=610, span="10min"),
     Block("interval", 4000, 2000, _AGGREGATED, lasts=7210, span="2h"),
-    Block("dc", 6000, 100, {0: DC}, table="strings"),
-    Block("signal", 6100, 100, {0: SIGNAL}, table="signals"),
-    Block("yield", 6200, 100, {0: YIELD}, table="inverters"),
-    Block("yield_profile", 6300, 100, {0: YIELD_PROFILE}, lasts=310, table="inverters"),
+    Block("dc", 20, 980, {0: DC}, table="strings"),
+    Block("profile", 1500, 500, {0: PROFILE}, lasts=310, table="strings"),
+    Block("signal", 20, 980, {0: SIGNAL}, table="signals"),
+    Block("yield", 20, 980, {0: YIELD}, table="inverters"),
+    Block("yield_profile", 1500, 500, {0: YIELD_PROFILE}, lasts=310, table="inverters"),
 )

@@ -80,7 +80,7 @@ def _described(field: Field) -> Point:
     meaning = f"{field.title}. {field.meaning}".strip()
     if field.type == "string":
         return Point(0, field.name, "uint16", meaning, words=WORDS[field.name])
-    if field.unit in ("Wh", "varh"):
+    if field.unit in ("Wh", "varh") and field.minimum == 0:
         return Point(0, field.name, "uint64", meaning, f"m{field.unit}", 1000)
     type = {"boolean": "uint16", "integer": "uint32", "number": "float32"}[field.type]
     return Point(0, field.name, type, meaning, field.unit or "")
@@ -118,7 +118,7 @@ def map_csv() -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(("address", "registers", "type", "record", "name", "unit", "values", "meaning"))
-    parts: Iterable[tuple[str, Sequence[Point]]] = [(block.name, points(block.name)) for block in BLOCKS]
+    parts: Iterable[tuple[str, Sequence[Point]]] = {each.name: points(each.name) for each in BLOCKS}.items()
     for record, placed in (("status", STATUS), *parts):
         for address, name, type, meaning, unit, _, words, bits in placed:
             values = [f"{n}={word}" for n, word in enumerate(words, 1)]

@@ -1,4 +1,4 @@
-"""The Modbus output: a unit for each circuit, kept up to date and served."""
+"""The Modbus output: a unit for each circuit, string, signal and inverter, kept up to date and served."""
 
 from __future__ import annotations
 
@@ -12,6 +12,7 @@ from functools import partial
 from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
+from dsp.catalog import POINT_TYPES
 from service.config import Config
 from service.config.network import is_loopback
 from service.core.listener import listen_on
@@ -28,7 +29,7 @@ log = logging.getLogger(__name__)
 
 HEARTBEAT_WRAP = 60_000
 DIRECT_UNITS = (0, 255)
-"""What clients send to a device that is no gateway. They get the first circuit."""
+"""What clients send to a device that is no gateway. They get the lowest unit."""
 
 
 @asynccontextmanager
@@ -50,7 +51,7 @@ class ModbusOutput:
         for table in {block.table for block in BLOCKS}:
             for number, name in enumerate(getattr(config, table), FIRST_UNITS[table]):
                 numbered[number] = self._named[name] = self._unit(table, name, number)
-        numbered |= dict.fromkeys(DIRECT_UNITS, numbered[1])
+        numbered |= dict.fromkeys(DIRECT_UNITS, numbered[min(numbered)])
         self._server = Server(config.modbus, numbered, ModeRegister(shared.switch))
 
     def status(self) -> OutputStatus:
@@ -60,7 +61,7 @@ class ModbusOutput:
         latest = self._shared.latest
         for record in (*latest.intervals.values(), *(record for record, _ in latest.records.values())):
             age = time.time() - record["end"]
-            if record["type"] == "power":
+            if record["type"] in POINT_TYPES:
                 # The clock may have stepped back since.
                 age = max(age, time.monotonic() - latest.measured_at[record["circuit"]])
             self._update(record, age)

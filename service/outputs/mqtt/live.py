@@ -5,6 +5,7 @@ from __future__ import annotations
 import asyncio
 import time
 
+from dsp.catalog import POINT_TYPES
 from service.outputs.mqtt.connection import Connection
 from service.outputs.mqtt.outbox import Outbox, PendingRecord
 from service.outputs.mqtt.refusals import RefusedTopics
@@ -20,7 +21,7 @@ class LiveSender:
         self, connection: Connection, topics: Topics, refusals: RefusedTopics, outbox: Outbox
     ) -> None:
         self.latency: float | None = None
-        """Seconds from the end of the last `power` record to its acknowledgement."""
+        """Seconds from the end of the last period to its acknowledgement."""
         self._connection, self._topics, self._refusals, self._outbox = connection, topics, refusals, outbox
         self._window = asyncio.Semaphore(IN_FLIGHT)
 
@@ -34,7 +35,7 @@ class LiveSender:
         topic, qos = self._topics.records(circuit, kind), 0 if kind == "harmonics" else 1
         if await self._refusals.publish(self._connection, topic, pending.live_payload, qos):
             self._outbox.delivered(pending.stream, pending.seq)
-            if kind == "power" and pending.end is not None:
+            if kind in POINT_TYPES and pending.end is not None:
                 self.latency = time.time() - pending.end
         else:
             self._outbox.mark_late(pending)

@@ -81,7 +81,9 @@ class MqttOutput:
         if config.home_assistant.enabled:
             from service.outputs.mqtt.home_assistant.discovery import Discovery
 
-            self._discovery = Discovery(self._meter, shared.plan.circuits, self._config.fields)
+            self._discovery = Discovery(
+                self._meter, shared.plan.circuits, self._config.fields, shared.plan.solar
+            )
 
     def status(self) -> OutputStatus:
         found = {
@@ -119,8 +121,8 @@ class MqttOutput:
         """One connection. Returns when the output stops, and raises MqttError if it is lost before."""
         self._refusals.retry_now()
         if self._config.fields:
-            for circuit in self._shared.plan.circuits:
-                connection.abbreviate(self._topics.records(circuit.name, "power"))
+            for name, type in self._shared.plan.points.items():
+                connection.abbreviate(self._topics.records(name, type))
             connection.abbreviate(self._topics.health)
         await self._command_inbox.subscribe(connection)
         await self._ack_inbox.subscribe(connection)

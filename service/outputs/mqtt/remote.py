@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from aiomqtt import MqttError
 from pydantic_core import from_json
 
+from dsp.catalog import POINT_TYPES
 from service.config import Config
 from service.core.commands import AckCommand, ModeCommand
 from service.errors import Failure
@@ -108,16 +109,17 @@ class RemoteMeter:
             raise Failure(f"{self._name} refused: {answer.get('error')}")
 
     async def updates(self) -> AsyncIterator[Record | None]:
-        """Each live `power` record; None when only the meter's state may have changed. Reconnects."""
-        topic = self._topics.records("+", "power")
+        """Each period's live record; None when only the meter's state may have changed. Reconnects."""
+        topic, *solar = (self._topics.records("+", type) for type in POINT_TYPES)
         while True:
             try:
                 await self._listen(topic)
-                # A broker that refuses this still lets the values be watched.
-                await self._connection.listen(self._topics.alarms)
+                # A broker that refuses these still lets the circuits be watched.
+                for other in (self._topics.alarms, *solar):
+                    await self._connection.listen(other)
                 while True:
-                    record = await self._receive(topic)
-                    yield record if record.get("type") == "power" else None
+                    record = await self._receive(self._topics.records("+", "+"))
+                    yield record if str(record.get("type")) in POINT_TYPES else None
             except MqttError as error:
                 log.warning("lost the broker at %s (%s); reconnecting", self._mqtt.address, reason(error))
             self.online = None

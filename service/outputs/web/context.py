@@ -18,5 +18,5 @@ class WebContext:
 
     def measuring(self) -> bool:
         """Whether every circuit's records come on time."""
-        on_time = len(self.shared.latest.live()) == len(self.shared.plan.circuits)
+        on_time = self.shared.latest.on_time()
         return on_time and "source_recovering" not in self.shared.health.snapshot()["problems"]

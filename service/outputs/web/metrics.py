@@ -7,7 +7,7 @@ from typing import Any, get_args
 
 from prometheus_client import CollectorRegistry, Metric, generate_latest
 
-from dsp.catalog import ENVELOPE, FLAGS, POWER_NUMBERS, SEVERITIES, Field, Mode
+from dsp.catalog import ENVELOPE, FLAGS, POINT_TYPES, RECORDS, SEVERITIES, Field, Mode
 from service.core.alarms import Alarm
 from service.core.health_fields import HEALTH
 from service.core.records import Record
@@ -29,7 +29,10 @@ _SUFFIXES = {
     "s": "_seconds",
     "B": "_bytes",
 }
-_POWER = [field for field in (*POWER_NUMBERS.values(), *ENVELOPE.values()) if field.metric]
+_SHOWN = {
+    type: [field for field in (*RECORDS[type].fields.values(), *ENVELOPE.values()) if field.metric]
+    for type in POINT_TYPES
+}
 
 
 class _Families:
@@ -93,7 +96,9 @@ def _add_alarms(families: _Families, alarms: Sequence[Alarm]) -> None:
 
 
 def _add_record(families: _Families, circuit: str, record: Record) -> None:
-    families.add_fields(_POWER, record, circuit=circuit)
+    unit = {"unit": record["unit"]} if record.get("unit") else {}
+    for field in _SHOWN[record["type"]]:
+        families.add_fields([field], record, circuit=circuit, **({} if field.unit else unit))
     for flag in FLAGS:
         families.add(
             "flag", "1 if the latest record has it", flag in record["flags"], circuit=circuit, flag=flag

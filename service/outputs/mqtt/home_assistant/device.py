@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from importlib.metadata import version
 from itertools import compress
 from typing import Any, get_args
 
-from dsp import Circuit, Mode
-from dsp.catalog import CONDUCTORS, DELTAS, FIVE_MINUTES, LINES, PHASES, POWER_NUMBERS, Field
+from dsp import Circuit, Mode, Solar
+from dsp.catalog import CONDUCTORS, DELTAS, FIVE_MINUTES, LINES, PHASES, POWER_NUMBERS, RECORDS, Field
 from dsp.conductors import Conductors
 from service.outputs.mqtt.topics import Topics
 
@@ -30,7 +30,10 @@ _CLASSES: dict[str | None, tuple[str | None, int]] = {
     "Hz": ("frequency", 3),
     "Wh": ("energy", 0),
     "varh": (None, 0),
+    "W/m²": ("irradiance", 0),
+    "°C": ("temperature", 1),
 }
+_SPELLINGS = {"W/m2": "W/m²", "W/m^2": "W/m²", "degC": "°C", "ºC": "°C"}
 _UNITS: dict[str | None, str | None] = {"1": None, "deg": "°"}
 
 
@@ -60,12 +63,31 @@ def _is_shown(field: Field, circuit: Circuit, conductors: Collection[str]) -> bo
 def _sensors(circuit: Circuit) -> Iterator[tuple[str, str, Component]]:
     present = Conductors(circuit, sorted(set(circuit.channels.values()))).present
     conductors = list(compress(CONDUCTORS, present))
-    for field in POWER_NUMBERS.values():
-        if field.sensor is None or not _is_shown(field, circuit, conductors):
+    shown = [field for field in POWER_NUMBERS.values() if _is_shown(field, circuit, conductors)]
+    return _sensors_of(shown, lines=circuit.wiring == "3p3w")
+
+
+def _solar_sensors(solar: Solar, name: str) -> Iterator[tuple[str, str, Component]]:
+    fields = dict(RECORDS[solar.types[name]].fields)
+    for signal in solar.signals:
+        if signal.name == name:
+            unit = _SPELLINGS.get(signal.unit, signal.unit or None)
+            fields = {key: field._replace(unit=unit) for key, field in fields.items()}
+    if any(each.name == name and not (each.irradiance and each.peak_power) for each in solar.inverters):
+        del fields["performance_ratio"]
+    return _sensors_of(fields.values())
+
+
+def _sensors_of(fields: Iterable[Field], lines: bool = False) -> Iterator[tuple[str, str, Component]]:
+    """`lines` if the voltages between lines are the ones to show."""
+    for field in fields:
+        if field.sensor is None:
             continue
         device_class, decimals = _CLASSES.get(field.unit, (None, 2))
+        if device_class == "energy" and not field.total:
+            device_class = None  # Home Assistant takes an energy only as a total.
         # Where there is a neutral, the phase voltages are the ones that people watch.
-        enabled = field.sensor.enabled and (field.label not in LINES or circuit.wiring == "3p3w")
+        enabled = field.sensor.enabled and (field.label not in LINES or lines)
         sensor = {
             # A null renders as None, which is Home Assistant's word for unknown.
             "value_template": f"{{{{ value_json.{field.name} }}}}",
@@ -110,7 +132,7 @@ def _alarm_components(topic: str) -> dict[str, Component]:
 
 
 def discovery_message(
-    meter: str, circuits: Sequence[Circuit], fields: Sequence[str] | None = None
+    meter: str, circuits: Sequence[Circuit], fields: Sequence[str] | None = None, solar: Solar | None = None
 ) -> dict[str, Any]:
     """`fields` are those of live `power` records, if they lack some."""
     topics = Topics(meter)
@@ -127,6 +149,19 @@ def discovery_message(
         }
     }
     components |= _alarm_components(topics.alarms)
+
+    def add(
+        point: str, topic: str, field: str, name: str, source: str, period: float, sensor: Component
+    ) -> None:
+        components[f"{_escaped(point)}_{field}"] = {
+            "platform": "sensor",
+            "unique_id": f"{topic}/{field}",
+            "name": f"{point} {name}",
+            "state_topic": source,
+            "expire_after": max(SHORTEST_EXPIRY, math.ceil(3 * period)),
+            **sensor,
+        }
+
     for circuit in circuits:
         topic = topics.records(circuit.name, "power")
         for field, name, sensor in _sensors(circuit):
@@ -137,14 +172,12 @@ def discovery_message(
                 source, period = topics.records(circuit.name, "profile"), FIVE_MINUTES
             else:
                 continue
-            components[f"{_escaped(circuit.name)}_{field}"] = {
-                "platform": "sensor",
-                "unique_id": f"{topic}/{field}",
-                "name": f"{circuit.name} {name}",
-                "state_topic": source,
-                "expire_after": max(SHORTEST_EXPIRY, math.ceil(3 * period)),
-                **sensor,
-            }
+            add(circuit.name, topic, field, name, source, period, sensor)
+    solar = solar or Solar()
+    for point, period in solar.base_periods(circuits).items():
+        topic = topics.records(point, solar.types[point])
+        for field, name, sensor in _solar_sensors(solar, point):
+            add(point, topic, field, name, topic, period, sensor)
     release = {"sw_version": version("pqmeter")}
     return {
         "device": {"identifiers": [f"pqmeter/{meter}"], "name": meter, "model": "pqmeter", **release},

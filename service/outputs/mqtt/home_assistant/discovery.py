@@ -9,7 +9,7 @@ from contextlib import suppress
 
 from paho.mqtt.client import MQTTMessage
 
-from dsp import Circuit
+from dsp import Circuit, Solar
 from service.core.records import encode
 from service.outputs.mqtt.connection import Connection
 from service.outputs.mqtt.home_assistant.device import discovery_message, discovery_topic
@@ -26,9 +26,15 @@ RATE, BURST = 0.5, 10
 
 
 class Discovery:
-    def __init__(self, meter: str, circuits: Sequence[Circuit], fields: Sequence[str] | None = None) -> None:
+    def __init__(
+        self,
+        meter: str,
+        circuits: Sequence[Circuit],
+        fields: Sequence[str] | None = None,
+        solar: Solar | None = None,
+    ) -> None:
         self._topic = discovery_topic(meter)
-        self._payload = encode(discovery_message(meter, circuits, fields))
+        self._payload = encode(discovery_message(meter, circuits, fields, solar))
 
     async def run(self, connection: Connection, refusals: RefusedTopics) -> None:
         """For as long as the connection lasts."""

@@ -1,0 +1,93 @@
+"""A recording's strings, signals and inverters as tables for people."""
+
+from __future__ import annotations
+
+from collections import Counter, defaultdict
+
+from rich import box
+from rich.table import Table
+from rich.text import Text
+
+from dsp import Result, Solar
+from dsp.solar.inverters import ratios
+from service.cli.readout import UNDEFINED, fixed, scaled
+from service.terminal import Printout
+
+_MEANS = {"dc": ("v", "i", "p"), "signal": ("mean",), "yield": ("p_dc", "p_ac", "irradiance")}
+
+
+class _Whole:
+    """The periods of one string, signal or inverter, taken together."""
+
+    def __init__(self) -> None:
+        self.flags: dict[str, None] = {}
+        self.last: dict[str, float] = {}
+        self.extremes: list[float] = []
+        self._sums: dict[str, float] = defaultdict(float)
+        self._seconds: dict[str, float] = defaultdict(float)
+
+    def add(self, period: Result) -> None:
+        self.flags |= dict.fromkeys(period.flags)
+        self.last = period.values
+        seconds = period.get("measured", period.end - period.start)
+        for name in _MEANS[period.type]:
+            if period[name] is not None:
+                self._sums[name] += period[name] * seconds
+                self._seconds[name] += seconds
+        if period.get("min") is not None:
+            values = [*self.extremes, period["min"], period["max"]]
+            self.extremes = [min(values), max(values)]
+
+    def mean(self, name: str) -> float | None:
+        return self._sums[name] / self._seconds[name] if self._seconds[name] else None
+
+
+class SolarSummary:
+    def __init__(self, solar: Solar) -> None:
+        self._solar = solar
+        self._wholes = {name: _Whole() for name in solar.types}
+        self._alarms: Counter[tuple[str, str]] = Counter()
+
+    def add(self, result: Result) -> None:
+        if result.type in _MEANS:
+            self._wholes[result.circuit].add(result)
+        elif result.get("kind") == "alarm" and result["state"] == "started":
+            self._alarms[result["rule"], result.circuit] += 1
+
+    def render(self) -> str:
+        strings = _table("String", "Voltage", "Current", "Power", "Forward", "Reverse")
+        for string in self._solar.strings:
+            whole = self._wholes[string.name]
+            means = (scaled(whole.mean(name), unit) for name, unit in zip("vip", "VAW", strict=True))
+            totals = (scaled(whole.last.get(f"energy_{way}"), "Wh") for way in ("forward", "reverse"))
+            self._add_row(strings, string.name, *means, *totals)
+        signals = _table("Signal", "Unit", "Mean", "Lowest", "Highest")
+        for signal in self._solar.signals:
+            whole = self._wholes[signal.name]
+            values = [whole.mean("mean"), *(whole.extremes or (None, None))]
+            cells = (UNDEFINED if value is None else f"{value:.5g}" for value in values)
+            self._add_row(signals, signal.name, signal.unit, *cells)
+        inverters = _table("Inverter", "DC", "AC", "Efficiency", "Performance ratio")
+        for inverter in self._solar.inverters:
+            p_dc, p_ac, sun = map(self._wholes[inverter.name].mean, _MEANS["yield"])
+            percents = (fixed(each, 2, "%") for each in ratios(p_dc, p_ac, sun, inverter.peak_power))
+            self._add_row(inverters, inverter.name, scaled(p_dc, "W"), scaled(p_ac, "W"), *percents)
+        console = Printout()
+        for table in (strings, signals, inverters):
+            if table.rows:
+                console.print(table, "")
+        for (rule, name), count in self._alarms.items():
+            times = "once" if count == 1 else f"{count} times"
+            console.print(Text(f"Alarm {rule} was raised on {name} {times}."))
+        return console.text()
+
+    def _add_row(self, table: Table, name: str, *cells: str) -> None:
+        table.add_row(*map(Text, (name, *cells, " ".join(self._wholes[name].flags) or "none")))
+
+
+def _table(first: str, *headings: str) -> Table:
+    table = Table(box=box.HORIZONTALS, show_edge=False, pad_edge=False, collapse_padding=True)
+    table.add_column(first, overflow="fold")
+    for heading in (*headings, "Flags"):
+        table.add_column(heading, justify="right", overflow="fold")
+    return table
