@@ -98,6 +98,8 @@ def responsibility(
         impedances = _impedances(given)
         if len(orders) != 1:
             raise InputError(f"impedances hold at one order: {_USAGE}")
+        if circuit is None and not how.config.circuits:
+            raise InputError("this study is of a circuit, and the configuration has none")
         if circuit is None and len(how.config.circuits) > 1:
             raise InputError(f"give --circuit; choose from: {', '.join(how.config.circuits)}")
         with harmonics(

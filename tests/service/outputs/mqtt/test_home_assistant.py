@@ -5,7 +5,7 @@ import re
 import numpy as np
 import pytest
 
-from dsp import Circuit, Engine
+from dsp import Circuit, DcString, Engine, Inverter, Signal, Solar
 from service.config import MqttConfig
 from service.outputs.mqtt.connection import connect
 from service.outputs.mqtt.home_assistant import discovery
@@ -113,3 +113,23 @@ async def test_a_refused_message_is_sent_once_it_is_allowed(tmp_path, cleanup, c
         broker.reload("topic readwrite #")
         assert (await next_message(home)).retain
         running.cancel()
+
+
+def test_the_solar_side_has_sensors_whatever_the_live_fields():
+    solar = Solar(
+        strings=[DcString(name="east", channels={"v": 6, "i": 7})],
+        signals=[Signal(name="sun", channel=8, unit="W/m2"), Signal(name="plain", channel=9)],
+        inverters=[Inverter(name="inv", circuit="main", strings=["east"])],
+    )
+    found = discovery_message("m", [Circuit()], ["pf"], solar)["components"]
+    keys = ("state_topic", "device_class", "unit_of_measurement", "state_class")
+    assert {
+        name: [found[name].get(key) for key in keys]
+        for name in ("east_energy_forward", "sun_mean", "plain_mean", "inv_efficiency")
+    } == {
+        "east_energy_forward": ["pqmeter/m/east/dc", "energy", "Wh", "total_increasing"],
+        "sun_mean": ["pqmeter/m/sun/signal", "irradiance", "W/m²", "measurement"],
+        "plain_mean": ["pqmeter/m/plain/signal", None, None, "measurement"],
+        "inv_efficiency": ["pqmeter/m/inv/yield", None, "%", "measurement"],
+    }
+    assert "inv_performance_ratio" not in found
