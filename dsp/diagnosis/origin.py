@@ -139,6 +139,13 @@ def _vote(scene: Scene, onset: Onset, cycle: int) -> Origin | None:
         return "upstream"
     if not is_fault or not has_angle.all():
         return None
+    # An inverter that supports the voltage gives reactive power, which no fault does.
+    v, i = onset.v[cycle, 0], onset.i[cycle, 0]
+    if abs(v) > _HAS_ANGLE * volts and (v * i.conj()).imag < -0.7 * abs(v * i):
+        return None
+    # A current that goes on once the voltage is back did not pull it down.
+    if scene.has_excursion and current(scene.after[:30]) > 0.7 * drawn:
+        return None
     # A grid has one impedance for both sequences, as a load that follows the voltage has not.
     if abs(dv[-1] / di[-1] / (dv[0] / di[0]) - 1) > _UNLIKE:
         return None
