@@ -42,7 +42,7 @@ def _describe(detail: ErrorDetails, path: KeyPath, siblings: list[str]) -> str:
             return f"{key} should be a table"
     reason = detail["msg"].removeprefix("Value error, ").removeprefix("Input ")
     if isinstance(detail["input"], dict | list) or "[key]" in detail["loc"] or _secret(path, detail["input"]):
-        return f"{key}: {reason}"
+        return f"{key}: {reason}" if key else reason
     return f"{key} = {detail['input']!r}: {reason}"
 
 

@@ -21,7 +21,7 @@ from service.config.names import MeterName, PointName
 from service.config.notify import AddressName, NotifyConfig
 from service.config.quality import EventsConfig, FlickerConfig, HarmonicsConfig, TriggerLevels, TriggersConfig
 from service.config.ratio import sides
-from service.config.solar import MOST, InverterConfig, SignalConfig, StringConfig
+from service.config.solar import MOST, MOST_LETTERS, InverterConfig, SignalConfig, StringConfig
 from service.config.source import SourceConfig
 from service.config.tariff import TariffConfig
 from service.config.web import WebConfig
@@ -188,6 +188,10 @@ class Config(Section):
                     raise ValueError(
                         f"[{owners[name]}.{name}] and [{table}.{name}] would share their topics; rename one"
                     )
+        if sum(len(name) for name, table in owners.items() if table != "circuits") > MOST_LETTERS:
+            raise ValueError(
+                f"the names of strings, signals and inverters may have {MOST_LETTERS} characters in all"
+            )
         for name, inverter in self.inverters.items():
             inverter.check_names(name, self.circuits, self.strings, self.signals)
         self.journal.check_names([*self.circuits, *self.strings])

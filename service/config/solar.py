@@ -12,6 +12,8 @@ from service.config.base import BasePeriod, Section
 from service.config.names import Reference
 
 MOST = {"strings": 16, "signals": 16, "inverters": 8}
+MOST_LETTERS = 1280
+"""In all their names together, for the journal's state to fit its file."""
 
 _Channel = Annotated[str, Field(min_length=1)]
 
