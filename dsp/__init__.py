@@ -18,6 +18,7 @@ _MODULES = {
     "Rule": "dsp.events.rules",
     "Signal": "dsp.solar.parts",
     "Solar": "dsp.solar.parts",
+    "Signalling": "dsp.options",
     "Thresholds": "dsp.options",
     "Triggers": "dsp.options",
     "Wiring": "dsp.circuit",
@@ -35,6 +36,7 @@ if TYPE_CHECKING:
     from dsp.engine import Engine as Engine
     from dsp.events.rules import Rule as Rule
     from dsp.options import HarmonicOptions as HarmonicOptions
+    from dsp.options import Signalling as Signalling
     from dsp.options import Thresholds as Thresholds
     from dsp.options import Triggers as Triggers
     from dsp.result import Mode as Mode

@@ -10,7 +10,9 @@ from typing import TypeVar
 from dsp.arrays import Real
 from dsp.circuit import Circuit
 from dsp.conductors import Conductors
+from dsp.events.signalling import SignallingDetector
 from dsp.harmonics.aggregate import Spectra
+from dsp.harmonics.magnitudes import unbalance
 from dsp.harmonics.stream import HarmonicStream
 from dsp.harmonics.window import Window
 from dsp.intervals.calendar import IntervalEnd
@@ -49,6 +51,7 @@ class CircuitAggregator:
         self._flicker: defaultdict[int, PeriodFlicker] = defaultdict(PeriodFlicker)
         self._whole: tuple[PeriodSums, Mode] | None = None
         self._harmonics = HarmonicStream(options.harmonics)
+        self._signalling: SignallingDetector | None = None
         self._intervals: dict[int, Window] = {}
         self._interval_energy: dict[int, dict[str, float | None]] = {}
         self._interval_waveform: dict[int, Waveform] = {}
@@ -84,6 +87,10 @@ class CircuitAggregator:
             yield self._power("summary", *self._whole, 0)
 
     def add_window(self, window: Window) -> Iterator[Result]:
+        if self._signalling is None and window.spectra.carrier is not None:
+            self._signalling = SignallingDetector(self.conductors.labels, self.circuit.nominal_voltage)
+        if self._signalling is not None:
+            yield from (event.result(self.circuit.name) for event in self._signalling.follow(window.spectra))
         for spectra in self._harmonics.add(window.spectra, window.opening.restarts):
             yield self._harmonic(spectra, 0)
         if (held := self._intervals.get(window.opening.interval_index)) is not None:
@@ -92,6 +99,8 @@ class CircuitAggregator:
 
     def close_harmonics(self, flags: int) -> Iterator[Result]:
         """End the `harmonics` records here. They and the running interval get `flags`."""
+        if self._signalling is not None:
+            yield from (event.result(self.circuit.name) for event in self._signalling.close(flags))
         for spectra in self._harmonics.close():
             yield self._harmonic(spectra, flags)
         self._intervals = {
@@ -129,6 +138,7 @@ class CircuitAggregator:
 
     def _harmonic(self, spectra: Spectra, flags: int) -> Result:
         values = spectra.fields(self.circuit, self.conductors, self._options)
+        values |= unbalance(spectra.magnitudes, spectra.counts.item(0), self.circuit.voltage_floor)
         names = flag_names(spectra.flags | flags)
         return Result("harmonics", self.circuit.name, spectra.start, spectra.end, names, values)
 

@@ -17,7 +17,7 @@ from dsp.catalog import RECORDS
 from dsp.circuit import Circuit, Wiring, wiring_for
 from dsp.conductors import CURRENTS, VOLTAGES, Conductors
 from dsp.engine import Engine, check_rate
-from dsp.options import HarmonicOptions, Lamp, Thresholds, Triggers
+from dsp.options import HarmonicOptions, Lamp, Signalling, Thresholds, Triggers
 from dsp.result import Mode, Result
 from dsp.ride_through import RideThrough
 from dsp.table import columns
@@ -206,6 +206,7 @@ def measure(
     lamp: Lamp | None = None,
     triggers: Triggers | bool | None = None,
     ride_through: RideThrough | None = None,
+    signalling: Signalling | None = None,
 ) -> Measurement:
     """Measure one circuit. It warns where a default nominal value plainly does not fit the signal.
 
@@ -225,6 +226,7 @@ def measure(
         lamp: The flickermeter's lamp, 120 or 230 V. By default it follows the nominal voltage.
         triggers: True or a `Triggers`, for the events `transient`, `current`, `frequency` and `phase_jump`.
         ride_through: The curve that the diagnoses judge by.
+        signalling: The carrier of mains signalling, for the fields `signalling_x` and events of that kind.
 
     >>> volts = 127 * 2**0.5 * np.sin(2 * np.pi * 60 * np.arange(6000) / 6000)
     >>> round(measure({"va": volts, "ia": volts / 12.7}, 6000).summary["p"], 2)
@@ -249,6 +251,7 @@ def measure(
         profiles=True,
         diagnoses=True,
         ride_through=ride_through,
+        signalling=signalling,
     )
     results = engine.feed(samples) + engine.finish()
     if not results:

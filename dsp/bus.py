@@ -18,12 +18,12 @@ from dsp.diagnosis.diagnoser import Diagnoser
 from dsp.diagnosis.history import CycleRun
 from dsp.events.monitor import VoltageEventMonitor
 from dsp.events.record import Event, MonitoredVoltages
-from dsp.harmonics.window import Window, read_windows
+from dsp.harmonics.window import Window, highest_frequency, read_windows
 from dsp.harmonics.windowing import WindowBatch, Windowing, WindowStart
 from dsp.intervals.calendar import OpenIntervals
 from dsp.intervals.profile import Stretch
 from dsp.kernels import EDGE
-from dsp.options import Levels, Options, Thresholds, Triggers
+from dsp.options import Levels, Options, Signalling, Thresholds, Triggers
 from dsp.power.curve import FundamentalCurve
 from dsp.power.cycles import Cycles
 from dsp.power.integrals import Integrals, integrate
@@ -109,10 +109,18 @@ class Bus:
         ]
 
     def set_thresholds(
-        self, thresholds: Thresholds, triggers: Triggers | None, levels: Mapping[str, Levels]
+        self,
+        thresholds: Thresholds,
+        triggers: Triggers | None,
+        levels: Mapping[str, Levels],
+        signalling: Signalling | None,
     ) -> None:
         self._options = replace(
-            self._options, thresholds=thresholds, triggers=triggers, circuit_levels=levels
+            self._options,
+            thresholds=thresholds,
+            triggers=triggers,
+            circuit_levels=levels,
+            signalling=signalling,
         )
         self._monitor.configure(self._options)
 
@@ -199,7 +207,10 @@ class Bus:
         self._add_to_interval(cycles)
         sums = self._sums_by_cycle(cycles)
         start = WindowStart(span.start, span.interval_index, True, span.mode)
-        batch = self._windowing.add(span.cycles.positions, flags, np.concatenate(sums, axis=1), start)
+        highest = highest_frequency(self._options)
+        batch = self._windowing.add(
+            span.cycles.positions, flags, np.concatenate(sums, axis=1), start, highest
+        )
         yield ()
         read = self._read_windows(batch)
         yield ()

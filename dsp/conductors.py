@@ -12,6 +12,7 @@ import numpy as np
 from dsp.arrays import Complex, Mask, Real
 from dsp.catalog import CONDUCTORS, LINES, PHASES
 from dsp.circuit import Circuit
+from dsp.result import nullable
 
 SIGNALS = CONDUCTORS
 VOLTAGES, CURRENTS, LINE_VOLTAGES = slice(0, 3), slice(3, 6), slice(6, 9)
@@ -65,6 +66,11 @@ class Conductors:
     def known(self, valid: Mask) -> Mask:
         """Whether each signal is there, and needs only channels that are `valid`."""
         return self.present & ~(~valid @ self.uses)
+
+    def by_voltage(self, name: str, values: Real) -> dict[str, float | None]:
+        """The fields `name_x`, from a value for each watched voltage."""
+        known = dict(zip(self.labels, nullable(values), strict=False))
+        return {f"{name}_{label}": known.get(label) for label in self.labels}
 
     def mix(self, phasors: Complex) -> Complex:
         """Turn the last axis from channels into signals."""

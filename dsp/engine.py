@@ -27,6 +27,7 @@ from dsp.options import (
     Lamp,
     Levels,
     Options,
+    Signalling,
     Thresholds,
     Triggers,
     as_triggers,
@@ -119,6 +120,7 @@ class Engine:
         diagnoses: Whether to give a `diagnosis` result about 2 s after each event.
         ride_through: The curve that a diagnosis judges by.
         solar: Strings, signals and inverters. With some, `circuits` may be empty.
+        signalling: The carrier of mains signalling, for the fields `signalling_x` and events of that kind.
 
     >>> engine = Engine([Circuit(wiring="1p2w", channels={"va": 0}, nominal_voltage=120)], 6000)
     >>> volts = 120 * 2**0.5 * np.sin(2 * np.pi * 60 * np.arange(9000) / 6000)
@@ -147,6 +149,7 @@ class Engine:
         diagnoses: bool = False,
         ride_through: RideThrough | None = None,
         solar: Solar | None = None,
+        signalling: Signalling | None = None,
     ) -> None:
         check_rate(rate)
         check_number("start", start)
@@ -167,6 +170,7 @@ class Engine:
             circuit_levels=checked_levels(circuit_levels, names),
             diagnoses=diagnoses,
             ride_through=ride_through,
+            signalling=signalling,
         )
         check_choice("mode", mode, Mode)
 
@@ -260,18 +264,21 @@ class Engine:
         rules: Sequence[Rule],
         triggers: Triggers | bool | None = None,
         circuit_levels: Mapping[str, Levels] | None = None,
+        signalling: Signalling | None = None,
     ) -> list[Result]:
-        """Go on with other thresholds, triggers and rules, and give the alarms that this ends.
+        """Go on with other thresholds, triggers, signalling and rules, and give the alarms that this ends.
 
         Events that are under way stay open. A rule keeps its state while it has its name and watches the
         same field or kind of event.
         """
         check_type("thresholds", thresholds, Thresholds)
+        if signalling is not None:
+            check_type("signalling", signalling, Signalling)
         _check_parts((), {}, {}, rules)
         triggers, levels = as_triggers(triggers), checked_levels(circuit_levels, self._names)
         holding, ended = self.holding, self._alarms.set_rules(rules)
         for bus in self._buses:
-            bus.set_thresholds(thresholds, triggers, levels)
+            bus.set_thresholds(thresholds, triggers, levels, signalling)
         if self.holding != holding:
             self._switch()
         return ended

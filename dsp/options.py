@@ -13,6 +13,7 @@ HarmonicSpan = Literal["window", "1s", "cycles", "1min"]
 AngleMethod = Literal["phasor_sum", "last_window", "energy_flow"]
 Band = Literal["subgroup", "group"]
 Lamp = Literal[120, 230]
+Reference = Literal["nominal", "sliding"]
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -30,10 +31,14 @@ class Thresholds:
     """How far the voltage must come back past a level to end its event."""
     rvc: float = 3.0
     """A rapid voltage change. Its own hysteresis is half of it."""
+    reference: Reference = "nominal"
+    """With `sliding`, dips and swells go by each voltage's own level over the last minutes."""
 
     def __post_init__(self) -> None:
+        check_choice("reference", self.reference, Reference)
         for name, value in asdict(self).items():
-            check_number(name, value)
+            if name != "reference":
+                check_number(name, value)
         if not 0 < self.interruption < self.dip < 100 < self.swell <= 1000:
             raise ValueError(
                 "thresholds must rise as 0 < interruption < dip < 100 < swell <= 1000, "
@@ -112,12 +117,38 @@ class HarmonicOptions:
     """IEC 61000-4-7's first-order 1.5 s filter, on the magnitudes of `harmonics` records."""
     angle_method: AngleMethod = "phasor_sum"
     energy_flow_band: Band = "subgroup"
+    high_bands: bool = False
+    """Whether records have the 200 Hz bands from 2 to 9 kHz."""
 
     def __post_init__(self) -> None:
         check_choice("span", self.span, HarmonicSpan)
         check_choice("smoothing", self.smoothing, Literal[False, True])
         check_choice("angle_method", self.angle_method, AngleMethod)
         check_choice("energy_flow_band", self.energy_flow_band, Band)
+        check_choice("high_bands", self.high_bands, Literal[False, True])
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
+class Signalling:
+    """The carrier of the utility's mains signalling, or ripple control.
+
+    >>> Signalling(frequency=316.67).threshold
+    0.5
+    """
+
+    frequency: float
+    """Hz."""
+    threshold: float = 0.5
+    """The level of a `signalling` event, in percent of the nominal voltage."""
+
+    def __post_init__(self) -> None:
+        for name, least, most, unit in (
+            ("frequency", 100, 3000, "Hz"),
+            ("threshold", 0.1, 100, "% of nominal"),
+        ):
+            check_number(name, value := getattr(self, name))
+            if not least <= value <= most:
+                raise ValueError(f"{name} must be from {least} to {most} {unit}, not {value:g}")
 
 
 Levels = tuple[Thresholds, Triggers | None]
@@ -146,11 +177,14 @@ class Options:
     circuit_levels: Mapping[str, Levels] = field(default_factory=dict, kw_only=True)
     diagnoses: bool = False
     ride_through: RideThrough | None = None
+    signalling: Signalling | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         check_choice("nominal_frequency", self.nominal_frequency, Literal[50, 60])
         check_type("thresholds", self.thresholds, Thresholds)
         check_type("harmonics", self.harmonics, HarmonicOptions)
+        if self.signalling is not None:
+            check_type("signalling", self.signalling, Signalling)
         if self.lamp is not None:
             check_choice("lamp", self.lamp, Lamp)
         if self.ride_through is not None:

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from dsp import RideThrough as RideThrough
     from dsp import Rule as Rule
     from dsp import Signal as Signal
+    from dsp import Signalling as Signalling
     from dsp import Solar as Solar
     from dsp import Thresholds as Thresholds
     from dsp import Triggers as Triggers

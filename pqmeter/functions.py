@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 
     from numpy.typing import ArrayLike
 
-    from dsp import HarmonicOptions, Measurement, Mode, RideThrough, Thresholds, Triggers, Wiring
+    from dsp import HarmonicOptions, Measurement, Mode, RideThrough, Signalling, Thresholds, Triggers, Wiring
     from dsp.circuit import Rotation
     from dsp.options import Lamp
     from service.library.journal import Time
@@ -35,6 +35,7 @@ def measure(
     lamp: Lamp | None = None,
     triggers: Triggers | bool | None = None,
     ride_through: RideThrough | None = None,
+    signalling: Signalling | None = None,
 ) -> Measurement:
     """Measure one circuit's signals. A nominal value that is not given is found where the supply is first on.
 
@@ -52,6 +53,7 @@ def measure(
         lamp: The flickermeter's lamp, 120 or 230 V. By default it follows the nominal voltage.
         triggers: True or a `Triggers`, for the events `transient`, `current`, `frequency` and `phase_jump`.
         ride_through: The curve that the diagnoses judge by.
+        signalling: The carrier of mains signalling, for the fields `signalling_x` and events of that kind.
 
     Raises:
         ValueError: For a bad argument, or if a nominal value is neither given nor to be found.
@@ -79,6 +81,7 @@ def measure(
         lamp=lamp,
         triggers=triggers,
         ride_through=ride_through,
+        signalling=signalling,
     )
 
 

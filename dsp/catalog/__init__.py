@@ -6,7 +6,7 @@ from these descriptions. They are named tuples, which cost less to import than d
 
 from dsp.catalog.diagnosis import DIAGNOSED
 from dsp.catalog.events import EVENT_KINDS, FLAGS, SEVERITIES, EventKind, Flag, Severity
-from dsp.catalog.field import CONDUCTORS, LINES, ORDERS, PHASES, Field, Metric, Presence, Sensor
+from dsp.catalog.field import CONDUCTORS, HIGH_BANDS, LINES, ORDERS, PHASES, Field, Metric, Presence, Sensor
 from dsp.catalog.power import ENERGY, HEADLINE, IEEE_1459, Mode
 from dsp.catalog.profile import DELTAS, FIVE_MINUTES
 from dsp.catalog.records import COUNTING, ENVELOPE, POINT_TYPES, POWER_NUMBERS, PROFILES, RECORDS, RecordType
@@ -22,6 +22,7 @@ __all__ = [
     "FIVE_MINUTES",
     "FLAGS",
     "HEADLINE",
+    "HIGH_BANDS",
     "IEEE_1459",
     "LINES",
     "ORDERS",

@@ -52,6 +52,7 @@ _KINDS = (
     EventKind("current", "Step of current", "A", captured=True, trigger=True),
     EventKind("frequency", "Frequency event", "Hz", captured=True, trigger=True),
     EventKind("phase_jump", "Phase jump", "deg", captured=True, trigger=True),
+    EventKind("signalling", "Mains signalling", "V", rises=True),
     EventKind("gap", "Samples lost"),
     EventKind("alarm", "Alarm", source="rule"),
     EventKind("mode", "Change of mode", source="operator"),
@@ -69,7 +70,14 @@ EVENT = (
     Field("duration", "Duration", unit="s", minimum=0, exact=True),
     Field("truncated", "Truncated", "The samples ended before the event did", type="boolean", nullable=False),
     Field("extreme", "Extreme", "The lowest or highest RMS; a trigger's is in its `unit`", "V"),
-    *per_voltage(Field("extreme_x", "Extreme", "Its lowest or highest RMS", "V", presence="optional")),
+    # Every event has all six.
+    *(
+        field._replace(scope="always")
+        for field in per_voltage(
+            Field("extreme_x", "Extreme", "Its lowest or highest RMS", "V", presence="optional")
+        )
+    ),
+    Field("reference", "Reference", "The sliding one of a dip or a swell", "V", presence="optional"),
     Field("phases", "Phases", type="string", shape="list", words=PHASES + LINES),
     Field("delta_max", "ΔUmax", "Of an rvc", "V"),
     Field("delta_steady", "ΔUss", "Of an rvc", "V"),

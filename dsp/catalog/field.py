@@ -11,6 +11,8 @@ CONDUCTORS = ("v_a", "v_b", "v_c", "i_a", "i_b", "i_c", "v_ab", "v_bc", "v_ca", 
 """In the order of the engine's arrays."""
 ORDERS = 50
 """The highest harmonic order."""
+HIGH_BANDS = tuple(range(2100, 9000, 200))
+"""The centres of the bands from 2 to 9 kHz, in Hz."""
 OF_CONDUCTOR = "V or A"
 """In place of a unit: that of the voltage or current which `per_conductor` fills in."""
 
@@ -61,6 +63,10 @@ class Field(NamedTuple):
     presence: Presence = "always"
     """`with_conductor`: where the circuit has the conductor. `with_voltage`: by phase, or on 3p3w by line.
     `optional`: the configuration turns it on, or stored records may lack it."""
+    scope: Presence = "always"
+    """The presence that its label gives it, which holds for an optional field too."""
+    setting: str | None = None
+    """The key of the configuration that turns it on."""
     needs_current: bool = True
     least_phases: int = 1
     """A quantity is null on a circuit that falls short of these two."""
@@ -91,6 +97,7 @@ def _labelled(field: Field, blank: str, label: str, presence: Presence = "always
         name="_".join(words),
         pattern=field.name,
         label=label,
+        scope=presence,
         presence=presence if field.presence == "always" else field.presence,
     )
 

@@ -1,6 +1,7 @@
 """The fields of a `harmonics` record, by IEC 61000-4-7."""
 
-from dsp.catalog.field import OF_CONDUCTOR, ORDERS, Field, per_conductor
+from dsp.catalog.field import HIGH_BANDS, OF_CONDUCTOR, ORDERS, Field, per_conductor, per_voltage
+from dsp.catalog.power import POWER
 
 # fmt: off
 HARMONICS = (
@@ -26,5 +27,17 @@ HARMONICS = (
         Field("tidg_c", "Interharmonic distortion, groups",
               "Interharmonic groups 0 to 49, over the first harmonic one.", "%", "TIDG"),
     ),
+    *per_conductor(
+        Field("band_c", "Bands from 2 to 9 kHz", "RMS in each 200 Hz, centred on 2,100 to 8,900 Hz.",
+              OF_CONDUCTOR, "YB", shape=len(HIGH_BANDS), nullable=False, presence="optional",
+              setting="harmonics.high_bands"),
+    ),
+    *per_voltage(
+        Field("signalling_x", "Mains signalling", "RMS at the carrier's frequency.", "V", "Umsv",
+              needs_current=False, presence="optional", setting="signalling.frequency"),
+    ),
+    *per_conductor(Field("rms_c", "RMS", "Over the windows.", OF_CONDUCTOR, "Y", presence="optional")),
+    *(field._replace(presence="optional", group=None, metric=None, sensor=None)
+      for field in POWER if field.name in ("v_unbalance", "v_zero_sequence")),
 )
 # fmt: on

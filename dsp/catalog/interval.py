@@ -48,6 +48,10 @@ INTERVAL = (
               "%", "DTTi", needs_current=False),
         Field("dtt_triplen_x", "Triplen distortion DTT3", "Of the multiples of 3.",
               "%", "DTT3", needs_current=False),
+        Field("underdeviation_x", "Underdeviation", "How far the windows were under nominal.",
+              "%", "Uunder", needs_current=False, presence="optional"),
+        Field("overdeviation_x", "Overdeviation", "How far the windows were over nominal.",
+              "%", "Uover", needs_current=False, presence="optional"),
     ),
 )
 # fmt: on

@@ -63,6 +63,8 @@ class VoltageSpan:
     waves: Waves | None = None
     advances: Advances | None = None
     """Both are there only while triggers are on, and `waves` only while samples come."""
+    reference: Real | None = None
+    """Each voltage's sliding reference, where dips and swells go by one."""
 
 
 class Detector(Protocol):

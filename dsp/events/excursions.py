@@ -31,6 +31,8 @@ class _OpenExcursion:
     phases: Mask
     extremes: Real
     """Of each voltage: in all cycles, and in the unbroken ones."""
+    reference: Real | None
+    """Each voltage's sliding reference when it began."""
     unbroken_extreme: float = math.inf
     announced: bool = False
     quality_flags: int = 0
@@ -47,6 +49,9 @@ class Excursions:
         self._kind, self._voltages, self._flag = kind, voltages, 1 << FLAGS.index(kind)
         self._sign = -1.0 if EVENT_KINDS[kind].rises else 1.0
         self._open: _OpenExcursion | None = None
+        self._reference: Real | None = None
+        # What brings each voltage from its reference to nominal, where the thresholds are.
+        self._scale = self._unscaled = np.ones(len(voltages.labels))
         self.configure(options)
 
     def configure(self, options: Options) -> None:
@@ -54,7 +59,12 @@ class Excursions:
         self._leave = self._enter + options.thresholds.hysteresis / 100 * self._voltages.nominal
 
     def follow(self, span: VoltageSpan) -> list[Event]:
-        if self._open is None and min(self._sign * span.lowest, self._sign * span.highest) >= self._enter:
+        lowest, highest = span.lowest, span.highest
+        self._reference, self._scale = None, self._unscaled
+        if span.reference is not None and self._kind != "interruption":
+            self._reference, self._scale = span.reference, self._voltages.nominal / span.reference
+            lowest, highest = lowest * self._scale.min(), highest * self._scale.max()
+        if self._open is None and min(self._sign * lowest, self._sign * highest) >= self._enter:
             return []
         events, stretches = self._scan(span.half_cycles, span.in_event)
         if span.preview is not None:
@@ -70,8 +80,9 @@ class Excursions:
 
         Sets `active` for the values that belong to an event.
         """
-        values, earlier = self._sign * cycles.rms, self._sign * cycles.earlier_rms
-        level = self._level(values)
+        values = self._sign * cycles.rms
+        judged, earlier = values * self._scale, self._sign * cycles.earlier_rms * self._scale[cycles.voltage]
+        level = self._level(judged)
         unbroken = np.where(cycles.broken, np.inf, values[np.arange(len(values)), cycles.voltage])
         own = cycles.voltage[:, None] == np.arange(values.shape[1])
         by_voltage = np.array([values, np.where(own, unbroken[:, None], np.inf)])
@@ -84,7 +95,7 @@ class Excursions:
                 position = (cycles.earlier_starts if stepped else cycles.starts).item(first)
                 time = self._voltages.timeline.stamp(position)
                 passed, extremes = np.zeros(values.shape[1], bool), np.full((2, values.shape[1]), np.inf)
-                self._open = _OpenExcursion(position, time, math.inf, passed, extremes)
+                self._open = _OpenExcursion(position, time, math.inf, passed, extremes, self._reference)
             event, last = self._open, first_true(level >= self._leave, first)
             event.extreme = float(np.fmin.reduce(values[first:last], axis=None, initial=event.extreme))
             event.unbroken_extreme = float(
@@ -92,7 +103,7 @@ class Excursions:
             )
             lowest = np.fmin.reduce(by_voltage[:, first:last], axis=1, initial=np.inf)
             event.extremes = np.minimum(event.extremes, lowest)
-            event.phases = event.phases | (values[first:last] < self._enter).any(axis=0)
+            event.phases = event.phases | (judged[first:last] < self._enter).any(axis=0)
             event.quality_flags |= int(np.bitwise_or.reduce(cycles.quality_flags[first : last + 1]))
             active[first:last] = True
             end = math.inf
@@ -123,7 +134,7 @@ class Excursions:
         if trial._open is not None:
             return [*stretches, (trial._open.position, end)]
         # One more such half cycle would make an event, but the span's flags are due before it comes.
-        beyond = self._sign * preview.halves < self._enter
+        beyond = self._sign * preview.halves * self._scale < self._enter
         if (beyond & preview.steps).any() and (self._kind != "interruption" or beyond.all()):
             stretches.append((end - 1, end))
         return stretches
@@ -133,16 +144,19 @@ class Excursions:
         if event is None:
             return []
         margin = min(_BROKEN * self._voltages.nominal, _BROKEN_OF_LEVEL * abs(event.extreme))
-        if event.unbroken_extreme < min(self._enter, event.extreme + margin):
+        worst = event.extremes[0].argmin()
+        if event.unbroken_extreme < min(self._enter / self._scale[worst], event.extreme + margin):
             event.extreme = event.unbroken_extreme
         extreme, duration = (
             self._sign * event.extreme,
             (position - event.position) / self._voltages.timeline.rate,
         )
         volts = float(f"{extreme:.5g}")
+        reference = None if event.reference is None else event.reference.item(worst)
+        sliding = f", {100 * extreme / reference:.1f} % of the sliding reference" if reference else ""
         detail = (
             f"{self._kind.capitalize()} on {self._voltages.words(event.phases)}, to {volts:g} V "
-            f"({100 * extreme / self._voltages.nominal:.1f} % of nominal) for {duration:.3f} s"
+            f"({100 * extreme / self._voltages.nominal:.1f} % of nominal{sliding}) for {duration:.3f} s"
             f"{', and not over when the samples ended' if truncated else ''}."
         )
         phases = self._voltages.names(event.phases)
@@ -156,7 +170,7 @@ class Excursions:
                 phases,
                 truncated,
                 quality_flags=event.quality_flags,
-                more=self._by_voltage(event),
+                more=self._by_voltage(event) | {"reference": reference},
             )
         ]
 

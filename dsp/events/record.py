@@ -56,6 +56,7 @@ class Event:
             **dict.fromkeys(("severity", "problem", "outcome", "continues")),
             "incident": None,
             "held_back": None,
+            "reference": None,
             "unit": EVENT_KINDS[self.kind].unit,
             **self.more,
         }
@@ -75,5 +76,9 @@ class MonitoredVoltages:
         return [label for label, chosen in zip(self.labels, which, strict=True) if chosen]
 
     def words(self, which: Mask) -> str:
-        *others, last = (name.upper() for name in self.names(which))
-        return f"phases {', '.join(others)} and {last}" if others else f"phase {last}"
+        return phase_words(self.names(which))
+
+
+def phase_words(labels: Sequence[str]) -> str:
+    *others, last = (label.upper() for label in labels)
+    return f"phases {', '.join(others)} and {last}" if others else f"phase {last}"

@@ -13,6 +13,7 @@ from dsp.events.detector import Detector, VoltageSpan
 from dsp.events.excursions import Excursions
 from dsp.events.record import Event, MonitoredVoltages
 from dsp.events.rvc import RapidChanges
+from dsp.events.sliding import SlidingReference
 from dsp.options import Options
 
 Circuits = Mapping[str, tuple[Circuit, Conductors]]
@@ -33,6 +34,7 @@ class Watch:
         self.circuits, self._voltages = circuits, voltages
         self._detectors: dict[Key, Detector] = {}
         self._turned_off: list[tuple[Key, Detector]] = []
+        self._reference: SlidingReference | None = None
         self.configure(options)
 
     def configure(self, options: Options) -> None:
@@ -43,6 +45,11 @@ class Watch:
             from dsp.events.triggers.table import wanted
 
             makers |= wanted(self._voltages, options, self.circuits)
+        if options.thresholds.reference == "nominal":
+            self._reference = None
+        elif self._reference is None:
+            voltages = self._voltages
+            self._reference = SlidingReference(len(voltages.labels), voltages.nominal, options.window_cycles)
         old = self._detectors
         self._detectors = {key: old.pop(key) if key in old else make() for key, make in makers.items()}
         self._turned_off += [each for each in old.items() if each[0][1] in (None, *self.circuits)]
@@ -58,7 +65,12 @@ class Watch:
     def follow(self, span: VoltageSpan) -> list[Event]:
         found = [(key, each.close(span.edges.item(0))) for key, each in self._turned_off]
         self._turned_off = []
-        return self._addressed(found + [(key, each.follow(span)) for key, each in self._detectors.items()])
+        if self._reference is not None:
+            span = replace(span, reference=self._reference.volts)
+        found += [(key, each.follow(span)) for key, each in self._detectors.items()]
+        if self._reference is not None:
+            self._reference.follow(span.half_cycles, span.in_event)
+        return self._addressed(found)
 
     def close(self, position: float) -> list[Event]:
         return self._addressed([(key, each.close(position)) for key, each in self._detectors.items()])

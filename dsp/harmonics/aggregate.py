@@ -10,7 +10,9 @@ import numpy as np
 from dsp.arrays import Complex, Real
 from dsp.circuit import Circuit
 from dsp.conductors import CURRENTS, LINE_VOLTAGES, ROUNDING, SIGNALS, VOLTAGES, Conductors, floors
+from dsp.harmonics import magnitudes
 from dsp.harmonics.bands import KINDS
+from dsp.harmonics.carrier import Carrier
 from dsp.options import AngleMethod, Options
 from dsp.power.integrals import ORDERS
 from dsp.result import nullable
@@ -40,6 +42,11 @@ class Spectra:
     """`phasors` of the last window alone."""
     flow: Complex | None
     """For `energy_flow`, over each order's band: the lines, V·conj(I) under each current, and RMS²."""
+    magnitudes: Real
+    """The squares of `magnitudes.by_window`."""
+    high: Real | None
+    """(bands, signals): RMS from 2 to 9 kHz, squared."""
+    carrier: Carrier | None
 
     def __add__(self, later: Spectra) -> Spectra:
         return Spectra(
@@ -54,6 +61,9 @@ class Spectra:
             self.sizes + later.sizes,
             later.last,
             None if self.flow is None or later.flow is None else self.flow + later.flow,
+            self.magnitudes + later.magnitudes,
+            None if self.high is None or later.high is None else self.high + later.high,
+            later.carrier and later.carrier.after(self.carrier),
         )
 
     def distortion(self, circuit: Circuit, kind: str, orders: Any) -> Real:
@@ -84,12 +94,18 @@ class Spectra:
         prevalence = np.minimum(np.abs(self.phasors) / self.sizes, 1)
         columns["prevalence"] = np.where(self.sizes > rounding * self.counts, prevalence, np.nan) * directed
 
+        if self.high is not None:
+            columns["band"] = np.sqrt(self.high / self.counts)
+        columns["rms"] = np.sqrt(self.magnitudes[magnitudes.SQUARES] / self.counts)
+
         shown = conductors.present.copy()
         shown[LINE_VOLTAGES] &= circuit.wiring == "3p3w"
         names = [name for name, show in zip(SIGNALS, shown, strict=True) if show]
         out: dict[str, Any] = {"windows": self.windows}
         for field, values in columns.items():
             out.update(zip((f"{field}_{name}" for name in names), nullable(values.T[shown]), strict=True))
+        if self.carrier is not None:
+            out |= conductors.by_voltage("signalling", self.carrier.levels)
         return out
 
     def _rms(self) -> Real:

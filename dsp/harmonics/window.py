@@ -9,8 +9,10 @@ import numpy as np
 from dsp.arrays import Complex, Index, Real, geometric
 from dsp.circuit import Circuit
 from dsp.conductors import CURRENTS, LINE_VOLTAGES, VOLTAGES, Conductors, floors
+from dsp.harmonics import high_bands, magnitudes
 from dsp.harmonics.aggregate import Spectra
-from dsp.harmonics.bands import KINDS, band_sums
+from dsp.harmonics.bands import KINDS, band_sums, line_count
+from dsp.harmonics.carrier import read_carriers
 from dsp.harmonics.nufft import hann, lines_below_nyquist
 from dsp.harmonics.windowing import WindowBatch, WindowStart
 from dsp.options import Options
@@ -29,6 +31,13 @@ class Window:
     readings: Readings
 
 
+def highest_frequency(options: Options) -> float:
+    """Up to which lines are needed, besides those of the harmonics."""
+    if options.harmonics.high_bands:
+        return high_bands.HIGHEST
+    return options.signalling.frequency if options.signalling else 0
+
+
 def read_windows(
     batch: WindowBatch,
     sums: Real,
@@ -43,16 +52,29 @@ def read_windows(
     flags = np.bitwise_or.reduce(batch.flags[:, flag_columns], axis=1).tolist()
     counted = conductors.known(batch.valid)
     lines = conductors.mix(batch.lines)
-    if not batch.valid.all():
+    whole = batch.valid.all()
+    if not whole:
         lines *= counted
     turns = _reference(lines[cycles], circuit)
-    phasors = lines[::cycles].swapaxes(0, 1).copy()
-    phasors *= geometric(turns, len(lines) // cycles)[..., None]
+    phasors = lines[: line_count(cycles) : cycles].swapaxes(0, 1).copy()
+    phasors *= geometric(turns, phasors.shape[1])[..., None]
     means = reader.by_part(sums / batch.lengths[:, None], phasors, batch.valid)
 
     locked = [not bits & UNSYNCED for bits in flags]
     if not all(locked):
         lines = np.where(np.array(locked)[:, None], lines, hann(lines))
+    seconds, watched = batch.lengths / batch.rate, conductors.watched
+    high = high_bands.band_squares(lines, seconds, batch.rate) if options.harmonics.high_bands else None
+    carriers = options.signalling and read_carriers(
+        options.signalling,
+        lines[..., watched],
+        seconds,
+        counted[:, watched],
+        np.array(locked),
+        cycles,
+        batch.rate,
+    )
+    lines = lines[: line_count(cycles)]
     squares = np.square(lines.real)
     squares += np.square(lines.imag)
     bands = band_sums(squares, cycles)
@@ -60,7 +82,10 @@ def read_windows(
     thds = np.where(first > floors(circuit, np.sqrt(rest + first)) ** 2, 100 * np.sqrt(rest / first), np.nan)
     flow = _flow(lines, turns, bands, options) if options.harmonics.angle_method == "energy_flow" else None
 
-    seconds, phases = batch.lengths / batch.rate, len(circuit.phases)
+    squared = magnitudes.by_window(means, watched, circuit.nominal_voltage)
+    if not whole:
+        squared = np.nan_to_num(squared)
+    phases = len(circuit.phases)
     levels = np.empty((len(means), len(LEVELS)))
     levels[:, : LINE_VOLTAGES.stop] = np.sqrt(np.abs(means[:, AT["squares"]][:, : LINE_VOLTAGES.stop]))
     levels[:, LINE_VOLTAGES.stop : -3] = means[:, _PHASE_POWERS]
@@ -84,6 +109,9 @@ def read_windows(
             sizes=sizes[n],
             last=phasors[n],
             flow=None if flow is None else flow[:, :, n],
+            magnitudes=squared[n],
+            high=None if high is None else high[n],
+            carrier=carriers[n] if carriers else None,
         )
         count = Cycles(cycles, cycles, seconds.item(n)) if locked[n] else Cycles(cycles, 0, 0.0)
         windows.append(

@@ -15,6 +15,9 @@ from dsp.result import Mode
 from dsp.stream.buffer import SampleBuffer
 from dsp.stream.timeline import Timeline
 
+# A carrier takes two lines above it, and a Hann window one more.
+_SPARE_LINES = 4
+
 
 @dataclass(frozen=True, slots=True)
 class WindowStart:
@@ -66,9 +69,12 @@ class Windowing:
         return self._running[0][1].interval_index if len(self._flags) else None
 
     def add(
-        self, edges: list[float], flags: NDArray[np.uint8], sums: Real, span: WindowStart
+        self, edges: list[float], flags: NDArray[np.uint8], sums: Real, span: WindowStart, highest: float
     ) -> WindowBatch | None:
-        """Take a span of cycles within one interval, and give the windows that end in it."""
+        """Take a span of cycles within one interval, and give the windows that end in it.
+
+        Their lines go to order 50, and on past `highest` hertz.
+        """
         if not self._running or self._running[-1][1].interval_index != span.interval_index:
             held = len(self._flags)
             self._running = [each for each in self._running if each[0] < held] + [(held, span)]
@@ -86,21 +92,23 @@ class Windowing:
                 self._running.append((following, WindowStart(time, span.interval_index, False, span.mode)))
         if not done:
             return None
-        batch = self._transform([first for first, _ in done], [opening for _, opening in done])
+        batch = self._transform([first for first, _ in done], [opening for _, opening in done], highest)
         used = self._running[0][0]
         del self._edges[:used]
         self._flags, self._sums = self._flags[used:], self._sums[used:]
         self._running = [(first - used, opening) for first, opening in self._running]
         return batch
 
-    def _transform(self, firsts: list[int], openings: list[WindowStart]) -> WindowBatch:
+    def _transform(self, firsts: list[int], openings: list[WindowStart], highest: float) -> WindowBatch:
         bounds = np.array([(self._edges[first], self._edges[first + self._cycles]) for first in firsts])
-        lines = spectra(self._buffer, self._rows, bounds, self._cycles, line_count(self._cycles))
+        lengths, count = bounds[:, 1] - bounds[:, 0], line_count(self._cycles)
+        if highest:
+            count = max(count, int(highest * lengths.max() / self._timeline.rate) + _SPARE_LINES)
+        lines = spectra(self._buffer, self._rows, bounds, self._cycles, count)
         valid = ~np.isnan(lines[0].real)
         if not valid.all():
             lines[:, ~valid] = 0
         cycles = np.add.outer(firsts, range(self._cycles))
-        lengths = bounds[:, 1] - bounds[:, 0]
         return WindowBatch(
             openings,
             [self._timeline.stamp(end) for end in bounds[:, 1].tolist()],

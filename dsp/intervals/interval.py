@@ -12,13 +12,14 @@ from dsp.arrays import Real
 from dsp.circuit import Circuit
 from dsp.conductors import Conductors
 from dsp.harmonics.aggregate import Spectra
+from dsp.harmonics.magnitudes import deviations
 from dsp.options import Options
 from dsp.power.ieee1459 import power_fields, rotation
 from dsp.power.integrals import ORDERS
 from dsp.power.period import THDS_FIELDS
 from dsp.power.readings import LEVELS, Readings
 from dsp.power.waveform import Waveform
-from dsp.result import Mode, Result, flag_names, nullable, without_nan
+from dsp.result import Mode, Result, flag_names, without_nan
 
 TEN_MINUTES = 600
 INTERVALS_IN_TWO_HOURS = 12
@@ -111,6 +112,9 @@ class Interval:
         by_voltage["pst" if intervals == 1 else "plt"] = severity
         for name, orders in _PRODIST_TOTALS.items():
             by_voltage[name] = spectra.distortion(circuit, "subgroup", orders)[conductors.watched]
+        by_voltage |= deviations(
+            spectra.magnitudes, spectra.counts[conductors.watched], circuit.nominal_voltage
+        )
         values: dict[str, Any] = {
             "span": "10min" if intervals == 1 else "2h",
             "complete": self.whole_intervals == intervals,
@@ -124,8 +128,7 @@ class Interval:
             "frequency_10s": frequencies,
         }
         for name, column in by_voltage.items():
-            known = dict(zip(conductors.labels, nullable(column), strict=False))
-            values |= {f"{name}_{label}": known.get(label) for label in conductors.labels}
+            values |= conductors.by_voltage(name, column)
 
         opens = float(self.interval_index // intervals * intervals * TEN_MINUTES)
         closes = opens + intervals * TEN_MINUTES

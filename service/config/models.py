@@ -19,7 +19,14 @@ from service.config.modbus import ModbusConfig
 from service.config.mqtt import MqttConfig
 from service.config.names import MeterName, PointName
 from service.config.notify import AddressName, NotifyConfig
-from service.config.quality import EventsConfig, FlickerConfig, HarmonicsConfig, TriggerLevels, TriggersConfig
+from service.config.quality import (
+    EventsConfig,
+    FlickerConfig,
+    HarmonicsConfig,
+    SignallingConfig,
+    TriggerLevels,
+    TriggersConfig,
+)
 from service.config.ratio import sides
 from service.config.solar import MOST, MOST_LETTERS, InverterConfig, SignalConfig, StringConfig
 from service.config.source import SourceConfig
@@ -125,6 +132,7 @@ class Config(Section):
     events: EventsConfig = EventsConfig()
     triggers: TriggersConfig | None = None
     harmonics: HarmonicsConfig = HarmonicsConfig()
+    signalling: SignallingConfig | None = None
     flicker: FlickerConfig = FlickerConfig()
     alarms: dict[RuleName, AlarmConfig] = Field(default={})
     notify: dict[AddressName, NotifyConfig] = Field(default={})

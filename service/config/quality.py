@@ -1,4 +1,4 @@
-"""`[events]`, `[triggers]`, `[harmonics]` and `[flicker]`. The engine has the defaults and the checks."""
+"""`[events]`, `[triggers]`, `[harmonics]`, `[signalling]` and `[flicker]`. The engine has their checks."""
 
 from __future__ import annotations
 
@@ -21,6 +21,7 @@ class EventsConfig(Section):
     interruption: float | None = None
     hysteresis: float | None = None
     rvc: float | None = None
+    reference: str | None = None
 
 
 def _level(value: object) -> object:
@@ -64,6 +65,12 @@ class HarmonicsConfig(Section):
     smoothing: bool | None = None
     angle_method: str | None = None
     energy_flow_band: str | None = None
+    high_bands: bool | None = None
+
+
+class SignallingConfig(Section):
+    frequency: float
+    threshold: float | None = None
 
 
 class FlickerConfig(Section):

@@ -180,6 +180,7 @@ class Pipeline:
                         thresholds=quality.thresholds,
                         rules=quality.rules,
                         triggers=quality.triggers,
+                        signalling=quality.signalling,
                         circuit_levels=quality.circuit_levels,
                     )
                 )

@@ -19,6 +19,7 @@ RELOADS: dict[str, tuple[str, ...]] = {
     "circuits.*.triggers": (ENGINE,),
     "triggers": (ENGINE,),
     "triggers.ride_through": ("web",),
+    "signalling": (ENGINE,),
     "alarms": (ENGINE,),
     "mqtt": ("mqtt",),
     "home_assistant": ("mqtt",),

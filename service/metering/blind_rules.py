@@ -22,7 +22,7 @@ def lacks(circuit: Circuit, field: Field) -> bool:
     conductors, label = list(compress(CONDUCTORS, present)), field.label
     if (field.needs_current and "i_a" not in conductors) or len(circuit.phases) < field.least_phases:
         return True
-    if field.presence == "with_voltage" and (label in LINES) != (circuit.wiring == "3p3w"):
+    if field.scope == "with_voltage" and (label in LINES) != (circuit.wiring == "3p3w"):
         return True
     if label in PHASES:
         return label not in circuit.phases

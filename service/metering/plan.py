@@ -62,6 +62,7 @@ class Plan:
                 lamp=self.quality.lamp,
                 rules=self.quality.rules,
                 triggers=self.quality.triggers,
+                signalling=self.quality.signalling,
                 circuit_levels=self.quality.circuit_levels,
             )
         except ValueError as error:

@@ -10,8 +10,8 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, TypeVar, cast
 
-from dsp import HarmonicOptions, Rule, Thresholds, Triggers
-from dsp.catalog import EVENT_KINDS
+from dsp import HarmonicOptions, Rule, Signalling, Thresholds, Triggers
+from dsp.catalog import EVENT_KINDS, RECORDS
 from dsp.checks import check_choice
 from dsp.options import Lamp, Levels
 from dsp.ride_through import RideThrough
@@ -34,6 +34,7 @@ class QualitySettings:
     triggers: Triggers | None = None
     circuit_levels: Mapping[str, Levels] = field(default_factory=dict, kw_only=True)
     ride_through: RideThrough | None = None
+    signalling: Signalling | None = field(default=None, kw_only=True)
 
 
 def configured_quality(config: Config) -> QualitySettings:
@@ -47,6 +48,7 @@ def configured_quality(config: Config) -> QualitySettings:
         ],
         _build("triggers", _triggers, config.triggers) if config.triggers else None,
         ride_through=curve.curve() if (curve := configured_curve(config)) else None,
+        signalling=_build("signalling", Signalling, config.signalling) if config.signalling else None,
         circuit_levels={
             name: _levels(config, name)
             for name, each in config.circuits.items()
@@ -54,7 +56,7 @@ def configured_quality(config: Config) -> QualitySettings:
         },
     )
     for rule in quality.rules:
-        _check_trigger_is_on(rule, quality, config)
+        _check_is_measured(rule, quality, config)
     return quality
 
 
@@ -72,8 +74,15 @@ def _over(common: Section | None, own: Section | None) -> Section | None:
     return common.model_copy(update=own.model_dump(exclude_unset=True)) if common and own else common or own
 
 
-def _check_trigger_is_on(rule: Rule, quality: QualitySettings, config: Config) -> None:
+def _check_is_measured(rule: Rule, quality: QualitySettings, config: Config) -> None:
     """A rule that can never be raised would leave its user trusting it."""
+    if rule.event == "signalling" and quality.signalling is None:
+        raise InputError(f"[alarms.{rule.name}]: there are no signalling events without [signalling]")
+    field = RECORDS[rule.source].fields.get(rule.field or "") if rule.source in RECORDS else None
+    if field and field.setting:
+        table, key = field.setting.split(".")
+        if not getattr(getattr(config, table), key, None):
+            raise InputError(f"[alarms.{rule.name}]: {rule.field} is not measured without {field.setting}")
     if rule.event is None or rule.event not in EVENT_KINDS or not EVENT_KINDS[rule.event].trigger:
         return
     keys = ("frequency", "rocof") if rule.event == "frequency" else (rule.event,)

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 
-from dsp import Circuit, Engine, HarmonicOptions, Rule, Thresholds, Triggers
+from dsp import Circuit, Engine, HarmonicOptions, Rule, Signalling, Thresholds, Triggers
 from dsp.catalog import (
     CONDUCTORS,
     ENVELOPE,
@@ -58,6 +58,8 @@ def records(case):
         RATE,
         nominal_frequency=50,
         rules=[Rule(name="any", event="dip")],
+        harmonics=HarmonicOptions(high_bands=True),
+        signalling=Signalling(frequency=175),
         profiles=True,
         diagnoses=True,
     )
@@ -72,7 +74,7 @@ def expected(record_type, case):
     return {
         name: field
         for name, field in fields.items()
-        if field.presence not in labels or field.label in labels[field.presence]
+        if field.scope not in labels or field.label in labels[field.scope]
     }
 
 
@@ -203,11 +205,11 @@ def test_the_manual_has_every_kind_of_event_with_its_unit():
 
 
 def test_each_detected_kind_has_a_detector():
-    # The engine finds gaps itself, from the indices of the blocks.
+    # The engine finds gaps itself, from the indices of the blocks, and signalling in the spectra.
     triggers = wanted(
         None,
         Options(60, Thresholds(), HarmonicOptions(), None, triggers=Triggers()),
         {"main": (Circuit(), None)},
     )
     detected = {name for name, kind in EVENT_KINDS.items() if kind.source == "detector"}
-    assert detected == {*DETECTORS, "gap", *(kind for kind, _ in triggers)}
+    assert detected == {*DETECTORS, "gap", "signalling", *(kind for kind, _ in triggers)}

@@ -29,7 +29,12 @@ windows thds_v_a thdg_v_a tids_v_a tidg_v_a thds_v_b thdg_v_b tids_v_b tidg_v_b 
 tidg_v_c thds_i_a thdg_i_a tids_i_a tidg_i_a thds_i_b thdg_i_b tids_i_b tidg_i_b thds_i_c thdg_i_c tids_i_c
 tidg_i_c thds_v_ab thdg_v_ab tids_v_ab tidg_v_ab thds_v_bc thdg_v_bc tids_v_bc tidg_v_bc thds_v_ca thdg_v_ca
 tids_v_ca tidg_v_ca thds_v_n thdg_v_n tids_v_n tidg_v_n thds_i_n thdg_i_n tids_i_n tidg_i_n
+signalling_a signalling_b signalling_c signalling_ab signalling_bc signalling_ca
+rms_v_a rms_v_b rms_v_c rms_i_a rms_i_b rms_i_c rms_v_ab rms_v_bc rms_v_ca rms_v_n rms_i_n
 """
+
+# An interval has these among the fields of `power`.
+UNBALANCE = "v_unbalance v_zero_sequence"
 
 INTERVAL = """
 span complete v_a_min v_a_max v_b_min v_b_max v_c_min v_c_max i_a_min i_a_max i_b_min i_b_max i_c_min
@@ -38,6 +43,8 @@ frequency_max pst_a pst_b pst_c plt_a plt_b plt_c pinst_a pinst_b pinst_c dtt_a 
 dtt_even_b dtt_even_c dtt_odd_a dtt_odd_b dtt_odd_c dtt_triplen_a dtt_triplen_b dtt_triplen_c pst_ab pst_bc
 pst_ca plt_ab plt_bc plt_ca pinst_ab pinst_bc pinst_ca dtt_ab dtt_bc dtt_ca dtt_even_ab dtt_even_bc
 dtt_even_ca dtt_odd_ab dtt_odd_bc dtt_odd_ca dtt_triplen_ab dtt_triplen_bc dtt_triplen_ca
+underdeviation_a underdeviation_b underdeviation_c overdeviation_a overdeviation_b overdeviation_c
+underdeviation_ab underdeviation_bc underdeviation_ca overdeviation_ab overdeviation_bc overdeviation_ca
 """
 
 PROFILE = """
@@ -84,7 +91,7 @@ _AGGREGATED = {0: POWER, 984: HARMONICS, 1484: INTERVAL}
 
 BLOCKS = (
     Block("power", 20, 980, {0: POWER}),
-    Block("harmonics", 1000, 500, {0: HARMONICS}, lasts=10),
+    Block("harmonics", 1000, 500, {0: HARMONICS, 464: UNBALANCE}, lasts=10),
     Block("profile", 1500, 500, {0: PROFILE}, lasts=310),
     Block("interval", 2000, 2000, _AGGREGATED, lasts=610, span="10min"),
     Block("interval", 4000, 2000, _AGGREGATED, lasts=7210, span="2h"),

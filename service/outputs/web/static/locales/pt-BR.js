@@ -205,6 +205,7 @@ export default {
   "kind.current": "Degrau de corrente",
   "kind.frequency": "Evento de frequência",
   "kind.phase_jump": "Salto de fase",
+  "kind.signalling": "Sinalização na rede",
   "kind.alarm": "Alarme",
   "kind.mode": "Mudança de modo",
   "kind.gap": "Amostras perdidas",
