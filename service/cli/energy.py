@@ -37,7 +37,9 @@ def energy(
     ] = None,
     start: FromOption = None,
     end: ToOption = None,
-    circuit: Annotated[str | None, option("--circuit", "NAME", "Needed where there are several.")] = None,
+    circuit: Annotated[
+        str | None, option("--circuit", "NAME", "Which circuit, or an inverter or a string.")
+    ] = None,
     meter: Annotated[str | None, option("--meter", "ID", "Needed where a file has several.")] = None,
     as_json: JsonOption = False,
     output: Annotated[Path | None, option("--output", "FILE", "Write a .csv, .xlsx or .json file.")] = None,
@@ -45,13 +47,13 @@ def energy(
         bool, typer.Option("--decimal-comma", help="CSV with 1,5 and semicolons, as Excel in Brazil expects.")
     ] = False,
 ) -> None:
-    """Energy, demand and a tariff's posts, by hour, day, month or year."""
+    """Energy, demand, a tariff's posts and inverters' yield, by hour, day, month or year."""
     from service.cli.energy_table import render
     from service.config import load_config
     from service.energy.calendar import UNITS
     from service.energy.records_file import read_file
     from service.energy.sheets import as_csv, as_workbook
-    from service.energy.statement import statement
+    from service.energy.statement import has_energy, statement
 
     if by not in UNITS:
         raise InputError(f"there is no --by {by!r}; choose from: {', '.join(UNITS)}")
@@ -71,12 +73,14 @@ def energy(
         raise InputError(f"--timezone: {error}") from None
     ZONE.set(zone)
     since, until = parse_range(start, end)
-    ledger, notes = (
-        (read_file(records, meter, circuit), []) if records else _stored(config, circuit, since, until)
-    )
+    feeds = {name: inverter.circuit for name, inverter in config.inverters.items()}
+    if records:
+        # A file may come from any meter, so only a configuration that was named describes it.
+        ledger = read_file(records, meter, circuit, feeds if config_file else {})
+    else:
+        ledger = _stored(config, circuit, feeds, since, until)
     result = statement(ledger, by, zone, since, until, config.tariff)
-    result["notes"] += notes
-    if not result["unplaced"] and all(row["forward"] is None for row in result["rows"]):
+    if not (result["unplaced"] or has_energy(result)):
         result["notes"].append(f"No energy of {ledger.circuit} is recorded{describe_range(since, until)}.")
 
     def as_text() -> bytes:
@@ -96,16 +100,25 @@ def energy(
 
 
 def _stored(
-    config: Config, circuit: str | None, since: float | None, until: float | None
-) -> tuple[Ledger, list[str]]:
-    from service.energy.journal import TYPES, former_names, read_journal
-    from service.energy.records_file import choose
+    config: Config, circuit: str | None, feeds: dict[str, str], since: float | None, until: float | None
+) -> Ledger:
+    from service.energy.journal import TYPES, former_names, read_journal, read_yields
+    from service.energy.records_file import choose_with_inverters
+    from service.energy.yields import TYPE
     from service.journal.history import History
 
     history = History(config.meter.data_dir)
-    stored = {name for name, type in history.streams() if type in TYPES}
-    # A circuit that was renamed or removed can be asked for, but does not make the choice ambiguous.
-    names = stored | set(config.circuits) if circuit else stored & set(config.circuits) or stored
-    chosen = choose("circuit", circuit, names or set(config.circuits))
+    streams = list(history.streams())
+    stored = {name for name, type in streams if type in TYPES}
+    # What was renamed or removed can be asked for, but does not make the choice ambiguous.
+    usual = set(config.circuits or config.strings)
+    names = stored | usual if circuit else stored & usual or stored - set(config.strings) or usual
+    inverters = {name for name, type in streams if type == TYPE}
+    if not (names or inverters):
+        raise InputError("this meter has no circuit and no string, and so no energy")
+    chosen, shown = choose_with_inverters(circuit, names, inverters | (feeds.keys() & {circuit}), feeds)
     ledger = read_journal(history, config.meter.id, str(chosen), since, until)
-    return ledger, former_names(history, config.journal.renamed, str(chosen), since, until)
+    ledger.notes += former_names(history, config.journal.renamed, str(chosen), since, until)
+    if not ledger.dc:
+        ledger.yields = {name: read_yields(history, name, since, until) for name in shown}
+    return ledger

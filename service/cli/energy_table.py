@@ -17,9 +17,16 @@ def render(statement: Statement) -> str:
     parts = [f"Energy of {names or 'the circuit'} by {statement['by']}, in {statement['timezone']}"]
     if total := statement["total"]:
         rows = [(_time(row["start"][: _LABEL_LENGTH[statement["by"]]]), row) for row in statement["rows"]]
-        parts.append(
-            _table([{"": label, **_energy(row), **_more(row)} for label, row in [*rows, ("Total", total)]])
-        )
+        every = [*rows, ("Total", total)]
+        if "ac_energy" in total:
+            parts.append(_table([{"": label, **_yield(row), **_flags(row)} for label, row in every]))
+        elif statement.get("dc"):
+            parts.append(_table([{"": label, **_string(row), **_flags(row)} for label, row in every]))
+        else:
+            parts.append(_table([{"": label, **_energy(row), **_more(row)} for label, row in every]))
+        for name in total.get("inverters", ()):
+            table = _table([{"": label, **_yield(row["inverters"][name])} for label, row in every])
+            parts.append(f"Inverter {name}\n{table}")
         if "posts" in total:
             unit = f" {statement['currency']}" if statement["currency"] else ""
             # A bill is for a month, so each month or year has its own posts.
@@ -39,8 +46,6 @@ def render(statement: Statement) -> str:
 
 
 def _energy(row: Row) -> dict[str, str]:
-    # Rounded down, so that only a whole row reads 100.
-    coverage = None if row["coverage"] is None else math.floor(row["coverage"] * 10) / 10
     return {
         "Import kWh": _number(row["forward"], 1000),
         "Export kWh": _number(row["reverse"], 1000),
@@ -48,13 +53,40 @@ def _energy(row: Row) -> dict[str, str]:
         "Demand at": _time((row["demand_forward_at"] or _NONE)[:16]),
         "Export kW": _number(row["demand_reverse"], 1000),
         "Export at": _time((row["demand_reverse_at"] or _NONE)[:16]),
-        "Coverage %": _number(coverage, 1, 1),
+        **_coverage(row),
     }
+
+
+def _string(row: Row) -> dict[str, str]:
+    names = {"forward": "Generated kWh", "reverse": "Taken in kWh", "demand_forward": "Highest 15 min kW"}
+    return {title: _number(row[key], 1000) for key, title in names.items()} | _coverage(row)
+
+
+def _yield(row: Row) -> dict[str, str]:
+    return {
+        "DC kWh": _number(row["dc_energy"], 1000),
+        "AC kWh": _number(row["ac_energy"], 1000),
+        "Yield kWh/kWp": _number(row["yield"], 1),
+        "Irradiation kWh/m²": _number(row["irradiation"], 1000),
+        "Efficiency %": _number(row["efficiency"], 1, 2),
+        "Performance ratio %": _number(row["performance_ratio"], 1, 1),
+        **_coverage(row),
+    }
+
+
+def _coverage(row: Row) -> dict[str, str]:
+    # Rounded down, so that only a whole row reads 100.
+    coverage = None if row["coverage"] is None else math.floor(row["coverage"] * 10) / 10
+    return {"Coverage %": _number(coverage, 1, 1)}
+
+
+def _flags(row: Row) -> dict[str, str]:
+    return {"Flags": " ".join(row["flags"])}
 
 
 def _more(row: Row) -> dict[str, str]:
     reactive = {f"Q{n} kvarh": _number(row[f"reactive_q{n}"], 1000, 2) for n in (1, 2, 3, 4)}
-    return {**reactive, "Flags": " ".join(row["flags"])}
+    return reactive | _flags(row)
 
 
 def _charges(row: Row, unit: str) -> dict[str, str]:

@@ -1,20 +1,24 @@
-"""One circuit's ledger, from the journal."""
+"""A circuit's ledger and an inverter's yields, from the journal."""
 
 from __future__ import annotations
 
 import heapq
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from itertools import islice
+from typing import Any, TypeVar
 
 from pydantic_core import from_json
 
 from service.energy.ledger import Ledger, Readings
 from service.energy.readings import SLOT, reading_of
+from service.energy.yields import TYPE, Yields, yield_reading
 from service.errors import Failure
 from service.journal.history import History
 from service.journal.reader import LAST_SEQ, Entry
 from service.times import NEVER_SET_BEFORE
+
+T = TypeVar("T")
 
 TYPES = ("profile", "interval")
 _NEIGHBOURS = 2
@@ -25,14 +29,31 @@ def read_journal(
     history: History, meter: str, circuit: str, since: float | None = None, until: float | None = None
 ) -> Ledger:
     """It holds at least the range, and whatever has no date."""
-    since = -math.inf if since is None else since - 2 * SLOT
-    until = math.inf if until is None else until
-    undated = [(-math.inf, min(since, NEVER_SET_BEFORE))] if since > -math.inf else []
+    *undated, (since, until) = _ranges(since, until)
     ledger = Ledger.of(meter, circuit, _readings(history, circuit, "profile", [*undated, (since, until)]))
     if history.held(circuit, "interval"):
         holes = [(max(start - 1, since), min(end, until)) for start, end in ledger.profiles.holes()]
         ledger.add_intervals(_readings(history, circuit, "interval", undated + holes))
     return ledger
+
+
+def read_yields(history: History, inverter: str, since: float | None, until: float | None) -> Yields:
+    found = (entry for each in _ranges(since, until) for entry in history.by_time(inverter, TYPE, *each))
+    return Yields.of(_parsed(entry, inverter, TYPE, yield_reading) for entry in found)
+
+
+def _ranges(since: float | None, until: float | None) -> list[tuple[float, float]]:
+    """Where records with no date lie, unless the range holds that, and the range."""
+    since = -math.inf if since is None else since - 2 * SLOT
+    undated = [(-math.inf, min(since, NEVER_SET_BEFORE))] if since > -math.inf else []
+    return [*undated, (since, math.inf if until is None else until)]
+
+
+def _parsed(entry: Entry, name: str, type: str, read: Callable[[Any], T]) -> T:
+    try:
+        return read(from_json(entry.payload))
+    except ValueError as error:
+        raise Failure(f"the journal's {type} record {entry.seq} of {name}: {error}") from None
 
 
 def former_names(
@@ -53,12 +74,7 @@ def _readings(history: History, circuit: str, type: str, ranges: Iterable[tuple[
     for entry in _with_neighbours(history, circuit, type, heapq.merge(*found)):
         if entry is None:
             yield None
-            continue
-        try:
-            reading = reading_of(from_json(entry.payload))
-        except ValueError as error:
-            raise Failure(f"the journal's {type} record {entry.seq} of {circuit}: {error}") from None
-        if reading:
+        elif reading := _parsed(entry, circuit, type, reading_of):
             yield reading
 
 

@@ -7,12 +7,15 @@ from array import array
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain, pairwise
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 import numpy as np
 
 from dsp.arrays import Real
 from service.energy.readings import EDGE, SLOT, SUMMED, Amounts, Reading
+
+if TYPE_CHECKING:
+    from service.energy.yields import Yields
 
 Readings = Iterable[Reading | None]
 """In the order of their measuring. None stands for some that were left out on purpose."""
@@ -42,7 +45,7 @@ class Entries:
     amounts: Real
 
     @classmethod
-    def of(cls, readings: Iterable[Reading]) -> Entries:
+    def of(cls, readings: Iterable[Reading], width: int = len(SUMMED)) -> Entries:
         # Packed as they come: as objects, a year would take much of a controller's memory.
         packed = array("d")
         for reading in readings:
@@ -50,7 +53,7 @@ class Entries:
                 packed.fromlist(
                     [reading.start, reading.end, reading.measured, reading.clock, *reading.gained]
                 )
-        table = np.frombuffer(packed).reshape(-1, 4 + len(SUMMED))
+        table = np.frombuffer(packed).reshape(-1, 4 + width)
         return cls(table[:, 0], table[:, 1], table[:, 2], table[:, 3], table[:, 4:])
 
     @property
@@ -82,6 +85,10 @@ class Ledger:
     estimated: list[float] = field(default_factory=list)
     """The starts of the intervals whose energy comes from their mean powers."""
     notes: list[str] = field(default_factory=list)
+    dc: bool = False
+    """Whether it is a string's."""
+    yields: dict[str, Yields] = field(default_factory=dict)
+    """Of the inverters that feed it, or of the one that has its name."""
     _undated: list[Reading] = field(default_factory=list)
 
     @classmethod
@@ -102,6 +109,7 @@ class Ledger:
                 yield reading
 
         ledger = cls(meter, circuit, Entries.of(watched()))
+        ledger.dc = any(reading.dc for reading in joints)
         ledger._undated = [reading for reading in joints if not reading.dated]
         ledger.unplaced = [*_undated(joints), *missing]
         return ledger

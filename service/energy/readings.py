@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -55,6 +55,8 @@ class Reading(NamedTuple):
     """An interval's is only what its mean powers suggest."""
     totals: Amounts | None
     clock: bool
+    dc: bool = False
+    """Whether it is a string's, whose reactive amounts are 0 for want of any."""
 
     @property
     def dated(self) -> bool:
@@ -63,18 +65,28 @@ class Reading(NamedTuple):
 
 def reading_of(record: Mapping[str, Any]) -> Reading | None:
     """None for a 2-hour interval. Raises ValueError, naming the field."""
+    if record["type"] != "profile" and record.get("span") == "2h" and record.get("schema", 1) == 1:
+        return None
+    return timed(record, _either)
+
+
+def _either(record: Mapping[str, Any], flags: list[str]) -> tuple[Reading, int]:
+    if record["type"] == "profile":
+        return _profile(record, "clock" in flags), SLOT
+    if record.get("span") != "10min":
+        raise ValueError("span should be 10min or 2h")
+    return _interval(record, flags), 2 * SLOT
+
+
+def timed(
+    record: Mapping[str, Any], read: Callable[[Mapping[str, Any], list[str]], tuple[Reading, int]]
+) -> Reading:
+    """Checks the envelope. `read` gives the reading, and the seconds that such a record covers at most."""
     if record.get("schema", 1) != 1:
         raise ValueError(f"schema is {record['schema']!r:.40}, but this release reads only 1")
     if not isinstance(flags := record.get("flags", []), list):
         raise ValueError("flags should be a list")
-    if record["type"] == "profile":
-        reading, longest = _profile(record, "clock" in flags), SLOT
-    elif record.get("span") == "10min":
-        reading, longest = _interval(record, flags), 2 * SLOT
-    elif record.get("span") == "2h":
-        return None
-    else:
-        raise ValueError("span should be 10min or 2h")
+    reading, longest = read(record, flags)
     if not -1e9 < reading.start < _LAST_TIME:
         raise ValueError("start should be a time in Unix seconds")
     if not 0 <= reading.end - reading.start <= longest + 5:
@@ -94,23 +106,26 @@ def _profile(record: Mapping[str, Any], clock: bool) -> Reading:
             return Reading(row[0], row[1], row[2], row[3:count], row[count:], clock)
     except KeyError:
         pass
-    start, end = _number(record, "start"), _number(record, "end")
-    measured = max(end - start, 0) if record.get("measured") is None else _amount(record, "measured")
+    start, end = number(record, "start"), number(record, "end")
+    measured = max(end - start, 0) if record.get("measured") is None else amount(record, "measured")
     if missing := [name for name in _DELTAS if name not in record]:
         raise ValueError(f"{missing[0]} is missing")
-    return Reading(start, end, measured, _amounts(record, _DELTAS), _amounts(record, _TOTALS), clock)
+    reactive = (*_DELTAS[2:], *_TOTALS[2:])
+    if dc := record["delta_forward"] is not None and all(record.get(name) is None for name in reactive):
+        record = {**record, **dict.fromkeys(reactive, 0.0)}
+    return Reading(start, end, measured, _amounts(record, _DELTAS), _amounts(record, _TOTALS), clock, dc)
 
 
 def _interval(record: Mapping[str, Any], flags: list[str]) -> Reading:
-    start, end = _number(record, "start"), _number(record, "end")
+    start, end = number(record, "start"), number(record, "end")
     measured = min(max(end - start, 0), 2 * SLOT + 5)
     if ("gap" in flags or "clock" in flags) and record.get("cycles") and record.get("frequency"):
-        counted = _amount(record, "cycles") / _amount(record, "frequency")
+        counted = amount(record, "cycles") / amount(record, "frequency")
         measured = min(counted, measured or 2 * SLOT)
     gained = None
     if record.get("p") is not None:
-        p = _number(record, "p") * measured / 3600
-        q = 0.0 if record.get("q1") is None else _number(record, "q1") * measured / 3600
+        p = number(record, "p") * measured / 3600
+        q = 0.0 if record.get("q1") is None else number(record, "q1") * measured / 3600
         quadrant = (1 if q >= 0 else 4) if p >= 0 else (2 if q >= 0 else 3)
         known = {"forward" if p >= 0 else "reverse": abs(p), f"reactive_q{quadrant}": abs(q)}
         gained = tuple(known.get(name, 0.0) for name in NAMES)
@@ -121,16 +136,16 @@ def _amounts(record: Mapping[str, Any], names: tuple[str, ...]) -> Amounts | Non
     """None on a circuit with no currents."""
     if all(record.get(name) is None for name in names):
         return None
-    return tuple(_amount(record, name) for name in names)
+    return tuple(amount(record, name) for name in names)
 
 
-def _amount(record: Mapping[str, Any], name: str) -> float:
-    if (value := _number(record, name)) < 0:
+def amount(record: Mapping[str, Any], name: str) -> float:
+    if (value := number(record, name)) < 0:
         raise ValueError(f"{name} should not be negative")
     return value
 
 
-def _number(record: Mapping[str, Any], name: str) -> float:
+def number(record: Mapping[str, Any], name: str) -> float:
     value: Any = record.get(name)
     if type(value) not in (float, int) or abs(value) > _LARGEST or math.isnan(value):
         raise ValueError(

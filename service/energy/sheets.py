@@ -12,23 +12,26 @@ from typing import Any
 
 from service.energy.readings import SUMMED
 from service.energy.statement import Row, Statement
+from service.energy.yields import FIGURES
 from service.errors import InputError
 
-_UNITS = {each.name: each.unit for each in SUMMED} | {"reactive_excess": "Wh"}
+_UNITS = {each.name: each.unit for each in SUMMED} | {"reactive_excess": "Wh"} | FIGURES
 _UNITS |= {"demand_forward": "W", "demand_reverse": "W", "coverage": "%", "demand_coverage": "%"}
+_PARTS = {"posts": "post", "inverters": "inverter"}
 _MONEY = ("import_cost", "export_credit", "reactive_cost")
 _MINUTE = "yyyy-mm-dd hh:mm"
 _DATES = {"hour": _MINUTE, "day": "yyyy-mm-dd", "month": "yyyy-mm", "year": "yyyy"}
 
 
 def _cells(row: Row) -> Iterator[tuple[str, str, Any]]:
-    """Each column's heading, key and value. A post's heading begins with a word, so it is never a formula."""
+    """Each column's heading, key and value. A part's heading begins with a word, so it is never a formula."""
     for key, value in row.items():
-        if key != "posts":
+        if key not in _PARTS:
             yield key, key, " ".join(value) if key == "flags" else value
-    for name, post in row.get("posts", {}).items():
-        for key, value in post.items():
-            yield f"post_{name}_{key}", key, value
+    for parts, word in _PARTS.items():
+        for name, part in row.get(parts, {}).items():
+            for key, value in part.items():
+                yield f"{word}_{name}_{key}", key, value
 
 
 def as_csv(statement: Statement, *, decimal_comma: bool = False) -> bytes:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from datetime import datetime, tzinfo
 from functools import cache
 from typing import Any
@@ -17,6 +17,7 @@ from service.energy.calendar import DAY, QUARTER, Calendar, Whole
 from service.energy.ledger import Entries, Ledger, Unplaced
 from service.energy.readings import EDGE, NAMES, SLOT
 from service.energy.tariff import money, posts_of, reactive_excess
+from service.energy.yields import FIGURES, yield_columns
 from service.errors import InputError
 
 Row = dict[str, Any]
@@ -50,6 +51,9 @@ def statement(
     tariff: TariffConfig | None = None,
 ) -> Statement:
     """An open end of the range is that of the records."""
+    inverters, alone = ledger.yields, ledger.circuit in ledger.yields
+    if alone or ledger.dc:
+        tariff = None
     low, high = -math.inf if since is None else since, math.inf if until is None else until
 
     @cache
@@ -57,7 +61,8 @@ def statement(
         return datetime.fromtimestamp(round(seconds), zone).isoformat() if math.isfinite(seconds) else None
 
     profiles, intervals = ledger.profiles.within(low, high), ledger.intervals.within(low, high)
-    times = np.concatenate([profiles.middle, intervals.middle])
+    yields = {name: each.entries.within(low, high) for name, each in inverters.items()}
+    times = np.concatenate([each.middle for each in (profiles, intervals, *yields.values())])
     first = times.min(initial=math.inf) if since is None else since
     last = times.max(initial=-math.inf) if until is None else max(until - 1e-3, low)
     rows, total = [], None
@@ -70,6 +75,10 @@ def statement(
         estimated = [start for start in ledger.estimated if max(low, first - SLOT) <= start <= last]
         quarters = _Quarters(calendar, profiles, intervals, estimated, tariff, iso)
         rows, [total] = quarters.rows(calendar.rows), quarters.rows(calendar.rows[:1])
+        for row in (*rows, total) if ledger.dc else ():
+            row |= dict.fromkeys(NAMES[2:])
+        _add_yields(rows, yields, calendar, calendar.rows, alone=alone)
+        _add_yields([total], yields, calendar, calendar.rows[:1], alone=alone)
     unplaced = [
         each
         for each in ledger.unplaced
@@ -81,6 +90,7 @@ def statement(
         "circuit": ledger.circuit,
         "timezone": str(zone),
         "by": by,
+        **({"dc": True} if ledger.dc else {}),
         **({"currency": tariff.currency} if tariff else {}),
         "rows": rows,
         "total": total,
@@ -96,9 +106,36 @@ def statement(
         "notes": [
             *(f"In rows flagged {flag}, {meaning}" for flag, meaning in FLAGS.items() if flag in used),
             *(_note(each, iso) for each in unplaced),
+            *(
+                f"In no row: {each.undated / 1000:.3f} kWh of {name}, {_REASONS['undated']}."
+                for name, each in inverters.items()
+                if each.undated
+            ),
             *ledger.notes,
         ],
     }
+
+
+def _add_yields(
+    rows: list[Row], yields: Mapping[str, Entries], calendar: Calendar, firsts: Whole, *, alone: bool
+) -> None:
+    for name, entries in yields.items():
+        columns = yield_columns(entries, calendar, firsts)
+        figures = _transposed({key: _nullable(columns[key]) for key in (*FIGURES, "coverage")})
+        for row, own, stepped in zip(rows, figures, columns["clock"], strict=True):
+            flags = ["clock", *row["flags"]] if stepped and "clock" not in row["flags"] else row["flags"]
+            if alone:
+                times = {key: row[key] for key in ("start", "end")}
+                row.clear()
+                row |= times | own
+            else:
+                row.setdefault("inverters", {})[name] = own
+            row["flags"] = flags
+
+
+def has_energy(result: Statement) -> bool:
+    parts = (part for row in result["rows"] for part in (row, *row.get("inverters", {}).values()))
+    return any(part.get(key) is not None for part in parts for key in ("forward", "ac_energy"))
 
 
 def _note(each: Unplaced, iso: Callable[[float], str | None]) -> str:

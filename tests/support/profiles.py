@@ -68,6 +68,17 @@ class Meter:
         self.records.append({**envelope, **fields, **dict(zip(TOTALS, self._totals, strict=True))})
 
 
+def inverter_records(start, powers, name="roof", peak=10_000.0):
+    """Five minutes for each of `powers`: DC and AC watts, and W/m² or None."""
+    return [
+        {"schema": 1, "type": "yield_profile", "meter": "plant1", "circuit": name, "journal_id": "j1"}
+        | {"seq": n + 1, "start": at(start) + 300 * n, "end": at(start) + 300 * (n + 1), "flags": []}
+        | {"complete": True, "measured": 300.0, "dc_energy": dc / 12, "ac_energy": ac / 12}
+        | {"irradiation": None if sun is None else sun / 12, "peak_power": peak}
+        for n, (dc, ac, sun) in enumerate(powers)
+    ]
+
+
 def write_file(path, records):
     path.write_text("".join(json.dumps(record) + "\n" for record in records), encoding="utf-8")
     return path

@@ -8,7 +8,7 @@ from datetime import datetime
 from service.config import Config
 from service.core.records import encode
 from service.energy.calendar import period
-from service.energy.journal import former_names, read_journal
+from service.energy.journal import former_names, read_journal, read_yields
 from service.energy.sheets import as_csv, as_workbook, can_write_workbooks
 from service.energy.statement import statement
 from service.journal.history import History
@@ -26,6 +26,8 @@ def read(config: Config, circuit: str, unit: str, back: int, form: str) -> tuple
         return None, name
     history = History(config.meter.data_dir)
     ledger = read_journal(history, config.meter.id, circuit, since, until)
+    feeding = [name for name, inverter in config.inverters.items() if inverter.circuit == circuit]
+    ledger.yields = {name: read_yields(history, name, since, until) for name in feeding}
     result = statement(ledger, _ROWS[unit], zone, since, until, config.tariff)
     result["notes"] += former_names(history, config.journal.renamed, circuit, since, until)
     if form == "json":
