@@ -102,7 +102,8 @@ def yield_columns(entries: Entries, calendar: Calendar, firsts: Whole) -> dict[s
         return np.bincount(slots, values, count).astype(float)
 
     def by_row(values: Real) -> Real:
-        return np.add.reduceat(values, firsts * per_quarter)
+        added: Real = np.add.reduceat(values, firsts * per_quarter)
+        return added
 
     def where(defined: Real, values: Real) -> Real:
         return np.where(defined > 0, values, np.nan)

@@ -28,7 +28,7 @@ from service.core.records import encode
 from service.core.worker import Worker, WorkerBusy
 from service.errors import Failure, InputError
 from service.journal.reader import LAST_SEQ
-from service.outputs.web import catalog, diagnoses, events, memory, trend, waveforms
+from service.outputs.web import catalog, diagnoses, events, memory, solar, trend, waveforms
 from service.outputs.web.context import WebContext
 from service.outputs.web.guard import Guard, answer, authorize
 from service.outputs.web.stream import EventStream
@@ -68,6 +68,7 @@ def make_app(context: WebContext, worker: Worker, disk: Worker, books: Worker) -
         Route("/api/circuits/{name}/energy", api.energy),
         Route("/api/circuits/{name}/events", api.events),
         Route("/api/circuits/{name}/diagnosis", api.diagnosis),
+        Route("/api/inverters/{name}/efficiency", api.efficiency),
         Route("/api/captures/{name}", api.capture),
         Route("/api/captures/{name}/download", api.download),
         Route("/api/mode", api.set_mode, methods=["POST"]),
@@ -136,6 +137,7 @@ class _Api:
                 "journal": config.journal.enabled,
                 "mode_access": config.web.mode_access,
                 "circuits": circuits,
+                **solar.describe(config),
                 "curve": self._curve,
             }
         )
@@ -166,7 +168,9 @@ class _Api:
         return await self._work(self._disk, lambda: encode(trend.read(self._data_dir, circuit, *question)))
 
     async def energy(self, request: Request) -> Response:
-        name, config = self._circuit(request).name, self._context.config
+        name, config = request.path_params["name"], self._context.config
+        if name not in config.strings:
+            self._circuit(request)
         if not config.journal.enabled:
             raise HTTPException(404, "there is no stored energy with journal.enabled = false")
         unit, form = _word(request, "period", _FURTHEST_BACK), _word(request, "format", _ENERGY_TYPES)
@@ -186,6 +190,16 @@ class _Api:
         response = await self._work(self._books, add_up, _ENERGY_TYPES[form])
         response.headers.update(headers)
         return response
+
+    async def efficiency(self, request: Request) -> Response:
+        name, config = request.path_params["name"], self._context.config
+        if name not in config.inverters:
+            names = ", ".join(config.inverters) or "none"
+            raise HTTPException(404, f"there is no such inverter; the meter has {names}")
+        if not config.journal.enabled:
+            raise HTTPException(404, "there is no stored efficiency with journal.enabled = false")
+        last = _number(request, "last", 86_400.0, 1, LONGEST_TREND)
+        return await self._work(self._disk, lambda: encode(solar.efficiency(self._data_dir, name, last)))
 
     async def events(self, request: Request) -> Response:
         name = self._circuit(request).name

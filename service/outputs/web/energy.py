@@ -26,6 +26,7 @@ def read(config: Config, circuit: str, unit: str, back: int, form: str) -> tuple
         return None, name
     history = History(config.meter.data_dir)
     ledger = read_journal(history, config.meter.id, circuit, since, until)
+    ledger.dc |= circuit in config.strings
     feeding = [name for name, inverter in config.inverters.items() if inverter.circuit == circuit]
     ledger.yields = {name: read_yields(history, name, since, until) for name in feeding}
     result = statement(ledger, _ROWS[unit], zone, since, until, config.tariff)

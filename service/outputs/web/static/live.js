@@ -14,6 +14,12 @@ export const live = { link: "connecting", meter: null, mode: null, reasons: null
 let listener, attempt, stream, timer, beat, ticker;
 let retry = RETRY_MS.first;
 
+const PERIOD_TYPES = { circuits: "power", strings: "dc", signals: "signal", inverters: "yield" };
+
+/** Those of one of the meter's tables, each with the `type` of its record for a period. */
+export const partsOf = (table) => (live.meter?.[table] ?? []).map((part) => ({ ...part, type: PERIOD_TYPES[table] }));
+export const allParts = () => Object.keys(PERIOD_TYPES).flatMap(partsOf);
+
 export const latest = (circuit, type) => live.records.get(circuit.name)?.[type] ?? null;
 
 /** Seconds since a time of the meter's, by its own clock: the browser's may be wrong. */
@@ -22,7 +28,7 @@ export const since = (time) => beat.time + (performance.now() - beat.heard) / 10
 export const periodOf = (circuit) => circuit.base_period / (live.mode === "MO02" ? 4 : 1);
 
 export function isOverdue(circuit) {
-  const record = latest(circuit, "power");
+  const record = latest(circuit, circuit.type);
   if (!record) return false;
   const period = circuit.base_period / (record.mode === "MO02" && live.mode === "MO02" ? 4 : 1);
   return since(record.end) - (live.health?.clock_offset ?? 0) > 1.5 * period + GRACE_SECONDS;
@@ -32,7 +38,7 @@ export function isOverdue(circuit) {
 export function silentCircuits() {
   if (live.link !== "up") return [];
   const neverBegan = (circuit) => live.health && live.health.uptime + since(live.health.time) > 2 * circuit.base_period + GRACE_SECONDS;
-  return live.meter.circuits.filter((circuit) => (latest(circuit, "power") ? isOverdue(circuit) : neverBegan(circuit)));
+  return allParts().filter((circuit) => (latest(circuit, circuit.type) ? isOverdue(circuit) : neverBegan(circuit)));
 }
 
 // The broker was reached, so these tell more than `broker_unreachable`, which comes with them.
@@ -86,6 +92,9 @@ const HANDLERS = {
   health: (report) => (live.health = report),
   power: keep,
   harmonics: keep,
+  dc: keep,
+  signal: keep,
+  yield: keep,
   event: keep,
 };
 
@@ -94,7 +103,7 @@ function meet(meter) {
   const essence = (each) => JSON.stringify({ ...each, time: null, mode: null });
   if (essence(meter) === essence(live.meter)) return;
   live.meter = meter;
-  live.records = new Map(meter.circuits.map(({ name }) => [name, {}]));
+  live.records = new Map(allParts().map(({ name }) => [name, {}]));
   listener("meter");
 }
 

@@ -4,7 +4,7 @@ import { alarmSummary, buildAlarms, showAlarms } from "./alarms.js";
 import { byId, html, options, setText } from "./dom.js";
 import { moment, number, useZone } from "./format.js";
 import { LANGUAGES, language, t, word } from "./language.js";
-import { follow, isOverdue, latest, live, problems } from "./live.js";
+import { follow, isOverdue, latest, live, partsOf, problems } from "./live.js";
 import { buildMode, showMode } from "./mode.js";
 import { recall, remember } from "./preferences.js";
 import { present, refresh, tell } from "./stage.js";
@@ -14,20 +14,29 @@ import events from "./views/events.js";
 import harmonics from "./views/harmonics.js";
 import health from "./views/health.js";
 import overview from "./views/overview.js";
+import solar from "./views/solar.js";
 import trends from "./views/trends.js";
 import waveforms from "./views/waveforms.js";
 
-const VIEWS = { overview, details, trends, energy, waveforms, harmonics, events, health };
+const VIEWS = { overview, solar, details, trends, energy, waveforms, harmonics, events, health };
 const THEMES = ["auto", "light", "dark"];
 let circuit = null;
 let wasUp = false;
 
 const choicesOf = new Map(); // What each view was left with.
 
-const viewName = () => chosenOf("view", Object.keys(VIEWS));
+/** What can be chosen: the circuits, or on a meter with none its strings, or else its signals. */
+const choosable = () => ["circuits", "strings", "signals"].map(partsOf).find((parts) => parts.length) ?? [];
+
+function offeredViews() {
+  const fewer = { dc: ["solar", "energy", "health"], signal: ["solar", "health"] }[choosable()[0]?.type];
+  return fewer ?? Object.keys(VIEWS).filter((view) => view !== "solar" || live.meter?.strings.length || live.meter?.signals.length);
+}
+
+const viewName = () => chosenOf("view", offeredViews());
 
 function showState() {
-  const record = circuit && latest(circuit, "power");
+  const record = circuit && latest(circuit, circuit.type);
   const state = live.link !== "up" ? live.link : !circuit ? "up" : !record ? "waiting" : isOverdue(circuit) ? "overdue" : "up";
   const warns = state === "down" || state === "overdue";
   const age = record ? t("stale.since", { time: moment(record.end) }) : "";
@@ -49,7 +58,7 @@ function showState() {
 function showLinks() {
   const { view: _, circuit: name = circuit?.name, ...choices } = place();
   choicesOf.set(viewName(), choices);
-  for (const view of Object.keys(VIEWS)) {
+  for (const view of offeredViews()) {
     const href = address({ view, circuit: name, ...choicesOf.get(view) });
     Object.assign(byId(`view-${view}`), { href, ariaCurrent: view === viewName() ? "page" : null });
   }
@@ -64,16 +73,16 @@ function note(choices) {
 function noSuchCircuit() {
   const link = ({ name }) => html("a", { class: "button", href: address({ ...place(), circuit: name }) }, name);
   const words = html("p", { class: "notice", role: "status" }, t("circuit.missing", { name: place().circuit }));
-  return { nodes: [words, html("div", { class: "row" }, live.meter.circuits.map(link))] };
+  return { nodes: [words, html("div", { class: "row" }, choosable().map(link))] };
 }
 
 function showPlace() {
-  const circuits = live.meter?.circuits ?? [];
+  const circuits = choosable();
   const name = place().circuit || circuits[0]?.name;
   circuit = circuits.find((each) => each.name === name) ?? null;
   showLinks();
   byId("circuit").value = name;
-  const facts = circuit && [circuits.length === 1 && name, word("wiring", circuit.wiring), `${number(circuit.nominal_voltage)} V`];
+  const facts = circuit?.wiring && [circuits.length === 1 && name, word("wiring", circuit.wiring), `${number(circuit.nominal_voltage)} V`];
   setText(byId("wiring"), facts?.filter(Boolean).join(" · ") ?? "");
   if (live.meter) present(circuit ? VIEWS[viewName()] : noSuchCircuit, circuit, note);
   showState();
@@ -83,7 +92,7 @@ function build() {
   const { meter } = live;
   document.documentElement.lang = language();
   for (const node of document.querySelectorAll("[data-text]")) setText(node, t(node.dataset.text));
-  const links = Object.keys(VIEWS).map((view) => html("a", { id: `view-${view}` }, t(`view.${view}`)));
+  const links = offeredViews().map((view) => html("a", { id: `view-${view}` }, t(`view.${view}`)));
   byId("views").replaceChildren(...links);
   const languages = Object.entries(LANGUAGES).map(([tag, texts]) => [tag, texts["language.own"]]);
   byId("language").replaceChildren(...options(languages, language()));
@@ -92,8 +101,8 @@ function build() {
     setText(byId("meter"), meter.id);
     const zone = useZone(meter.timezone);
     setText(byId("about"), `pqmeter ${meter.version} · ${word("source", meter.source)} · ${zone}`);
-    byId("circuit").replaceChildren(...options(meter.circuits.map(({ name }) => [name, name])));
-    byId("circuit-choice").hidden = meter.circuits.length < 2;
+    byId("circuit").replaceChildren(...options(choosable().map(({ name }) => [name, name])));
+    byId("circuit-choice").hidden = choosable().length < 2;
   }
   buildMode();
   buildAlarms();
@@ -102,7 +111,7 @@ function build() {
 
 function hear(type, content) {
   if (type === "meter") return build();
-  if (content?.circuit && content.circuit !== circuit?.name) return;
+  if (content?.circuit && content.circuit !== circuit?.name && viewName() !== "solar") return;
   showState();
   tell(type, content);
   if (wasUp !== (live.link === "up")) {

@@ -7,6 +7,7 @@ import { card, choices, html, setText } from "../dom.js";
 import { DASH, amount, number, parts } from "../format.js";
 import { language, locale, t } from "../language.js";
 import { live } from "../live.js";
+import { InverterEnergy } from "./yields.js";
 
 // How each period, its rows and their ticks are named.
 const PERIODS = {
@@ -34,19 +35,25 @@ function coverage(row, now) {
 
 const percent = (value) => Math.floor(value * 10 + 0.01) / 10;
 
+function stateOf(row, value, now) {
+  const share = coverage({ ...row, forward: value }, now);
+  return share == null ? "future" : value == null ? "hole" : percent(share) < 100 ? "partial" : "whole";
+}
+
+/** A string's forward energy is what it generated. */
+const named = ({ dc }, key) => t(`${dc ? "string" : "energy"}.${key}`);
+
 function plot(books, names, quantity, unit) {
   const shares = books.rows.map((row) => coverage(row, books.time));
-  const bars = books.rows.map((row, index) => {
+  const bars = books.rows.map((row) => {
     const [up, down] = WAYS.map((way) => row[quantity(way)]);
-    const share = shares[index];
-    const state = share == null ? "future" : up == null ? "hole" : percent(share) < 100 ? "partial" : "whole";
-    return { label: wall(row.start, names.tick), up, down, state };
+    return { label: wall(row.start, names.tick), up, down, state: stateOf(row, up, books.time) };
   });
   const read = (index) => {
     const row = books.rows[index];
     const values = WAYS.map((way) => {
       const at = row[`${quantity(way)}_at`];
-      return `${t(`energy.${way}`)} ${amount(row[quantity(way)], unit)}${at ? ` (${wall(at, MOMENT)})` : ""}`;
+      return `${named(books, way)} ${amount(row[quantity(way)], unit)}${at ? ` (${wall(at, MOMENT)})` : ""}`;
     });
     const facts =
       shares[index] == null ? [t("energy.future")]
@@ -55,23 +62,24 @@ function plot(books, names, quantity, unit) {
     return [wall(row.start, names.row), ...facts].join(" · ");
   };
   const note = books.total.forward == null ? t("energy.empty") : "";
-  return barPlot({ bars, unit, names: WAYS.map((way) => t(`energy.${way}`)), caption: books.timezone, read, note });
+  return barPlot({ bars, unit, names: WAYS.map((way) => named(books, way)), caption: books.timezone, read, note });
 }
 
-function tile(key, [digits, unit], caption = "") {
+function tile(key, [digits, unit], caption = "", title = t(`energy.${key}`)) {
   const reading = html("span", { class: "reading" }, digits, " ", html("span", { class: "unit" }, unit));
-  const heading = html("h2", {}, t(`energy.${key}`));
+  const heading = html("h2", {}, title);
   return html("section", { class: "card tile", "data-energy": key }, heading, reading, html("p", { class: "soft" }, caption));
 }
 
-function tiles({ total, time, currency }) {
+function tiles(books) {
+  const { total, time, currency } = books;
   const money = (key) => (total[key] == null ? "" : `${t(`energy.${key}`)} ${number(total[key], 2)} ${currency ?? ""}`);
   const demand = (key) => tile(key, parts(total[key], "W"), total[`${key}_at`] ? wall(total[`${key}_at`], MOMENT) : "");
   const share = coverage(total, time);
   return [
-    tile("forward", parts(total.forward, "Wh"), money("import_cost")),
-    tile("reverse", parts(total.reverse, "Wh"), money("export_credit")),
-    ...WAYS.map((way) => demand(`demand_${way}`)),
+    tile("forward", parts(total.forward, "Wh"), money("import_cost"), named(books, "forward")),
+    tile("reverse", parts(total.reverse, "Wh"), money("export_credit"), named(books, "reverse")),
+    ...(books.dc ? [] : WAYS).map((way) => demand(`demand_${way}`)),
     tile("coverage", share == null ? [DASH, ""] : [number(percent(share), 1), "%"], t("energy.so_far")),
   ];
 }
@@ -96,14 +104,16 @@ function notices({ rows, unplaced }) {
 }
 
 export default function energy({ circuit, refresh, note }) {
-  const lack = !live.meter.journal ? "energy.no_journal" : !circuit.currents && "energy.no_currents";
+  const lack = !live.meter.journal ? "energy.no_journal" : circuit.currents === false && "energy.no_currents";
   if (lack) return { nodes: [html("p", { class: "card empty" }, t(lack))] };
   const chosen = { period: chosenOf("period", Object.keys(PERIODS)), back: Math.round(chosenNumber("back", 0, 36_500)) };
   const path = circuitPath(circuit, "energy");
   const [energies, demands] = [new Chart(t("view.energy"), 260), new Chart(t("energy.demand"))];
   const [title, downloads] = [html("strong", { id: "energy-period" }), html("div", { class: "choices push" })];
   const [figures, byPost, warnings] = ["tiles", "columns", "stack"].map((name) => html("div", { class: name }));
-  const body = html("div", { class: "stack energy loading" }, figures, warnings, energies.node, demands.node, byPost);
+  const inverters = live.meter.inverters.filter((each) => each.circuit === circuit.name).map(({ name }) => new InverterEnergy(name));
+  const sections = [energies.node, circuit.currents && demands.node, byPost, inverters.map(({ node }) => node)];
+  const body = html("div", { class: "stack energy loading" }, figures, warnings, sections);
 
   function choose(period, back) {
     Object.assign(chosen, { period, back });
@@ -132,6 +142,12 @@ export default function energy({ circuit, refresh, note }) {
     byPost.replaceChildren(...posts(books));
     energies.show(plot(books, names, (way) => way, "Wh"));
     demands.show(plot(books, names, (way) => `demand_${way}`, "W"));
+    const rowNames = {
+      tick: (row) => wall(row.start, names.tick),
+      title: (row) => wall(row.start, names.row),
+      state: (row, value) => stateOf(row, value, books.time),
+    };
+    for (const each of inverters) each.show(books, rowNames);
     body.classList.remove("loading");
     if (chosen.back) return null;
     return chosen.period === "year" ? 3600 : PROFILE_SECONDS - ((books.time - 5) % PROFILE_SECONDS);

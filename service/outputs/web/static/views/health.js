@@ -2,7 +2,7 @@
 import { card, html } from "../dom.js";
 import { DASH, amount, clock, duration, number } from "../format.js";
 import { t, word } from "../language.js";
-import { latest, live, problems, silentCircuits } from "../live.js";
+import { allParts, latest, live, problems, silentCircuits } from "../live.js";
 
 const milliseconds = (seconds) => amount(seconds == null ? null : seconds * 1000, "ms");
 const bytes = (count) => amount(count, "B");
@@ -30,7 +30,7 @@ function verdict() {
   }
   if (live.link !== "up") return html("p", {}, t(`link.${live.link}`));
   if (live.alarms.length) return html("p", {}, t("health.alarmed"));
-  if (!live.meter.circuits.every((circuit) => latest(circuit, "power"))) return html("p", { class: "soft" }, t("link.waiting"));
+  if (!allParts().every((part) => latest(part, part.type))) return html("p", { class: "soft" }, t("link.waiting"));
   return html("p", { class: "all-well" }, `✓ ${t("health.well")}`);
 }
 

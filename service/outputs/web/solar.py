@@ -1,0 +1,37 @@
+"""What the page needs to know of the solar side."""
+
+from __future__ import annotations
+
+import time
+from pathlib import Path
+from typing import Any
+
+from service.config import Config
+from service.journal.history import History
+
+_POINTS = 600
+
+
+def describe(config: Config) -> dict[str, Any]:
+    return {
+        "strings": [{"name": name, "base_period": s.base_period} for name, s in config.strings.items()],
+        "signals": [
+            {"name": name, "base_period": s.base_period, "unit": s.unit} for name, s in config.signals.items()
+        ],
+        "inverters": [
+            {"name": name, "base_period": config.circuits[each.circuit].base_period, **each.model_dump()}
+            for name, each in config.inverters.items()
+        ],
+    }
+
+
+def efficiency(data_dir: Path, inverter: str, last: float) -> dict[str, Any]:
+    """Unflagged periods that have an efficiency, spread over the `last` seconds."""
+    history, fields, until = History(data_dir), ("p_ac", "efficiency"), time.time()
+    rows = history.rows(inverter, "yield", fields, until - last, until, spacing=last / _POINTS)
+    points = [
+        {key: row[key] for key in ("end", *fields)}
+        for row, _ in rows
+        if "efficiency" in row and not row["flags"]
+    ]
+    return {"inverter": inverter, "points": points}
