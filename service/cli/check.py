@@ -64,6 +64,7 @@ def _check(config_file: Path | None, expect: list[str], notify: bool, folder: Pa
     from service.commissioning.diagnosis import diagnose, diagnose_clock
     from service.commissioning.evidence import Finding
     from service.commissioning.modules import find_modules, fragile_inputs
+    from service.commissioning.solar import diagnose_solar
     from service.commissioning.trial import SECONDS, Trace, take_reading
     from service.drivers import DRIVERS
     from service.sources.setup import prepare
@@ -88,14 +89,18 @@ def _check(config_file: Path | None, expect: list[str], notify: bool, folder: Pa
     except Failure as failure:
         problems += _report("Source", [Finding("source", "The source cannot be read.", f"{failure}.")])
     else:
+        sections = []
         for seen in circuits:
             findings = diagnose(replace(seen, expected=expected.get(seen.circuit.name)))
             if DRIVERS[config.source.driver].hardware:
                 findings += fragile_inputs(seen, modules)
-            problems += _report(_table(seen), findings)
-            unjudged += [
-                f"  {seen.circuit.name}: {text(each.unjudged)}" for each in findings if each.unjudged
-            ]
+            sections.append((seen.circuit.name, _table(seen), findings))
+        sections += [
+            (name, text(read), found) for name, read, found in diagnose_solar(setup.plan, trace.results)
+        ]
+        for name, heading, findings in sections:
+            problems += _report(heading, findings)
+            unjudged += [f"  {name}: {text(each.unjudged)}" for each in findings if each.unjudged]
     finally:
         if folder:
             from service.commissioning.trace_files import save_trace

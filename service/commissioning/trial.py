@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from drivers.source import Block, Channel, DeviceBusy, DeviceFault, StreamInfo
-from dsp import Calibration
+from dsp import Calibration, Result
 from dsp.stream.input_stage import InputStage
 from service.commissioning.evidence import Evidence, RoleInput
 from service.config import CalibrationConfig
@@ -34,6 +34,7 @@ class Trace:
     open_seconds: float = 0.0
     reads: list[tuple[Block, float, float]] = field(default_factory=list)
     """Each block, the seconds from the opening to its read, and the seconds that the read took."""
+    results: list[Result] = field(default_factory=list)
 
     def note(self, block: Block, asked: float, took: float) -> None:
         self.reads.append((Block(block.index, block.samples.copy()), asked, took))
@@ -98,13 +99,13 @@ def _read(setup: Setup, seconds: float, patience: float, trace: Trace) -> list[E
             if count := block.samples.shape[1]:
                 intake.write(block.samples)
                 intake.process()
-                engine.feed(block.samples, block.index)
+                trace.results += engine.feed(block.samples, block.index)
                 wanted -= count
     finally:
         timer.cancel()
     if silent.is_set():
         raise Failure(f"{seconds:g} s of samples did not come within {seconds + patience:g} s")
-    engine.finish()
+    trace.results += engine.finish()
 
     (flags,) = intake.flags(np.arange(len(calibrations)), np.array([0.0, intake.end]))
     inputs = [

@@ -1,0 +1,172 @@
+"""From a few seconds of strings, signals and inverters to the likely mistakes and their remedies."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from dsp.solar.inverters import DARK, LEAST_POWER, STANDARD_SUN
+
+from dsp import Result
+from dsp.solar.parts import DcString, Inverter, Signal
+from service.commissioning.evidence import Finding, figure, toml_key, toml_text
+from service.metering.plan import UNCALIBRATED, Plan
+
+# Below these a sensor's offset could decide the sign.
+_LEAST_VOLTS, _LEAST_AMPERES = 10.0, 0.3
+_LEAST_LOAD = 0.05
+"""The share of the peak power from which an efficiency is judged."""
+_SUNNY, _BRIGHTEST = 100.0, 1800.0
+_LOW_EFFICIENCY, _HIGH_RATIO = 80.0, 120.0
+_MEANS = {"dc": ("v", "i", "p"), "signal": ("mean",), "yield": ("p_dc", "p_ac", "irradiance")}
+
+Section = tuple[str, str, list[Finding]]
+"""A part's name, what it read, and the findings."""
+
+
+@dataclass(frozen=True, slots=True)
+class _Seen:
+    means: dict[str, float]
+    """Without the fields that had no value."""
+    flags: set[str]
+
+    @classmethod
+    def of(cls, results: Sequence[Result], name: str, type: str) -> _Seen:
+        own = [each for each in results if (each.circuit, each.type) == (name, type)]
+        means = {}
+        for field in _MEANS[type]:
+            pairs = [(each[field], each.end - each.start) for each in own if each[field] is not None]
+            if seconds := sum(length for _, length in pairs):
+                means[field] = sum(value * length for value, length in pairs) / seconds
+        return cls(means, {flag for each in own for flag in each.flags})
+
+    def shown(self, field: str, unit: str) -> str:
+        return f"{figure(round(self.means[field], 3) + 0)} {unit}".strip() if field in self.means else "-"
+
+
+def diagnose_solar(plan: Plan, results: Sequence[Result]) -> Iterator[Section]:
+    solar = plan.solar
+    seen = {name: _Seen.of(results, name, type) for name, type in solar.types.items()}
+    faulty = set()
+    for string in solar.strings:
+        own = seen[string.name]
+        suns = (
+            seen[each.name].means.get("irradiance", 0)
+            for each in solar.inverters
+            if string.name in each.strings
+        )
+        findings = [*_samples(own), *_string(plan, string, own, max(suns, default=0))]
+        if any(each.remedy for each in findings):
+            faulty.add(string.name)
+        read = f"{own.shown('v', 'V')}, {own.shown('i', 'A')}, {own.shown('p', 'W')}"
+        yield string.name, f"String {string.name}: {read}", findings
+    for signal in solar.signals:
+        own = seen[signal.name]
+        findings = list(_samples(own))
+        if any(each.irradiance == signal.name for each in solar.inverters):
+            findings += _irradiance(plan, signal, own)
+        yield signal.name, f"Signal {signal.name}: {own.shown('mean', signal.unit)}", findings
+    for inverter in solar.inverters:
+        own = seen[inverter.name]
+        read = f"{own.shown('p_dc', 'W')} of DC, {own.shown('p_ac', 'W')} of AC"
+        yield inverter.name, f"Inverter {inverter.name}: {read}", list(_inverter(inverter, own, faulty))
+
+
+def _samples(seen: _Seen) -> Iterator[Finding]:
+    if "clipped" in seen.flags:
+        yield Finding(
+            "clipping", "The signal is clipped.", "Use a wider range, or a sensor with a higher ratio."
+        )
+    if "gap" in seen.flags or not seen.means:
+        yield Finding("gap", "Samples were lost, or were not numbers.", "Check the link to the device.")
+
+
+def _turn(plan: Plan, row: int) -> str:
+    name = plan.channels[row]
+    scale = plan.calibration.get(name, UNCALIBRATED)
+    setting = f"calibration.{toml_key(name)}.gain = {-scale.gain:.12g}"
+    also = f" and its offset = {-scale.offset:.12g}" if scale.offset else ""
+    return f"Turn the sensor on {toml_text(name)} round, or set {setting}{also}."
+
+
+def _string(plan: Plan, string: DcString, seen: _Seen, sun: float) -> Iterator[Finding]:
+    if not seen.means:
+        return
+    volts, amperes = seen.means["v"], seen.means["i"]
+    has_volts, has_amperes = abs(volts) >= _LEAST_VOLTS, abs(amperes) >= _LEAST_AMPERES
+    if has_volts and volts < 0:
+        remedy = "Measure its polarity at the inverter first: a string wired backwards is a fire risk."
+        remedy += f"\nIf it is right: {_turn(plan, string.channels['v'])}"
+        yield Finding("reversed_string", "The string is reversed: its voltage is negative.", remedy)
+    if has_volts and has_amperes and amperes < 0:
+        remedy = _turn(plan, string.channels["i"])
+        remedy += "\nIf it is right, other strings feed this one: look for shorted or missing modules."
+        yield Finding("reversed_string", "The string is reversed: its current is negative.", remedy)
+    if not has_volts and sun >= _SUNNY:
+        text = f"The string has no voltage under {sun:.0f} W/m²."
+        yield Finding("missing_string", text, "Check its switch and fuses, and the voltage channel's gain.")
+    elif not has_volts:
+        yield Finding(
+            "dark",
+            "The string has no voltage: it is dark, or the string is not connected.",
+            unjudged="the string's polarity and its current sensor: there is no voltage, as in the dark",
+        )
+    elif not has_amperes:
+        yield Finding(
+            "idle",
+            "The string carries almost no current.",
+            unjudged="the direction of the string's current sensor: there is too little current",
+        )
+
+
+def _irradiance(plan: Plan, signal: Signal, seen: _Seen) -> Iterator[Finding]:
+    if (sun := seen.means.get("mean")) is None:
+        return
+    if sun < -DARK:
+        remedy = f"{_turn(plan, signal.channel)} If it is dark, correct the offset."
+        yield Finding("reversed_sensor", "The irradiance is negative.", remedy)
+    elif sun > _BRIGHTEST:
+        yield Finding(
+            "irradiance", "The irradiance is more than the sun gives.", "Calibrate the channel to W/m²."
+        )
+    elif sun < DARK:
+        yield Finding("dark", "The sensor is in the dark.", unjudged="the irradiance sensor: it reads no sun")
+
+
+def _inverter(inverter: Inverter, seen: _Seen, faulty: set[str]) -> Iterator[Finding]:
+    dc, ac, sun = (seen.means.get(field, 0.0) for field in _MEANS["yield"])
+    peak = inverter.peak_power
+    least = _LEAST_LOAD * peak if peak else 10 * LEAST_POWER
+    if faulty.intersection(inverter.strings):
+        text = "The efficiency cannot be judged until its strings are right."
+        yield Finding("not_judged", text, unjudged="the efficiency: a string is wrong")
+        return
+    if max(dc, ac) < least:
+        text = "It generates too little to judge" + (f", under {sun:.0f} W/m²." if sun >= _SUNNY else ".")
+        yield Finding("dark", text, unjudged="the efficiency: there is too little power, as in the dark")
+        return
+    if ac > dc:
+        how = f": {100 * ac / dc:.1f} %" if dc >= least else ", with almost no DC power"
+        yield Finding(
+            "efficiency",
+            f"The efficiency is over 100 %{how}.",
+            f"Check that inverters.{toml_key(inverter.name)}.strings has every string, that circuit "
+            f"{inverter.circuit} measures no other inverter, and the gains on both sides.",
+        )
+    elif ac < 0:
+        yield Finding(
+            "direction",
+            f"The strings generate, but circuit {inverter.circuit} imports.",
+            "Its CTs must point from the grid to the inverter, with no load behind them.",
+        )
+    elif (efficiency := 100 * ac / dc) < _LOW_EFFICIENCY:
+        text = f"The efficiency is only {efficiency:.1f} %. Look for a wrong gain, or a load on the circuit."
+        yield Finding("efficiency", text, warning=True)
+    else:
+        yield Finding("efficiency", f"The efficiency is {efficiency:.1f} %.")
+    if peak and inverter.irradiance and sun > -DARK and 100 * dc > _HIGH_RATIO * peak * sun / STANDARD_SUN:
+        text = (
+            f"The strings give more than {figure(peak)} Wp can under {sun:.0f} W/m². "
+            "Check peak_power, and the sensor's gain and shade."
+        )
+        yield Finding("performance_ratio", text, warning=True)
