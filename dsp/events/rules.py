@@ -62,6 +62,8 @@ class Rule:
     """A word of the daemon's health. An engine never raises such a rule."""
     during: Callable[[float], bool] | None = None
     """Whether the rule applies at a time. By default it always does."""
+    min_irradiance: float | None = None
+    """W/m². In less sun, an inverter's field counts as having no value."""
 
     def __post_init__(self) -> None:
         check_name(self.name)
@@ -74,6 +76,10 @@ class Rule:
         self._check_subject()
         self._check_part()
         self._check_levels()
+        if self.min_irradiance is not None:
+            check_number("min_irradiance", self.min_irradiance)
+            if self.source != "yield":
+                raise ValueError("`min_irradiance` goes with an inverter's field, such as efficiency")
         if self.mode not in (None, "MO02"):
             raise ValueError(f"mode can only be MO02, not {self.mode!r}")
         if self.problem is not None and (self.has_threshold or self.hysteresis or self.mode):
@@ -232,6 +238,8 @@ class Rule:
 
     def value(self, result: Result) -> float | None:
         """None also where the circuit lacks the field."""
+        if self.min_irradiance is not None and (result.get("irradiance") or 0) < self.min_irradiance:
+            return None
         name = self.field or "extreme"
         value = result.get(name)
         if value is not None and self.order is not None:

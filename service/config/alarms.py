@@ -28,6 +28,7 @@ class AlarmConfig(Section):
     order: int | None = None
     percent: bool | None = None
     hours: str | None = None
+    min_irradiance: float | None = None
     above: float | None = None
     below: float | None = None
     hysteresis: float | None = None

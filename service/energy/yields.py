@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dsp.arrays import Real
+from dsp.solar.inverters import DARK, LEAST_POWER, STANDARD_SUN, TRICKLE
 from service.energy.calendar import QUARTER, Calendar, Whole
 from service.energy.ledger import Entries
 from service.energy.readings import EDGE, SLOT, Reading, amount, number, timed
@@ -22,9 +23,6 @@ FIGURES = {
     "efficiency": "%",
     "performance_ratio": "%",
 }
-_STANDARD_SUN = 1000.0
-_DARK = 20.0
-_TRICKLE, _TRICKLE_WATTS = 0.01, 10.0
 
 
 class _Sums(NamedTuple):
@@ -57,18 +55,18 @@ def _reading(record: Mapping[str, Any], flags: list[str]) -> tuple[Reading, int]
         peak = 0.0 if record.get("peak_power") is None else amount(record, "peak_power")
         sensed = record.get("irradiation") is not None
         sun = number(record, "irradiation") if sensed else 0.0
-        trickle = (_TRICKLE * peak or _TRICKLE_WATTS) * hours
+        trickle = (TRICKLE * peak or LEAST_POWER) * hours
         sums = _Sums(
             dc=dc,
             ac=ac,
             specific=ac / peak if peak else 0.0,
             irradiation=sun,
             compared=ac if peak and sensed else 0.0,
-            reference=peak * sun / _STANDARD_SUN,
+            reference=peak * sun / STANDARD_SUN,
             with_peak=bool(peak),
             with_sensor=sensed,
             working=dc > trickle and ac > -trickle,
-            sunlit=bool(peak) and sun > _DARK * hours,
+            sunlit=bool(peak) and sun > DARK * hours,
         )
     return Reading(start, end, measured, sums, None, "clock" in flags), SLOT
 
