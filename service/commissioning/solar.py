@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from dsp.solar.inverters import DARK, LEAST_POWER, STANDARD_SUN
-
 from dsp import Result
+from dsp.solar.inverters import DARK, LEAST_POWER, STANDARD_SUN
 from dsp.solar.parts import DcString, Inverter, Signal
 from service.commissioning.evidence import Finding, figure, toml_key, toml_text
 from service.metering.plan import UNCALIBRATED, Plan

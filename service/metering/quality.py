@@ -112,6 +112,9 @@ def _rule(config: Config, name: str, hours: str | None = None, **keys: Any) -> R
     of_addresses = [f"notify_undelivered:{address}" for address in config.notify]
     if rule.problem is not None and rule.problem not in {*PROBLEMS, *of_addresses}:
         raise ValueError(f"problem must be one of {', '.join(PROBLEMS)}, not {rule.problem!r}")
+    sensed = {key for key, inverter in config.inverters.items() if inverter.irradiance}
+    if rule.min_irradiance is not None and not (sensed and sensed.issuperset(rule.circuits or ())):
+        raise ValueError("`min_irradiance` is never reached on an inverter with no `irradiance`")
     if rule.problem is not None and rule.circuits:
         raise ValueError("a problem is of the whole meter, so its rule takes no `circuits`")
     rule.on(config.points)

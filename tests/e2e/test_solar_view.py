@@ -8,6 +8,7 @@ from playwright.sync_api import expect
 
 from tests.support.browser import Tab, chromium
 from tests.support.profiles import inverter_records, write_journal
+from tests.support.waiting import wait_until
 
 NARROW = {"viewport": {"width": 320, "height": 640}, "locale": "pt-BR"}
 STRING = """
@@ -42,7 +43,7 @@ def assert_whole(tab):
 def test_the_demonstration(browser, spawn, broker, subscribe, tmp_path):
     year = datetime.now(UTC).year - 1
     day = [(0, 0, 0)] * 72 + [(1000, 800, 100)] * 72 + [(9000, 8700, 1000)] * 72
-    write_journal(tmp_path / "data", inverter_records(f"{year}-02-01T00:00Z", day, "inverter"))
+    write_journal(tmp_path / "data", inverter_records(f"{year}-02-01T00:00Z", day))
     consumer = subscribe(broker.port, "meter1")
     meter = spawn("run", env={"PQMETER_MQTT__EMBEDDED": "false", "PQMETER_MQTT__PORT": broker.port})
     with Tab(browser, meter.url) as tab:
@@ -50,6 +51,7 @@ def test_the_demonstration(browser, spawn, broker, subscribe, tmp_path):
         tab.open("solar")
         expect(page.locator("[data-field=efficiency]")).to_have_text(re.compile(r"9[56]\.\d\d"))
         expect(page.locator("[data-part=west] [data-field=v]")).to_have_text(re.compile(r"[56]\d\d\.\d\d"))
+        expect(page.locator(".tile .reading").first).to_contain_text("kW")
         expect(page.locator(".cloud")).to_have_attribute("d", re.compile("M.*M"))
         page.locator(".canvas").press("End")
         expect(page.locator(".readout")).to_have_text(re.compile(r"kW · 9[56]\.\d\d"))
@@ -65,9 +67,17 @@ def test_the_demonstration(browser, spawn, broker, subscribe, tmp_path):
         expect(phone.page.locator("[data-field=efficiency]")).to_have_text(re.compile(r"9\d,\d\d"))
         assert_whole(phone)
         [diagnosis] = consumer.json("main/diagnosis", 1)[:1]
-        assert [diagnosis[key] for key in ("origin", "tripped", "ride_through")] == ["upstream", False, "required"]
-        stored = phone.page.request.get(f"{meter.url}api/inverters/inverter/efficiency").json()["points"]
-        assert all(90 < point["efficiency"] < 98 for point in stored)
+        assert [diagnosis[key] for key in ("origin", "tripped", "ride_through")] == [
+            "upstream",
+            False,
+            "required",
+        ]
+
+        def stored():
+            return phone.page.request.get(f"{meter.url}api/inverters/roof/efficiency").json()["points"]
+
+        wait_until(lambda: len(stored()) > 5, "the journal's efficiencies")
+        assert all(90 < point["efficiency"] < 98 for point in stored())
         assert phone.page.request.get(f"{meter.url}api/inverters/main/efficiency").status == 404
 
 

@@ -28,7 +28,9 @@ def describe(config: Config) -> dict[str, Any]:
 def efficiency(data_dir: Path, inverter: str, last: float) -> dict[str, Any]:
     """Unflagged periods that have an efficiency, spread over the `last` seconds."""
     history, fields, until = History(data_dir), ("p_ac", "efficiency"), time.time()
-    rows = history.rows(inverter, "yield", fields, until - last, until, spacing=last / _POINTS)
+    first = next(history.by_time(inverter, "yield", until - last, until), None)
+    since = first.start if first else until
+    rows = history.rows(inverter, "yield", fields, since, until, spacing=(until - since) / _POINTS)
     points = [
         {key: row[key] for key in ("end", *fields)}
         for row, _ in rows

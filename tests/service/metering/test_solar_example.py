@@ -46,7 +46,10 @@ def test_falling_efficiency(tmp_path):
 
 @pytest.mark.parametrize(
     ("old", "new", "cause"),
-    [('irradiance = "irradiance"', "", "no inverter with an `irradiance`"), ('"efficiency"', '"thd_v"', "goes with")],
+    [
+        ('irradiance = "irradiance"', "", "inverter with no `irradiance`"),
+        ('"efficiency"', '"thd_v"', "goes with"),
+    ],
 )
 def test_a_rule_that_could_never_see_the_sun_is_refused(tmp_path, old, new, cause):
     with pytest.raises(InputError, match=cause):

@@ -2,8 +2,8 @@
 import { svg } from "../dom.js";
 import { linearAxis, valueAxis } from "./axes.js";
 
-/** `points` are [x, y], and the x axis holds at least 0 to `most`. The `current` one is ringed. */
-export function scatterPlot({ points, current, most, caption, unit, read, note }) {
+/** `points` are [x, y], and the axes hold at least 0 to `most`, and the `usual` values. The `current` one is ringed. */
+export function scatterPlot({ points, current, most, usual, caption, unit, read, note }) {
   const sorted = points.toSorted(([a], [b]) => a - b);
   const positions = sorted.map(([x]) => x);
   const marks = (toX, toY) => [
@@ -12,7 +12,7 @@ export function scatterPlot({ points, current, most, caption, unit, read, note }
   ];
   return {
     x: linearAxis(Math.min(0, positions[0] ?? 0), Math.max(most, 1.05 * (positions.at(-1) ?? 0)), caption),
-    y: valueAxis(sorted.length ? sorted.map(([, y]) => y) : [90, 100], unit),
+    y: valueAxis([...usual, ...sorted.map(([, y]) => y)], unit),
     series: [],
     positions,
     marks,

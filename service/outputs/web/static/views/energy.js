@@ -111,7 +111,7 @@ export default function energy({ circuit, refresh, note }) {
   const [energies, demands] = [new Chart(t("view.energy"), 260), new Chart(t("energy.demand"))];
   const [title, downloads] = [html("strong", { id: "energy-period" }), html("div", { class: "choices push" })];
   const [figures, byPost, warnings] = ["tiles", "columns", "stack"].map((name) => html("div", { class: name }));
-  const inverters = live.meter.inverters.filter((each) => each.circuit === circuit.name).map(({ name }) => new InverterEnergy(name));
+  const inverters = live.meter.inverters.filter((each) => each.circuit === circuit.name).map((each) => new InverterEnergy(each));
   const sections = [energies.node, circuit.currents && demands.node, byPost, inverters.map(({ node }) => node)];
   const body = html("div", { class: "stack energy loading" }, figures, warnings, sections);
 

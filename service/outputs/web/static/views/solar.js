@@ -3,7 +3,7 @@ import { get } from "../api.js";
 import { Chart } from "../charts/chart.js";
 import { scatterPlot } from "../charts/scatter.js";
 import { card, html, setText } from "../dom.js";
-import { amount, number } from "../format.js";
+import { amount, largest, number } from "../format.js";
 import { t } from "../language.js";
 import { isOverdue, latest, live, partsOf } from "../live.js";
 import { Readings } from "./readings.js";
@@ -15,6 +15,9 @@ const LIVE_POINTS = 600;
 
 const line = (key, reading) => html("tr", {}, html("th", { scope: "row" }, t(`solar.${key}`)), html("td", {}, reading));
 const pairs = (lines) => html("table", { class: "pairs" }, html("tbody", {}, lines));
+
+/** A power takes the prefix of S, for which the largest of `powers` stands in. */
+const sized = (record, ...powers) => record && { ...record, s: largest(powers) };
 
 /** One part's place on the page. `show(record)` fills it, and it greys on its own if its records stop. */
 function panel(part, content, show) {
@@ -28,8 +31,7 @@ function string(part) {
   const readings = new Readings(part);
   const lines = Object.entries(STRING_UNITS).map(([field, unit]) => line(field, readings.reading(field, unit)));
   const content = card(t("solar.string", part), pairs(lines), readings.stamp);
-  // P takes the prefix of S, which for DC is P itself.
-  return panel(part, content, (record) => readings.show(record && { ...record, s: record.p }, content));
+  return panel(part, content, (record) => readings.show(sized(record, record?.p), content));
 }
 
 function signal(part) {
@@ -53,7 +55,7 @@ function inverter(part) {
   const notes = {};
   const tiles = Object.entries(units).map(([field, unit]) => {
     notes[field] = html("p", { class: "soft" }, captions[field]);
-    const tile = card(t(`solar.${field}`), readings.reading(field, unit, ["p_dc"]), notes[field]);
+    const tile = card(t(`solar.${field}`), readings.reading(field, unit, ["p"]), notes[field]);
     tile.classList.add("tile");
     return tile;
   });
@@ -68,11 +70,11 @@ function inverter(part) {
   function draw() {
     const points = [...stored, ...recent].map(place);
     const note = t(!points.length ? "solar.no_points" : live.meter.journal ? "solar.points" : "solar.live_points");
-    chart.show(scatterPlot({ points, current: current && place(current), most, caption, unit: "%", read, note }));
+    chart.show(scatterPlot({ points, current: current && place(current), most, usual: [95, 98], caption, unit: "%", read, note }));
   }
 
   const made = panel(part, content, (record) => {
-    readings.show(record, content);
+    readings.show(sized(record, record?.p_dc, record?.p_ac), content);
     setText(notes.efficiency, record && record.efficiency == null ? t("solar.idle") : "");
     const sun = record?.irradiance == null ? "" : t("solar.sun", { value: number(record.irradiance) });
     if (hasRatio) setText(notes.performance_ratio, sun);

@@ -30,12 +30,16 @@ function tile(total, key) {
 
 export class InverterEnergy {
   #name;
+  #bars;
   #tiles = html("div", { class: "tiles" });
-  #yields = new Chart(t("solar.yield"));
+  #yields;
   #ratios = new Chart(t("solar.ratios"));
 
-  constructor(name) {
+  constructor({ name, peak_power: peak }) {
     this.#name = name;
+    // With no peak power there is no yield, and the energy stands in.
+    this.#bars = peak ? ["yield", ""] : ["ac_energy", "Wh"];
+    this.#yields = new Chart(peak ? `${t("solar.yield")}, ${FIGURES.yield[0]}` : t("view.energy"));
     const charts = html("div", { class: "columns" }, this.#yields.node, this.#ratios.node);
     this.node = html("section", { class: "stack", "data-part": name }, html("h2", {}, t("solar.inverter", { name })), this.#tiles, charts);
   }
@@ -49,13 +53,12 @@ export class InverterEnergy {
       const figures = Object.keys(FIGURES).map((key) => `${t(`solar.${key}`)} ${figure(rows[index], key).join("\u00a0").trim()}`);
       return [title(rows[index]), ...figures].join(" · ");
     };
-    // With no peak power there is no yield, and the energy stands in.
-    const [key, unit] = total.yield == null ? ["ac_energy", "Wh"] : ["yield", ""];
+    const [key, unit] = this.#bars;
     const bars = rows.map((row) => ({ label: tick(row), up: Math.max(row[key], 0), down: 0, state: state(row, row.ac_energy) }));
-    const plot = barPlot({ bars, unit, names: [], caption: unit ? books.timezone : FIGURES.yield[0], read });
+    const plot = barPlot({ bars, unit, names: [], caption: books.timezone, read });
     this.#yields.show({ ...plot, series: [] });
     const series = RATIOS.map(([ratio, phase]) => ({ label: t(`solar.${ratio}`), phase, values: rows.map((row) => row[ratio]) }));
-    const lines = linePlot({ x: { ...plot.x, unit: books.timezone }, positions: plot.positions, series, unit: "%", note: t("solar.dark") });
+    const lines = linePlot({ x: plot.x, positions: plot.positions, series, unit: "%", note: t("solar.dark") });
     this.#ratios.show({ ...lines, read });
   }
 }
