@@ -108,7 +108,8 @@ def yield_columns(entries: Entries, calendar: Calendar, firsts: Whole) -> dict[s
 
     def percent(part: Real, whole: Real, defined: Real) -> Real:
         # What an inverter takes at night may outweigh a dawn, and that is no negative efficiency.
-        return 100 * np.maximum(part, 0) / where(defined * whole, whole)
+        ratio: Real = 100 * np.maximum(part, 0) / where(defined * whole, whole)
+        return ratio
 
     sums = _Sums(*(by_row(by_slot(column)) for column in entries.amounts.T))
     known, seconds = by_row(by_slot(np.ones(len(slots)))), by_slot(entries.measured)

@@ -8,6 +8,7 @@ from drivers.source import Channel
 from service.config import load_config
 from service.errors import InputError
 from service.sources.setup import prepare
+from tests.support.command import ROOT
 
 RATE, PEAK, RATING = 3000, 12_500, 10_000
 ROLES = {
@@ -89,3 +90,14 @@ def test_only_a_meter_with_no_plant_of_its_own_is_the_demonstration(tmp_path):
     assert load_config(None, {"PQMETER_WEB__PORT": "8081"}, demonstration=True).inverters
     assert not load_config(None, {"PQMETER_SOURCE__SEED": "1"}, demonstration=True).inverters
     assert len(simulator_of(tmp_path, "").info.channels) == 6
+
+
+@pytest.mark.parametrize(
+    "text",
+    ["", (ROOT / "tests/released/0.1.0/examples/init-simulator.toml").read_text()],
+    ids=["empty", "init"],
+)
+def test_a_released_configuration_keeps_its_samples(tmp_path, text):
+    *_, block = simulator_of(tmp_path, text).blocks(2)
+    of_the_release = [43.278024877, 129.18879913, -173.164784355, -8.289727898, -16.278337653, 23.197271326]
+    np.testing.assert_allclose(block.samples[:, -1], of_the_release, atol=1e-8)

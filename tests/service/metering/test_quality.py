@@ -4,7 +4,7 @@ import sys
 
 import pytest
 
-from dsp import HarmonicOptions, Rule, Thresholds
+from dsp import HarmonicOptions, Rule, Thresholds, Triggers
 from service.commissioning.starter import starter_configuration
 from service.config import load_config
 from service.config.alarms import AlarmConfig
@@ -52,6 +52,7 @@ def test_the_tables_reach_the_plan(configured, driver):
         HarmonicOptions(smoothing=True),
         230,
         [Rule(name="hot", field="i_a", above=0)],
+        Triggers(),
     )
 
 
