@@ -96,11 +96,12 @@ def read(
     voltage: float | None = None,
     rotation: Rotation | None = None,
     circuit: str | None = None,
+    observation: int | None = None,
 ) -> RecordedSignals:
     """Load one circuit's signals from a recording, calibrated and with the channels' skew taken out.
 
     Args:
-        path, config, channel, wiring, rate: As for `analyze`.
+        path, config, channel, wiring, rate, observation: As for `analyze`.
         frequency, voltage, rotation: Accepted, so that one set of options serves both. They change no sample.
         circuit: Its name, where the configuration has several.
 
@@ -119,7 +120,7 @@ def read(
     from service.library import recordings
 
     settings, roles = recordings.configure(config, channel, wiring, rate, frequency, voltage, rotation)
-    return recordings.read(path, settings, roles, rate, circuit)
+    return recordings.read(path, settings, roles, rate, circuit, observation)
 
 
 def analyze(
@@ -134,11 +135,12 @@ def analyze(
     rotation: Rotation | None = None,
     mode: Mode = "MO01",
     triggers: bool = False,
+    observation: int | None = None,
 ) -> Measurement:
     """Measure a recording, as the command `pqmeter analyze` does. What is not given is found in the file.
 
     Args:
-        path: A CSV, COMTRADE, TDMS, LVM or WAV file. It is read piece by piece.
+        path: A CSV, COMTRADE, PQDIF, TDMS, LVM or WAV file. It is read piece by piece.
         config: A meter's TOML file, for its circuits, solar side, calibration, thresholds and alarm rules.
         channel: The channel of a role, as in `{"va": "U1"}`. `{"ia": ""}` leaves the currents out.
         wiring: `3p4w`, `3p3w`, `2p3w` or `1p2w`.
@@ -148,6 +150,7 @@ def analyze(
         rotation: `abc` or `acb`, the order that counts as the positive sequence.
         mode: `MO01`, or `MO02` for four times the `power` records.
         triggers: Also find transients, steps of current, frequency events and phase jumps.
+        observation: Of a PQDIF file, the one to measure, from 1. By default the first with a waveform.
 
     Raises:
         FileNotFoundError: If `path` or `config` is not there.
@@ -159,7 +162,7 @@ def analyze(
     from service.library import recordings
 
     settings, roles = recordings.configure(config, channel, wiring, rate, frequency, voltage, rotation)
-    return recordings.analyze(path, settings, roles, rate, mode, triggers)
+    return recordings.analyze(path, settings, roles, rate, mode, triggers, observation)
 
 
 def records(

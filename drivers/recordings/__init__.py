@@ -8,15 +8,21 @@ from pathlib import Path
 from drivers.recordings.decoding import decode
 from drivers.recordings.progress import OnProgress, reporting_to
 from drivers.recordings.recording import Recording, unreadable
-from drivers.recordings.signatures import OTHER_KINDS, is_lvm
+from drivers.recordings.signatures import OTHER_KINDS, PQDIF, is_lvm
 from drivers.source import SourceError
 
 __all__ = ["Recording", "open_recording"]
 
 
-def open_recording(path: Path, rate: float | None = None, on_progress: OnProgress | None = None) -> Recording:
+def open_recording(
+    path: Path,
+    rate: float | None = None,
+    on_progress: OnProgress | None = None,
+    observation: int | None = None,
+) -> Recording:
     """Find a file's channels, rate and gaps. `rate`, in hertz, overrules the file's own.
 
+    `observation` chooses among a PQDIF file's waveforms; by default the first is read.
     Any problem, here or while the blocks are read, is a `SourceError`.
     """
     if rate is not None and not 1e-6 <= rate <= 1e10:
@@ -27,6 +33,12 @@ def open_recording(path: Path, rate: float | None = None, on_progress: OnProgres
         with path.open("rb") as file:
             head = file.read(4096)
         with reporting_to(on_progress):
+            if head.startswith(PQDIF):
+                from drivers.recordings.pqdif.reader import PqdifRecording
+
+                return PqdifRecording(path, rate, observation)
+            if observation is not None:
+                raise SourceError(f"{path}: only a PQDIF file has observations. Leave out --observation.")
             return _reader(path, head)(path, rate)
     except FileNotFoundError:
         raise SourceError(f"{path}: no such file.") from None

@@ -25,6 +25,8 @@ class Recording(ABC):
     """The nominal frequency that the file declares."""
     length: int | None = None
     """Samples from the first to the last, gaps included; exact or estimated."""
+    observation: int | None = None
+    """In a file of several observations, the number of the one that is read."""
     needs_gains: str | None = None
     """For a format with no units, what to tell the user of a channel that has no gain."""
 

@@ -2,6 +2,9 @@
 
 from drivers.recordings.decoding import decode
 
+PQDIF = bytes.fromhex("4014114a9fe4cf119900505144494600")
+"""Every record of such a file starts with it."""
+
 OTHER_KINDS = {
     b"RIFX": "a big-endian WAV file",
     b"PK\x03\x04": "a workbook or a ZIP archive",

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 
+from drivers.recordings.resampling import interpolate
 from drivers.source import Block, Samples
 
 NEARBY = 1.1
@@ -18,7 +18,6 @@ BLOCK = 16_384
 """The most samples in a block. Chunks up to this long are passed on with no copy."""
 
 _HALF = 12  # taps on each side of the interpolating kernel
-_PHASES = 2048
 _BATCH = 4096
 
 
@@ -112,22 +111,5 @@ def _interpolate(run: Run, rows: _Rows) -> Iterator[Block]:
     end = math.floor(run.positions[-1]) + 1
     for index in range(math.ceil(run.positions[0]), end, _BATCH):
         at = np.interp(np.arange(index, min(index + _BATCH, end)), run.positions, run.rows)
-        whole = at.astype(np.int64)
-        low, high = int(whole[0]) - _HALF + 1, int(whole[-1]) + _HALF + 1
-        held = rows.take(max(low, first), min(high, stop))
-        # An odd reflection carries value and slope past the run's ends.
-        padding = (0, 0), (max(first - low, 0), max(high - stop, 0))
-        held = np.pad(held, padding, mode="reflect", reflect_type="odd")
-        fraction, phase = np.modf((at - whole) * _PHASES)
-        before, after = _kernel()[phase.astype(int)], _kernel()[phase.astype(int) + 1]
-        taps = before + fraction[:, None] * (after - before)
-        windows = np.lib.stride_tricks.sliding_window_view(held, 2 * _HALF, axis=1)[:, whole - whole[0]]
-        yield Block(index, np.einsum("cnk,nk->cn", windows, taps))
-
-
-@cache
-def _kernel() -> Samples:
-    """A Kaiser-windowed sinc for each fraction of a sample."""
-    x = np.arange(1 - _HALF, _HALF + 1) - np.linspace(0, 1, _PHASES + 1)[:, None]
-    taps = np.sinc(x) * np.i0(12 * np.sqrt(1 - (x / _HALF) ** 2))
-    return np.asarray(taps / taps.sum(axis=1, keepdims=True))
+        low, high = max(int(at[0]) - _HALF + 1, first), min(int(at[-1]) + _HALF + 1, stop)
+        yield Block(index, interpolate(rows.take(low, high), at - low, _HALF))

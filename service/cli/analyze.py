@@ -13,6 +13,7 @@ from service.cli.recording import (
     ChannelOption,
     FileArgument,
     FrequencyOption,
+    ObservationOption,
     RateOption,
     VoltageOption,
     WiringOption,
@@ -48,6 +49,7 @@ def analyze(
         option("--ride-through", "CURVE", "Judge events by ieee1547-ii, ieee1547-iii, itic or a file."),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Every record as JSON Lines, not a table.")] = False,
+    observation: ObservationOption = None,
 ) -> None:
     """Measure a recording: power, distortion, energy and events.
 
@@ -60,7 +62,7 @@ def analyze(
     if ride_through is not None:
         how = replace(how, config=how.config.with_curve(ride_through))
     try:
-        _report(how.open(file), how.config.meter.id, parsed_mode, as_json)
+        _report(how.open(file, observation), how.config.meter.id, parsed_mode, as_json)
     except BrokenPipeError:
         # The reader, such as `head`, has all it wants. Python flushes once more as it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -8,7 +8,7 @@ from typing import Any
 from service.cli.options import JsonOption
 from service.cli.progress import opening
 from service.cli.readout import UNDEFINED, moment
-from service.cli.recording import FileArgument, RateOption
+from service.cli.recording import FileArgument, ObservationOption, RateOption
 
 _EARLIEST_DATE = 1e8  # a smaller start is on the file's own time axis
 
@@ -17,12 +17,16 @@ def inspect(
     file: FileArgument,
     rate: RateOption = None,
     as_json: JsonOption = False,
+    observation: ObservationOption = None,
 ) -> None:
-    """List a recording's channels, units, rate and length, and the roles that would be guessed."""
+    """List a recording's channels, units, rate and length, and the roles that would be guessed.
+
+    Of a PQDIF file, also list the observations.
+    """
     from service.recordings.inspection import inspect_recording
 
     with opening() as advance_to:
-        found = inspect_recording(file, rate, advance_to)
+        found = inspect_recording(file, rate, advance_to, observation)
     text = json.dumps(found) if as_json else "\n".join(_visible(line).rstrip() for line in _lines(found))
     sys.stdout.buffer.write(f"{text}\n".encode(sys.stdout.encoding, "backslashreplace"))
     sys.stdout.flush()
@@ -40,6 +44,14 @@ def _number(value: float | None, unit: str = "", digits: int = 7) -> str:
 def _lines(found: Mapping[str, Any]) -> Iterator[str]:
     start = found["start"]
     yield f"Format  {found['format']}"
+    if "observations" in found:
+        yield ""
+        yield from _observations(found["observations"])
+        yield ""
+        if found["observation"] is None:
+            yield from found["notes"]
+            return
+        yield f"Observation {found['observation']}"
     yield f"Start   {moment(start) if start and start > _EARLIEST_DATE else _number(start, 's')}"
     yield f"Rate    {_number(found['rate'], 'Hz')}"
     yield f"Length  {_number(found['samples'], 'samples', 15)}, {_number(found['duration'], 's')}"
@@ -53,14 +65,24 @@ def _lines(found: Mapping[str, Any]) -> Iterator[str]:
         yield from text.split("\n")
 
 
+def _observations(observations: list[dict[str, Any]]) -> Iterator[str]:
+    rows = [["Observation", "Start", "Holds", "Channels", "Name"]]
+    for each in observations:
+        holds = ", ".join(each["holds"])
+        rows.append([str(each["number"]), moment(each["start"]), holds, str(each["channels"]), each["name"]])
+    return _aligned(rows, "><<><")
+
+
 def _table(found: Mapping[str, Any]) -> Iterator[str]:
     roles = {name: role for role, name in found["roles"].items()}
     rows = [["Channel", "Unit", "Phase", "RMS", "Role"]]
     for each in found["channels"]:
         labels = (_visible(each[key] or UNDEFINED) for key in ("name", "unit", "phase"))
         rows.append([*labels, _number(each["rms"], digits=5), roles.get(each["name"], "")])
+    return _aligned(rows, "<<<><")
+
+
+def _aligned(rows: list[list[str]], sides: str) -> Iterator[str]:
     widths = [min(60, max(map(len, column))) for column in zip(*rows, strict=True)]
     for row in rows:
-        yield "  ".join(
-            f"{cell:{side}{width}}" for cell, side, width in zip(row, "<<<><", widths, strict=True)
-        )
+        yield "  ".join(f"{cell:{side}{width}}" for cell, side, width in zip(row, sides, widths, strict=True))

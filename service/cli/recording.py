@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from service.recordings.analysis import Analysis
 
 FileArgument = Annotated[
-    Path, typer.Argument(metavar="FILE", help="A recording: CSV, COMTRADE, TDMS, LVM or WAV.")
+    Path, typer.Argument(metavar="FILE", help="A recording: CSV, COMTRADE, PQDIF, TDMS, LVM or WAV.")
 ]
 ChannelOption = Annotated[
     list[str] | None,
@@ -25,6 +25,9 @@ ChannelOption = Annotated[
 ]
 WiringOption = Annotated[str | None, option("--wiring", "W", "3p4w, 3p3w, 2p3w or 1p2w.")]
 RateOption = Annotated[float | None, option("--rate", "HZ", "Sample rate, for a file with no time.")]
+ObservationOption = Annotated[
+    int | None, option("--observation", "N", "Of a PQDIF file; by default the first with a waveform.")
+]
 FrequencyOption = Annotated[float | None, option("--frequency", "50|60", "Nominal frequency.")]
 VoltageOption = Annotated[
     float | None, option("--voltage", "V", "Nominal voltage: to neutral, or between lines on 3p3w.")
@@ -41,11 +44,11 @@ class RecordingOptions:
     given: tuple[str, ...]
     """The names of those that were given and mean nothing without a recording."""
 
-    def open(self, file: Path) -> "Analysis":
+    def open(self, file: Path, observation: int | None = None) -> "Analysis":
         from service.recordings.analysis import Analysis
 
         log_findings()
-        return Analysis(file, self.config, self.roles, self.rate, opening())
+        return Analysis(file, self.config, self.roles, self.rate, opening(), observation)
 
 
 def log_findings() -> None:

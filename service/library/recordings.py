@@ -44,21 +44,39 @@ def configure(
         return apply_options(file, channel, wiring, rate, frequency, voltage, rotation)
 
 
+def _check_observation(observation: int | None) -> None:
+    if observation is not None:
+        check_number("observation", observation)
+
+
 def read(
-    path: object, config: Config, roles: Mapping[str, str], rate: float | None, circuit: str | None
+    path: object,
+    config: Config,
+    roles: Mapping[str, str],
+    rate: float | None,
+    circuit: str | None,
+    observation: int | None,
 ) -> RecordedSignals:
+    _check_observation(observation)
     with python_errors():
-        return read_signals(existing("path", path), config, roles, rate, circuit)
+        return read_signals(existing("path", path), config, roles, rate, circuit, observation)
 
 
 def analyze(
-    path: object, config: Config, roles: Mapping[str, str], rate: float | None, mode: str, triggers: bool
+    path: object,
+    config: Config,
+    roles: Mapping[str, str],
+    rate: float | None,
+    mode: str,
+    triggers: bool,
+    observation: int | None,
 ) -> Measurement:
+    _check_observation(observation)
     check_type("triggers", triggers, bool)
     if triggers:
         config = config.with_triggers()
     with python_errors():
         parsed_mode = parse_mode(str(mode))
-        analysis = Analysis(existing("path", path), config, roles, rate)
+        analysis = Analysis(existing("path", path), config, roles, rate, observation=observation)
         results = list(analysis.results(parsed_mode, lambda done: None))
     return Measurement.of(results)

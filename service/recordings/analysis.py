@@ -54,9 +54,12 @@ class Analysis:
         roles: Mapping[str, str],
         rate: float | None,
         opening: AbstractContextManager[OnProgress | None] | None = None,
+        observation: int | None = None,
     ) -> None:
         with opening or nullcontext() as on_progress:
-            self.recording = open_recording(path, rate or configured_rate(path, config), on_progress)
+            self.recording = open_recording(
+                path, rate or configured_rate(path, config), on_progress, observation
+            )
         self._notes_told = 0
         self._tell_notes()
         _check_measurable(self.recording)

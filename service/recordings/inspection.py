@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from drivers.recordings import Recording, open_recording
+from drivers.recordings.pqdif.reader import NoWaveform, list_observations
 from drivers.recordings.text.reader import UnknownRate
 from drivers.source import Channel, SourceError
 from dsp.circuit import wiring_for
@@ -19,10 +20,16 @@ from service.recordings.roles import ALL_ROLES, IN_OPTIONS, find_roles
 _MOST_RETRIED = 32
 
 
-def inspect_recording(path: Path, rate: float | None, on_progress: Callable[[float], None]) -> dict[str, Any]:
+def inspect_recording(
+    path: Path, rate: float | None, on_progress: Callable[[float], None], observation: int | None = None
+) -> dict[str, Any]:
     """What `inspect --json` prints. Progress is a fraction."""
     try:
-        recording, doubt = open_recording(path, rate, lambda done: on_progress(done / 2)), None
+        recording, doubt = open_recording(path, rate, lambda done: on_progress(done / 2), observation), None
+    except NoWaveform as error:
+        unknown = ("start", "rate", "samples", "duration", "line_frequency", "wiring", "doubt")
+        nothing: dict[str, Any] = {**dict.fromkeys(unknown), "channels": [], "roles": {}}
+        return {"format": "pqdif", **nothing, "notes": [str(error)], **_observations(path, None)}
     except UnknownRate as error:
         # Any rate will do to count the rows.
         recording, doubt = open_recording(path, 1.0), str(error)
@@ -42,7 +49,12 @@ def inspect_recording(path: Path, rate: float | None, on_progress: Callable[[flo
         ],
         **_guess(channels),
         "notes": [*filter(None, notes), *faults],
+        **(_observations(path, recording.observation) if recording.observation else {}),
     }
+
+
+def _observations(path: Path, chosen: int | None) -> dict[str, Any]:
+    return {"observation": chosen, "observations": list_observations(path)}
 
 
 def _guess(channels: Sequence[Channel]) -> dict[str, Any]:

@@ -47,7 +47,12 @@ class RecordedSignals:
 
 
 def read_signals(
-    path: Path, config: Config, given: Mapping[str, str], rate: float | None, circuit: str | None
+    path: Path,
+    config: Config,
+    given: Mapping[str, str],
+    rate: float | None,
+    circuit: str | None,
+    observation: int | None = None,
 ) -> RecordedSignals:
     """`circuit` may be None where the configuration has only one."""
     if circuit is None and len(config.circuits) == 1:
@@ -55,7 +60,7 @@ def read_signals(
     if circuit is None or circuit not in config.circuits:
         raise InputError(f"--circuit should be one of {', '.join(config.circuits)}, not {circuit!r}")
     settings = config.circuits[circuit]
-    recording = open_recording(path, rate or configured_rate(path, config))
+    recording = open_recording(path, rate or configured_rate(path, config), observation=observation)
     only = config.model_copy(update={"circuits": {circuit: settings}})
     found = map_channels(recording, only, given, IN_OPTIONS)
     roles, info = found.roles[circuit], recording.info

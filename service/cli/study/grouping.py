@@ -27,7 +27,7 @@ def grouping(
     file: Annotated[
         Path | None,
         typer.Argument(
-            metavar="[FILE]", help="A recording: CSV, COMTRADE, TDMS, LVM or WAV.", show_default=False
+            metavar="[FILE]", help="A recording: CSV, COMTRADE, PQDIF, TDMS, LVM or WAV.", show_default=False
         ),
     ] = None,
     signal: Annotated[str | None, option("--signal", "NAME", "A channel's name, or a role: ia.")] = None,

@@ -1,0 +1,202 @@
+"""The format's identifiers, as far as they are used here. Each has the standard's name, less its prefix."""
+
+from enum import Enum, IntEnum, IntFlag
+from uuid import UUID
+
+
+class Guid(bytes, Enum):
+    """Written as text, and equal to the 16 bytes that a file holds."""
+
+    def __new__(cls, text: str) -> "Guid":
+        member = bytes.__new__(cls, UUID(text).bytes_le)
+        member._value_ = text
+        return member
+
+    __hash__ = bytes.__hash__
+
+
+class Tag(Guid):
+    CONTAINER = "89738606-f1c3-11cf-9d89-0080c72e70a3"
+    REC_DATA_SOURCE = "89738619-f1c3-11cf-9d89-0080c72e70a3"
+    REC_MONITOR_SETTINGS = "b48d858c-f5f5-11cf-9d89-0080c72e70a3"
+    REC_OBSERVATION = "8973861a-f1c3-11cf-9d89-0080c72e70a3"
+    VERSION_INFO = "89738607-f1c3-11cf-9d89-0080c72e70a3"
+    FILE_NAME = "89738608-f1c3-11cf-9d89-0080c72e70a3"
+    CREATION = "89738609-f1c3-11cf-9d89-0080c72e70a3"
+    APPLICATION = "89738623-f1c3-11cf-9d89-0080c72e70a3"
+    NOTES = "89738617-f1c3-11cf-9d89-0080c72e70a3"
+    COMPRESSION_STYLE_ID = "8973861b-f1c3-11cf-9d89-0080c72e70a3"
+    COMPRESSION_ALGORITHM_ID = "8973861c-f1c3-11cf-9d89-0080c72e70a3"
+    DATA_SOURCE_TYPE_ID = "b48d8581-f5f5-11cf-9d89-0080c72e70a3"
+    VENDOR_ID = "b48d8582-f5f5-11cf-9d89-0080c72e70a3"
+    NAME_DS = "b48d8587-f5f5-11cf-9d89-0080c72e70a3"
+    VERSION_DS = "b48d8586-f5f5-11cf-9d89-0080c72e70a3"
+    TIME_ZONE_DS = "b48d858a-f5f5-11cf-9d89-0080c72e70a3"
+    CHANNEL_DEFNS = "b48d858d-f5f5-11cf-9d89-0080c72e70a3"
+    ONE_CHANNEL_DEFN = "b48d858e-f5f5-11cf-9d89-0080c72e70a3"
+    CHANNEL_NAME = "b48d8590-f5f5-11cf-9d89-0080c72e70a3"
+    GROUP_NAME = "b48d8594-f5f5-11cf-9d89-0080c72e70a3"
+    PHASE_ID = "b48d8591-f5f5-11cf-9d89-0080c72e70a3"
+    QUANTITY_TYPE_ID = "b48d8592-f5f5-11cf-9d89-0080c72e70a3"
+    QUANTITY_MEASURED_ID = "c690e872-f755-11cf-9d89-0080c72e70a3"
+    SERIES_DEFNS = "b48d8598-f5f5-11cf-9d89-0080c72e70a3"
+    ONE_SERIES_DEFN = "b48d859a-f5f5-11cf-9d89-0080c72e70a3"
+    VALUE_TYPE_ID = "b48d859c-f5f5-11cf-9d89-0080c72e70a3"
+    QUANTITY_UNITS_ID = "b48d859b-f5f5-11cf-9d89-0080c72e70a3"
+    QUANTITY_CHARACTERISTIC_ID = "3d786f9e-f76e-11cf-9d89-0080c72e70a3"
+    STORAGE_METHOD_ID = "b48d85a1-f5f5-11cf-9d89-0080c72e70a3"
+    SERIES_NOMINAL_QUANTITY = "0fa118c8-cb4a-11d2-b30b-fe25cb9a1760"
+    EFFECTIVE = "62f28183-f9c4-11cf-9d89-0080c72e70a3"
+    TIME_INSTALLED = "3d786f85-f76e-11cf-9d89-0080c72e70a3"
+    USE_CALIBRATION = "62f28180-f9c4-11cf-9d89-0080c72e70a3"
+    USE_TRANSDUCER = "62f28181-f9c4-11cf-9d89-0080c72e70a3"
+    CHANNEL_SETTINGS_ARRAY = "62f28182-f9c4-11cf-9d89-0080c72e70a3"
+    NOMINAL_FREQUENCY = "0fa118c3-cb4a-11d2-b30b-fe25cb9a1760"
+    ONE_CHANNEL_SETTING = "3d786f9a-f76e-11cf-9d89-0080c72e70a3"
+    CHANNEL_DEFN_IDX = "b48d858f-f5f5-11cf-9d89-0080c72e70a3"
+    XD_SYSTEM_SIDE_RATIO = "62f2818a-f9c4-11cf-9d89-0080c72e70a3"
+    XD_MONITOR_SIDE_RATIO = "62f2818b-f9c4-11cf-9d89-0080c72e70a3"
+    OBSERVATION_NAME = "3d786f8a-f76e-11cf-9d89-0080c72e70a3"
+    TIME_CREATE = "3d786f8b-f76e-11cf-9d89-0080c72e70a3"
+    TIME_START = "3d786f8c-f76e-11cf-9d89-0080c72e70a3"
+    TRIGGER_METHOD_ID = "3d786f8d-f76e-11cf-9d89-0080c72e70a3"
+    TIME_TRIGGERED = "3d786f8e-f76e-11cf-9d89-0080c72e70a3"
+    CHANNEL_TRIGGER_IDX = "3d786f8f-f76e-11cf-9d89-0080c72e70a3"
+    DISTURBANCE_CATEGORY_ID = "b48d8597-f5f5-11cf-9d89-0080c72e70a3"
+    CHANNEL_INSTANCES = "3d786f91-f76e-11cf-9d89-0080c72e70a3"
+    ONE_CHANNEL_INST = "3d786f92-f76e-11cf-9d89-0080c72e70a3"
+    CHANNEL_FREQUENCY = "2747d442-2bd0-11d2-ae42-0060083a2628"
+    CHANNEL_GROUP_ID = "f90de218-e67b-4cf1-a295-b021a2d46767"
+    SERIES_INSTANCES = "3d786f93-f76e-11cf-9d89-0080c72e70a3"
+    ONE_SERIES_INSTANCE = "3d786f94-f76e-11cf-9d89-0080c72e70a3"
+    SERIES_SCALE = "3d786f96-f76e-11cf-9d89-0080c72e70a3"
+    SERIES_OFFSET = "3d786f97-f76e-11cf-9d89-0080c72e70a3"
+    SERIES_SHARE_CHANNEL_IDX = "8973861f-f1c3-11cf-9d89-0080c72e70a3"
+    SERIES_SHARE_SERIES_IDX = "89738620-f1c3-11cf-9d89-0080c72e70a3"
+    SERIES_VALUES = "3d786f99-f76e-11cf-9d89-0080c72e70a3"
+
+
+class SourceType(Guid):
+    MEASURE = "e6b51730-f747-11cf-9d89-0080c72e70a3"
+
+
+class Vendor(Guid):
+    NONE = "e6b51701-f747-11cf-9d89-0080c72e70a3"
+
+
+class QuantityType(Guid):
+    WAVEFORM = "67f6af80-f753-11cf-9d89-0080c72e70a3"
+    VALUELOG = "67f6af82-f753-11cf-9d89-0080c72e70a3"
+    PHASOR = "67f6af81-f753-11cf-9d89-0080c72e70a3"
+    MAGDURTIME = "67f6af8d-f753-11cf-9d89-0080c72e70a3"
+
+
+class ValueType(Guid):
+    TIME = "c690e862-f755-11cf-9d89-0080c72e70a3"
+    VAL = "67f6af97-f753-11cf-9d89-0080c72e70a3"
+    MIN = "67f6af98-f753-11cf-9d89-0080c72e70a3"
+    MAX = "67f6af99-f753-11cf-9d89-0080c72e70a3"
+    AVG = "67f6af9a-f753-11cf-9d89-0080c72e70a3"
+    INST = "67f6af9b-f753-11cf-9d89-0080c72e70a3"
+    DURATION = "c690e863-f755-11cf-9d89-0080c72e70a3"
+
+
+class Characteristic(Guid):
+    NONE = "a6b31adf-b451-11d1-ae17-0060083a2628"
+    INSTANTANEOUS = "a6b31add-b451-11d1-ae17-0060083a2628"
+    RMS = "a6b31ae5-b451-11d1-ae17-0060083a2628"
+    FREQUENCY = "07ef68af-9ff5-11d2-b30b-006008b37183"
+    TOTAL_THD = "a6b31aec-b451-11d1-ae17-0060083a2628"
+    TID = "f3d216e3-2aa5-11d5-a4b3-444553540000"
+    SPECTRA = "a6b31ae9-b451-11d1-ae17-0060083a2628"
+    SPECTRA_HGROUP = "53be6ba8-0789-455b-9a95-da128683dda7"
+    SPECTRA_IGROUP = "5e51e006-9c95-4c5e-878f-7ca87c0d2a0e"
+    S2S1 = "a6b31ae8-b451-11d1-ae17-0060083a2628"
+    S0S1 = "a6b31ae7-b451-11d1-ae17-0060083a2628"
+    FLKR_PST = "515bf320-71ca-11d4-a4b3-444553540000"
+    FLKR_PLT = "515bf321-71ca-11d4-a4b3-444553540000"
+    P = "a6b31ae1-b451-11d1-ae17-0060083a2628"
+    Q = "a6b31ae4-b451-11d1-ae17-0060083a2628"
+    S = "a6b31ae6-b451-11d1-ae17-0060083a2628"
+    PF = "a6b31ae3-b451-11d1-ae17-0060083a2628"
+    DF = "a6b31ad3-b451-11d1-ae17-0060083a2628"
+    Q_FUND = "672d0310-7810-11d4-a4b3-444553540000"
+    P_INTG_POS = "07ef68a7-9ff5-11d2-b30b-006008b37183"
+    P_INTG_NEG = "07ef68a8-9ff5-11d2-b30b-006008b37183"
+    STATUS = "b82b5c83-55c7-11d5-a4b3-444553540000"
+
+
+class Category(Guid):
+    TRANSIENT = "67f6af90-f753-11cf-9d89-0080c72e70a3"
+    POWERFREQVARIATION = "dd56ef7e-7edd-11d2-b30a-00609789d193"
+    SHORTDUR_INSTANT_SAG = "dd56ef6a-7edd-11d2-b30a-00609789d193"
+    SHORTDUR_INSTANT_SWELL = "dd56ef6b-7edd-11d2-b30a-00609789d193"
+    SHORTDUR_MOMENT_SAG = "dd56ef6e-7edd-11d2-b30a-00609789d193"
+    SHORTDUR_MOMENT_SWELL = "dd56ef6f-7edd-11d2-b30a-00609789d193"
+    SHORTDUR_MOMENT_INTERRUPT = "dd56ef6d-7edd-11d2-b30a-00609789d193"
+    SHORTDUR_TEMP_SAG = "dd56ef72-7edd-11d2-b30a-00609789d193"
+    SHORTDUR_TEMP_SWELL = "dd56ef73-7edd-11d2-b30a-00609789d193"
+    SHORTDUR_TEMP_INTERRUPT = "dd56ef71-7edd-11d2-b30a-00609789d193"
+    LONGDUR_SAG = "dd56ef75-7edd-11d2-b30a-00609789d193"
+    LONGDUR_SWELL = "dd56ef76-7edd-11d2-b30a-00609789d193"
+    LONGDUR_INTERRUPT = "dd56ef74-7edd-11d2-b30a-00609789d193"
+
+
+class Phase(IntEnum):
+    NONE = 0
+    AN = 1
+    BN = 2
+    CN = 3
+    NG = 4
+    AB = 5
+    BC = 6
+    CA = 7
+    RES = 8
+    NET = 9
+    TOTAL = 13
+
+
+class Measured(IntEnum):
+    NONE = 0
+    VOLTAGE = 1
+    CURRENT = 2
+    POWER = 3
+    ENERGY = 4
+    STATUS = 17
+
+
+class Unit(IntEnum):
+    NONE = 0
+    SECONDS = 2
+    CYCLES = 3
+    VOLTS = 6
+    AMPS = 7
+    VA = 8
+    WATTS = 9
+    VARS = 10
+    HERTZ = 15
+    PERCENT = 19
+    PERUNIT = 20
+    VARHOURS = 22
+    WATTHOURS = 23
+
+
+class Storage(IntFlag):
+    VALUES = 1
+    SCALED = 2
+    INCREMENT = 4
+
+
+class Trigger(IntEnum):
+    CHANNEL = 1
+    PERIODIC = 2
+
+
+class Compression(IntEnum):
+    NONE = 0
+    RECORDLEVEL = 2
+
+
+class Algorithm(IntEnum):
+    NONE = 0
+    ZLIB = 1
