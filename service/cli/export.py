@@ -16,6 +16,9 @@ from service.cli.times import FromOption, ToOption, load_with_zone
 from service.errors import InputError
 from service.times import parse_range
 
+_FORMATS = {"csv": "CSV", "jsonl": "JSON Lines", "pqdif": "PQDIF"}
+_SUFFIXES = {".jsonl": "jsonl", ".pqd": "pqdif", ".pqdif": "pqdif"}
+
 
 def export(
     config_file: ConfigOption = None,
@@ -36,7 +39,11 @@ def export(
     end: ToOption = None,
     form: Annotated[
         str | None,
-        typer.Option("--format", metavar="csv|jsonl", help="csv, unless the output's name ends in .jsonl."),
+        typer.Option(
+            "--format",
+            metavar="csv|jsonl|pqdif",
+            help="csv, unless the output's name ends in .jsonl or .pqd.",
+        ),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Short for --format jsonl.")] = False,
     decimal_comma: Annotated[
@@ -61,7 +68,7 @@ def export(
     ] = None,
     context: typer.Context = None,  # type: ignore[assignment]
 ) -> None:
-    """Write stored records as CSV or JSON Lines, or fetch a waveform capture."""
+    """Write stored records as CSV, JSON Lines or PQDIF, or fetch a waveform capture."""
     from service.export.fields import FieldChoice
     from service.export.selection import Selection, none_in_range
     from service.export.spreadsheet import layout_of, write_csv
@@ -92,15 +99,31 @@ def export(
         return
 
     output = None if output == Path("-") else output
-    as_json = _wants_json(form, as_json, output)
-    if as_json and decimal_comma:
-        raise InputError("--decimal-comma is for CSV, not JSON Lines")
+    form = _format(form, as_json, output)
+    if form != "csv" and decimal_comma:
+        raise InputError(f"--decimal-comma is for CSV, not {_FORMATS[form]}")
+    if form == "pqdif" and fields:
+        raise InputError("--fields is for CSV and JSON Lines, not PQDIF")
     config = load_with_zone(config_file)
     since, until = parse_range(start, end)
     if output is not None and output.resolve().name.startswith(DATABASE):
         raise InputError(f"--output {output} is named like a journal's file; choose another name")
-    reader = Reader(config.meter.data_dir)
     given = context and context.get_parameter_source("record_type")
+    if form == "pqdif":
+        from service.export.pqdif.file import PqdifExport
+
+        chosen = given.name != "DEFAULT" if given else record_type != "power"
+        job = PqdifExport(config, circuits or (), record_type if chosen else None, since, until, span)
+        with suppress(BrokenPipeError), opened(output) as out:
+            if out.isatty():
+                raise InputError("PQDIF is not text; give --output FILE.pqd")
+            with progress(1, label="Exporting") as advance_to:
+                note = job.write(out.buffer, output.name if output else f"{config.meter.id}.pqd", advance_to)
+            if note:
+                print(f"pqmeter: {note}", file=sys.stderr)
+        return
+
+    reader = Reader(config.meter.data_dir)
     if span is not None and given and given.name == "DEFAULT":
         record_type = "interval"
     selection = Selection(reader, record_type, circuits or (), since, until, config.points, span)
@@ -121,18 +144,18 @@ def export(
                 entries = selection.reporting(lambda done: advance_to(low + (high - low) * done))
                 return (choice.cut(entry.payload) if choice else entry.payload for entry in entries)
 
-            if as_json:
+            if form == "jsonl":
                 out.buffer.writelines(line + b"\n" for line in payloads(0, 1))
             else:
                 layout = layout_of(payloads(0, 1 / 3))
                 write_csv(payloads(1 / 3, 1), layout, out, decimal_comma=decimal_comma)
 
 
-def _wants_json(form: str | None, as_json: bool, output: Path | None) -> bool:
+def _format(form: str | None, as_json: bool, output: Path | None) -> str:
     if form is None:
-        return as_json or (output is not None and output.suffix.lower() == ".jsonl")
-    if (form := form.lower()) not in ("csv", "jsonl"):
-        raise InputError(f"there is no format {form!r}; choose from: csv, jsonl")
-    if as_json and form == "csv":
-        raise InputError("--json contradicts --format csv")
-    return form == "jsonl"
+        return "jsonl" if as_json else _SUFFIXES.get(output.suffix.lower() if output else "", "csv")
+    if (form := form.lower()) not in _FORMATS:
+        raise InputError(f"there is no format {form!r}; choose from: {', '.join(_FORMATS)}")
+    if as_json and form != "jsonl":
+        raise InputError(f"--json contradicts --format {form}")
+    return form

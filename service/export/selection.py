@@ -55,6 +55,11 @@ class Selection:
         held = {circuit: reader.held(circuit, type) for circuit in sorted(circuits or known)}
         self._held = {circuit: seqs for circuit, seqs in held.items() if seqs is not None}
 
+    @property
+    def circuits(self) -> list[str]:
+        """Those that have records of the type, whatever the range."""
+        return list(self._held)
+
     def __iter__(self) -> Iterator[Entry]:
         """Each circuit in order of `seq`, and the circuits merged by `start`."""
         return heapq.merge(*map(self._of, self._held), key=lambda entry: entry.start)

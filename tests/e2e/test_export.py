@@ -103,7 +103,7 @@ def test_bad_input_is_named(data, tmp_path):
             {"record_type": "energy"},
             "no type 'energy'; choose from: audit, dc, diagnosis, event, harmonics, interval, power, profile",
         ),
-        ({"form": "xlsx"}, "no format 'xlsx'; choose from: csv, jsonl"),
+        ({"form": "xlsx"}, "no format 'xlsx'; choose from: csv, jsonl, pqdif"),
         ({"form": "csv", "as_json": True}, "contradicts"),
         ({"as_json": True, "decimal_comma": True}, "is for CSV"),
         ({"output": data / DATABASE}, "journal's file"),

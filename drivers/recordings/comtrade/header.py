@@ -32,6 +32,7 @@ class Analog:
     skew: float
     raw_low: float
     raw_high: float
+    circuit: str = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -165,6 +166,7 @@ def _analog(lines: _Lines, number: int, notes: list[str]) -> Analog:
         1e-6 * lines.number(cells[7], "the channel's skew", 0),
         lines.number(cells[8], "the channel's minimum", -math.inf),
         lines.number(cells[9], "the channel's maximum", math.inf),
+        cells[3],
     )
 
 

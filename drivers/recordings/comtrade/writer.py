@@ -48,13 +48,13 @@ def encode_record(
     rows = np.empty(count, _row(layout))
     rows["number"] = np.arange(1, count + 1)
     rows["stamp"] = np.rint(np.arange(count) * (1e6 / layout.rate))
-    lines = [f"{_text(layout.station)},{_text(layout.device)},2013", f"{len(signals)},{len(signals)}A,0D"]
+    lines = [f"{cell(layout.station)},{cell(layout.device)},2013", f"{len(signals)},{len(signals)}A,0D"]
     for n, (signal, raw) in enumerate(zip(signals, samples, strict=True)):
         values = signal.gain * raw.astype(np.float64) + signal.offset
         known = np.isfinite(values)
         step = float(np.abs(values[known]).max(initial=0)) / _PEAK or 1 / _PEAK
         rows["analog"][:, n] = np.where(known, np.rint(values / step), _MISSING)
-        words = ",".join(map(_text, (signal.name, signal.phase, signal.circuit, signal.unit)))
+        words = ",".join(map(cell, (signal.name, signal.phase, signal.circuit, signal.unit)))
         lines.append(f"{n + 1},{words},{step!r},0,{signal.skew * 1e6:.9g},{-_RANGE},{_RANGE},1,1,P")
     lines += [f"{layout.line_frequency:g}", "1", f"{layout.rate:.15g},{count}", _date(start), _date(trigger)]
     # The stamps' multiplier; UTC; a clock of unknown quality, which knows nothing of leap seconds.
@@ -66,7 +66,7 @@ def _row(layout: Layout) -> np.dtype[np.void]:
     return np.dtype([("number", "<u4"), ("stamp", "<u4"), ("analog", "<i4", (len(layout.signals),))])
 
 
-def _text(text: str) -> str:
+def cell(text: str) -> str:
     """The format has no way to quote a comma or a line break."""
     return "".join(c if c.isprintable() and c not in ',"' else "_" for c in text[:_LONGEST_TEXT]).strip()
 

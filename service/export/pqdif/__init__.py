@@ -1,0 +1,1 @@
+"""Stored intervals and events as a PQDIF file."""
