@@ -15,7 +15,7 @@ from dsp.circuit import Circuit
 from dsp.conductors import Conductors
 from dsp.diagnosis.history import KEPT, CycleRun, History, Rows, between, current, flags_of, mean
 from dsp.diagnosis.origin import Onset, origin
-from dsp.diagnosis.outcome import must_ride_through, tripped
+from dsp.diagnosis.outcome import has_other_cause, must_ride_through, tripped
 from dsp.diagnosis.scene import MARGIN, REACH, Occurrence, Scene
 from dsp.diagnosis.sentence import sentence
 from dsp.diagnosis.trace import bounded, traces
@@ -27,8 +27,9 @@ from dsp.stream.timeline import Timeline
 
 # A storm of events uses up its traces, and then gains one in so many seconds.
 _TRACES, _TRACE_EVERY = 100, 60.0
+_DAY = 86_400.0
 # Seconds in which the memory of the usual current falls to 1/e.
-_FORGOTTEN = 14 * 86_400.0
+_FORGOTTEN = 14 * _DAY
 # Seconds by which the voltage's half cycles may lag the last span.
 _LAG = 0.1
 
@@ -52,7 +53,7 @@ class Diagnoser:
         self._history = History(circuit, conductors, rows, timeline.rate)
         self._cases: dict[str, _Case] = {}
         self._past: list[Occurrence] = []
-        self._usual_current = 0.0
+        self._usual_current = self._seconds_seen = 0.0
         self._traces_full_at = -math.inf
 
     def follow(self, run: CycleRun, buffer: SampleBuffer, results: Iterable[Result]) -> list[Result]:
@@ -63,12 +64,21 @@ class Diagnoser:
             seconds = (run.edges.item(-1) - run.edges.item(0)) / self._rate
             held = math.sqrt(squares.min(axis=1).max())
             self._usual_current = max(self._usual_current * (1 - seconds / _FORGOTTEN), held)
+            self._seconds_seen += seconds
             return []
         for case in self._cases.values():
             if now - case.taken > KEPT - 2:
                 self._take(case, now - _LAG)
-        return self._conclude(
-            [name for name, case in self._cases.items() if case.occurrence.end + MARGIN <= now]
+        return self._conclude([name for name, case in self._cases.items() if self._is_due(case, now)])
+
+    def _is_due(self, case: _Case, now: float) -> bool:
+        """An event waits for those that it overlaps, so that all see the same seconds after them."""
+        own = case.occurrence
+        if now < own.end + MARGIN:
+            return False
+        others = (each.occurrence for each in self._cases.values())
+        return now >= own.end + MARGIN + REACH or all(
+            each.end + MARGIN <= now for each in others if own.takes_in(each)
         )
 
     def close(self, half_cycles: HalfCycles | None, results: Iterable[Result]) -> list[Result]:
@@ -116,12 +126,16 @@ class Diagnoser:
     def _diagnose(self, case: _Case, known: list[Occurrence]) -> Result:
         event, own, curve = case.event, case.occurrence, self.curve
         nominal = self._circuit.nominal_voltage
-        scene = Scene.of(own, known, case.rows, self._circuit, self._frequency, self._usual_current)
+        usual = self._usual_current, self._seconds_seen >= _DAY
+        scene = Scene.of(own, known, case.rows, self._circuit, self._frequency, *usual)
         onset = Onset.of(scene)
         # Against a grid that changes its speed, every angle drifts.
         has_jump = onset is not None and (scene.has_excursion or "frequency" not in scene.kinds)
         jump = onset.phase_jump() if onset and has_jump else None
         required = None if curve is None else must_ride_through(scene, curve, jump)
+        has_tripped = tripped(scene)
+        if curve and required and has_tripped and has_other_cause(scene, curve):
+            required = None
         found: dict[str, Any] = {
             "event_id": event["event_id"],
             "kind": own.kind,
@@ -129,7 +143,7 @@ class Diagnoser:
             **_levels(scene),
             "phase_jump": jump,
             "origin": onset and origin(scene, onset),
-            "tripped": tripped(scene),
+            "tripped": has_tripped,
             "ride_through": {True: "required", False: "not_required", None: None}[required],
             "curve": curve and curve.title,
         }

@@ -30,6 +30,10 @@ _WEAKEST_GRID = 0.5
 # A saturating CT could take it to the third.
 _GRID, _NEARLY_GRID, _GRID_IN_FAULT = (12, 100), (-15, 115), (-45, 135)
 _UNLIKE = 0.4
+# A cycle with under this share of the event's change is only partly in it.
+_WHOLE = 0.7
+# Degrees by which an ordinary load's current may lag.
+_LOAD_LAG = 50
 # A fault's current over that before, and over the usual one, of which an inverter gives up to 1.2 times.
 _FAULT, _PLAIN_FAULT, _OVERLOAD = 2.0, 4.0, 1.5
 
@@ -101,9 +105,9 @@ def origin(scene: Scene, onset: Onset) -> Origin | None:
     before = np.abs(onset.i_before.mean(axis=0))
     if before[-1] > 1.2 * before[0] and before[-1] > _noise(scene, onset):
         return None  # A CT is reversed, or on another phase.
-    # The first cycle may be only partly in the event.
-    skipped = int(len(changes) > 1 and changes[0] < 0.7 * changes[1])
-    in_turn = [_vote(scene, onset, cycle) for cycle in range(skipped, len(changes))]
+    # A cycle that is only partly in the event, at either end, has a negative sequence that is not there.
+    whole = np.flatnonzero(changes >= _WHOLE * changes[:2].max())
+    in_turn = [_vote(scene, onset, cycle) for cycle in whole.tolist()]
     # By the third cycle a breaker may have opened.
     votes = set(in_turn[:2] if any(in_turn[:2]) else in_turn) - {None}
     if not votes and _recovers_with_no_current(scene):
@@ -143,6 +147,9 @@ def _vote(scene: Scene, onset: Onset, cycle: int) -> Origin | None:
     v, i = onset.v[cycle, 0], onset.i[cycle, 0]
     if abs(v) > _HAS_ANGLE * volts and (v * i.conj()).imag < -0.7 * abs(v * i):
         return None
+    # A plant that pauses lays bare the load that it covered, whose size only a night shows.
+    if not scene.has_seen_a_day and abs(v) > _HAS_ANGLE * volts and _is_like_a_load(onset, cycle):
+        return None
     # A current that goes on once the voltage is back did not pull it down.
     if scene.has_excursion and current(scene.after[:30]) > 0.7 * drawn:
         return None
@@ -154,6 +161,13 @@ def _vote(scene: Scene, onset: Onset, cycle: int) -> Origin | None:
     # A load that keeps its power draws more in a deep dip, but no more power, and next to none at the bottom.
     left = abs(onset.v[cycle, 0]) / volts
     return "downstream" if (left * drawn > 1.3 * before or left < 0.1) and within(_GRID).all() else None
+
+
+def _is_like_a_load(onset: Onset, cycle: int) -> bool:
+    """Whether the site draws mostly active power, with less unbalance than a fault on one or two phases."""
+    v, i = onset.v[cycle], onset.i[cycle]
+    is_unbalanced = len(i) > 1 and abs(i[1]) > 0.4 * abs(i[0])
+    return not is_unbalanced and math.degrees(cmath.phase(v[0] * i[0].conj())) < _LOAD_LAG
 
 
 def _recovers_with_no_current(scene: Scene) -> bool:

@@ -69,7 +69,10 @@ def _fell_suddenly(scene: Scene, power: float) -> bool:
     levels = np.where(live, rows["p"] / power, np.minimum(amps, 1))
     later = np.maximum(rows["time"].searchsorted(rows["time"] + _SUDDEN_WITHIN), np.arange(len(rows)) + 1)
     later = later.clip(max=len(rows) - 1)
-    return bool(((levels - levels[later] > _SUDDEN) & (levels[later] < _GONE)).any())
+    # A fall that the power came back from was a pause.
+    highest_since = np.fmax.accumulate(np.where(live, levels, 0)[::-1])[::-1]
+    fell = (levels - levels[later] > _SUDDEN) & (levels[later] < _GONE)
+    return bool((fell & (highest_since[later] < _SUDDEN)).any())
 
 
 def must_ride_through(scene: Scene, curve: RideThrough, phase_jump: float | None) -> bool | None:
@@ -86,7 +89,7 @@ def must_ride_through(scene: Scene, curve: RideThrough, phase_jump: float | None
             verdicts.append(_judge(line, sign, scene.around["time"], worst, at_edges, _VOLTS_DOUBT))
         elif kind in scene.kinds:
             verdicts.append(None)
-    verdicts += _frequency_verdicts(scene, curve)
+    verdicts += _frequency_verdicts(scene, curve, scene.after[:30])
     if not scene.has_excursion and "phase_jump" in scene.kinds:
         if curve.phase_jump is None or phase_jump is None or abs(abs(phase_jump) - curve.phase_jump) < 1:
             verdicts.append(None)
@@ -101,13 +104,30 @@ def must_ride_through(scene: Scene, curve: RideThrough, phase_jump: float | None
     return None if unseen or None in verdicts else True
 
 
-def _frequency_verdicts(scene: Scene, curve: RideThrough) -> list[bool | None]:
+def has_other_cause(scene: Scene, curve: RideThrough) -> bool:
+    """Whether the frequency or a jump, in the event or after it, may have allowed a trip."""
+    if not all(_frequency_verdicts(scene, curve, scene.after)):
+        return True
+    cycles = cycles_of(np.concatenate([scene.before, scene.during, scene.after]))
+    cycles = cycles[np.abs(cycles["v"]).max(axis=1) > 0.1 * scene.circuit.nominal_voltage]
+    if curve.phase_jump is None or len(cycles) <= _MEDIAN_OF:
+        return False
+    seconds = np.diff(cycles["centre"])
+    turned = (cycles["v"][1:] * cycles["v"][:-1].conj()).sum(axis=1)
+    advances = np.angle(turned * np.exp(-2j * np.pi * scene.nominal_frequency * seconds), deg=True)
+    speeds = sliding_window_view(np.pad(advances / seconds, _MEDIAN_OF // 2, "reflect"), _MEDIAN_OF)
+    jumps = advances - np.median(speeds, axis=1) * seconds
+    # A jump within a cycle is shared between two advances.
+    return bool(np.abs(jumps[1:] + jumps[:-1]).max() > curve.phase_jump - 1)
+
+
+def _frequency_verdicts(scene: Scene, curve: RideThrough, after: Rows) -> list[bool | None]:
     lines = [
         (line, sign)
         for line, sign in ((curve.low_frequency, 1), (curve.high_frequency, -1))
         if len(line) and 0 < sign * (scene.nominal_frequency - line[-1][1]) < 5
     ]
-    cycles = cycles_of(np.concatenate([scene.before, scene.during, scene.after[:30]]))
+    cycles = cycles_of(np.concatenate([scene.before, scene.during, after]))
     cycles = cycles[~np.isnan(cycles["hz"])]
     verdicts: list[bool | None] = []
     if len(cycles) > _MEDIAN_OF:

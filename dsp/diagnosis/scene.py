@@ -28,6 +28,12 @@ class Occurrence(NamedTuple):
     start: float
     end: float
 
+    def takes_in(self, other: Occurrence) -> bool:
+        """Whether that is part of this one's disturbance. A step of current is only the site's answer."""
+        since = self.start - (_JOINED_TO_STEP if self.kind == "current" else _JOINED)
+        overlaps = other.end >= since and self.start - REACH <= other.start <= self.end + _JOINED
+        return overlaps and other.kind != "current"
+
 
 @dataclass(frozen=True, slots=True)
 class Scene:
@@ -46,6 +52,8 @@ class Scene:
     """`during`, and a cycle on each side."""
     usual_current: float
     """The highest that the circuit has lately carried in peace: all that is known of its rating."""
+    has_seen_a_day: bool
+    """Until then, `usual_current` may miss a load that a plant covers."""
 
     @classmethod
     def of(
@@ -56,12 +64,11 @@ class Scene:
         circuit: Circuit,
         nominal_frequency: float,
         usual_current: float,
+        has_seen_a_day: bool,
     ) -> Scene:
         cycle, joined, apart = 1 / nominal_frequency, [own], []
-        since = own.start - (_JOINED_TO_STEP if own.kind == "current" else _JOINED)
-        # A step of current is the site's answer, and no part of the disturbance.
-        for other in (each for each in others if each.kind != "current"):
-            if other.start >= own.start - REACH and other.end >= since and other.start <= own.end + _JOINED:
+        for other in others:
+            if own.takes_in(other):
                 joined.append(other)
             elif other.kind in EXCURSIONS:
                 apart.append(other)
@@ -81,6 +88,7 @@ class Scene:
             between(rows, end + clear, min(end + MARGIN, latest - clear)),
             between(rows, start - cycle, end + cycle),
             usual_current,
+            has_seen_a_day,
         )
 
     @property

@@ -49,13 +49,29 @@ def rows(signals):
 
 
 def test_no_random_fault_is_diagnosed_wrongly():
-    counts, wrong = score(range(30))
+    counts, wrong = score(map(faults.random_case, range(30)))
     assert wrong == []
     for field in ("origin", "tripped", "ride_through"):
         right, null = (
             sum(n for key, n in counts.items() if key[::2] == (field, m)) for m in ("right", "null")
         )
         assert right > 2 * null + 5
+
+
+def test_the_cycle_in_which_a_short_fault_ends_does_not_clear_the_site():
+    found = measured(faults.random_case(20356), triggers=True).diagnoses
+    assert {each["origin"] for each in found} == {None}
+
+
+def test_a_load_that_a_pausing_plant_lays_bare_is_no_fault(monkeypatch):
+    signals = scripted([(0, 1), (1.5, 0.45), (1.65, 1)], [(0, -0.05), (1.5, -0.45), (1.65, -0.05)], seconds=4)
+    lagging = {role: np.roll(wave, 4 * (role[0] == "i")) for role, wave in signals.items()}
+    assert diagnosis(lagging)["origin"] is None
+    # On a circuit that has not carried such a current by day or by night, it is one.
+    monkeypatch.setattr("dsp.diagnosis.diagnoser._DAY", 0.5)
+    meter = engine()
+    results = [each for block in np.array_split(rows(lagging), 40, axis=1) for each in meter.feed(block)]
+    assert [each["origin"] for each in diagnoses(results + meter.finish())] == ["downstream"]
 
 
 def test_a_trip_in_a_dip_from_the_grid():
@@ -154,6 +170,35 @@ def test_what_is_a_trip(amps, tripped, origin):
     found = diagnosis(scripted(DIP, amps))
     assert (found["tripped"], found["origin"]) == (tripped, origin)
     assert ("though" in found["detail"]) == bool(tripped)
+
+
+@pytest.mark.parametrize("triggers", [False, True])
+@pytest.mark.parametrize(
+    "script",
+    [
+        {"hertz": [(0, 60), (1.9, 63), (2.5, 60)]},
+        {"jump": [(0, 0), (2.0, 40)]},
+        {"jump": [(0, 0), (1.5, 60), (1.65, 0)]},
+    ],
+)
+def test_a_trip_that_the_frequency_or_a_jump_may_have_caused_is_not_held_against_the_plant(script, triggers):
+    found = measured(Case(), scripted(DIP, [(0, 1), (2.05, 0)], **script), triggers=triggers).diagnoses
+    assert [(each["tripped"], each["ride_through"]) for each in found if each["kind"] == "dip"] == [
+        (True, None)
+    ]
+    assert not any("though" in each["detail"] for each in found)
+
+
+def test_a_pause_under_a_cloud_is_no_trip():
+    signals = scripted(DIP, lambda t: np.interp(t, [1.5, 2.5], [1, 0.15]) * ((t < 1.5) | (t > 1.8)))
+    assert diagnosis(signals)["tripped"] is None
+
+
+def test_a_step_early_in_a_long_dip_waits_for_its_outcome():
+    samples = rows(scripted([(0, 1), (1.5, 0.76), (3.5, 1)], [(0, 1), (1.6, 0)], seconds=7))
+    meter = engine(triggers=True)
+    found = diagnoses([each for block in np.array_split(samples, 70, axis=1) for each in meter.feed(block)])
+    assert {each["kind"]: each["tripped"] for each in found} == {"dip": True, "current": True}
 
 
 def test_a_load_and_a_fault_on_the_site_are_not_accused():

@@ -57,8 +57,8 @@ def test_a_trip_is_explained_published_served_and_stored(broker, subscribe, star
         ("usp-converter/short-circuit.csv", {"ia": "9-IGERAT"}, ["downstream"]),
         ("line-275kv/test1.cfg", {"ia": "LINE SUM ILA"}, ["downstream"]),
         ("wisp/3.cfg", {}, ["downstream"]),
-        # −V0/I0 is near −100° in both, so this line feeds a fault behind its CTs. The second is too unsteady.
-        ("recorder-220kv/xtz.cfg", {"va": "220kV母线I_Ua", "ia": "220kVxyx_213开关_Ia"}, ["upstream", None]),
+        # −V0/I0 is near −100° in both, so this line feeds a fault behind its CTs.
+        ("recorder-220kv/xtz.cfg", {"va": "220kV母线I_Ua", "ia": "220kVxyx_213开关_Ia"}, ["upstream"] * 2),
     ],
 )
 def test_real_faults(recordings, file, channel, origins):

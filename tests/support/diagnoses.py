@@ -20,10 +20,10 @@ def measured(case, signals=None, **options):
     )
 
 
-def score(seeds, **options):
+def score(cases, **options):
     """Counts by field, true answer and mark, and the wrong answers."""
     counts, wrong = Counter(), []
-    for case in map(faults.random_case, seeds):
+    for case in cases:
         found = measured(case, **options).diagnoses
         # A weak grid may stay outside the thresholds, which is not the fault's event.
         dips = [each for each in found if each["kind"] == "dip" and abs(each.start - case.start) < 0.03]

@@ -4,7 +4,7 @@ E ── Zs ──┬── meter ──┬── inverter, load, and a fault on
           └ a fault in the grid
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -73,6 +73,11 @@ def random_case(seed):
         wiring=one("3p4w", "3p4w", "3p3w"),
         seed=seed,
     )
+
+
+def covered_case(seed):
+    """A plant that just covers its site's load, and pauses in a deep dip."""
+    return replace(random_case(seed), sun=0.74, load=0.8, pauses=True, trips_after=None)
 
 
 def solve(case, *, faulted, running):
