@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -15,10 +16,11 @@ from service.cli.progress import progress
 from service.cli.times import FromOption, ToOption, load_with_zone
 from service.errors import InputError
 from service.options import check_frequency, parse_wiring
-from service.times import describe_range, parse_range, show_time
+from service.times import ZONE, describe_range, find_zone, parse_range, show_time
 
 if TYPE_CHECKING:
     from service.config import Config
+    from service.metering.ride_through import CurveFile
     from service.reports.model import Report
 
 
@@ -62,22 +64,46 @@ def report(
         int | None,
         option("--min-values", "N", "The fewest 10-minute values that decide a check. [default: 908]"),
     ] = None,
+    group: Annotated[
+        str | None, option("--group", "A|B", "The tariff group: PRODIST's power factor binds only A.")
+    ] = None,
+    charge: Annotated[
+        float | None, option("--charge", "AMOUNT", "The charge for the use of the system, for compensation.")
+    ] = None,
+    read_on: Annotated[
+        bool, typer.Option("--read-on", help="Read past a week's end until it has 1,008 valid readings.")
+    ] = False,
+    one_period: Annotated[
+        bool, typer.Option("--one-period", help="Judge several weeks as one, and not week by week.")
+    ] = False,
+    curve: Annotated[
+        str | None, option("--curve", "NAME_OR_FILE", "The ride-through curve to draw with the events.")
+    ] = None,
+    language: Annotated[str, option("--language", "en|pt-BR", "The report's language. [default: en]")] = "en",
+    timezone: Annotated[
+        str | None, option("--timezone", "ZONE", "An IANA name, in place of meter.timezone.")
+    ] = None,
+    site: Annotated[str | None, option("--site", "TEXT", "The site's name, for the heading.")] = None,
+    author: Annotated[str | None, option("--author", "TEXT", "Who made the report.")] = None,
     as_json: JsonOption = False,
     html: Annotated[Path | None, option("--html", "FILE", "Also write a self-contained page.")] = None,
     plot: Annotated[
         Path | None, option("--plot", "FILE", "Also draw the plots; needs the extra `plots`.")
     ] = None,
 ) -> None:
-    """Judge a week of 10-minute records against a set of limits. Exits with 1 unless they pass."""
+    """Judge 10-minute records against a set of limits, week by week. Exits with 1 unless they pass."""
     from service.journal.reader import Reader
     from service.plots import check_target
-    from service.reports.assessment import assess
+    from service.record_files import name_of
+    from service.reports.language import LANGUAGE, find_language
     from service.reports.limit_sets import built_in, load_limits
     from service.reports.quantities import REQUIRED, Inputs
     from service.reports.sources import Collector
+    from service.reports.weeks import READ_ON, assess_range
 
     if limits is None:
         raise InputError(f"give --limits: a TOML file, or one of {', '.join(built_in())}")
+    LANGUAGE.set(find_language(language))
     name, limit_set = load_limits(limits)
     _check_positive(
         voltage=voltage,
@@ -86,22 +112,34 @@ def report(
         rated_current=rated_current,
         min_values=min_values,
         min_load=min_load or None,
+        charge=charge or None,
     )
+    if group is not None and group.upper() not in ("A", "B"):
+        raise InputError(f"--group should be A or B, not {group!r}")
+    if charge is not None and not any(table.compensation for table in limit_set.table):
+        raise InputError(f"{name} has no compensation, so --charge has no use")
     check_frequency(frequency)
     wired = parse_wiring(wiring)
-    _check_outputs({"--html": html, "--plot": plot}, (file, config_file, Path(limits)))
+    _check_outputs({"--html": html, "--plot": plot}, (file, config_file, Path(limits), Path(curve or limits)))
     check_target(plot)
     config = load_with_zone(config_file)
+    if timezone is not None:
+        try:
+            ZONE.set(find_zone(timezone))
+        except ValueError as error:
+            raise InputError(f"--timezone {error}") from None
     since, until = parse_range(start, end)
 
-    collector = Collector(meter, circuit, since, until)
+    collector = Collector(meter, circuit, since, until + READ_ON if until and read_on else until)
     with progress(file.stat().st_size if file and file.is_file() else None, label="Reading") as advance_to:
         if file is None:
             collector.read_journal(Reader(config.meter.data_dir), config.circuits, advance_to)
         else:
             collector.read_file(file, advance_to)
     stream = collector.stream()
-    if not stream.starts and (asked := describe_range(since, until)):
+    if not any(time < (until or math.inf) for time in stream.starts) and (
+        asked := describe_range(since, until)
+    ):
         held = "them from {} to {}".format(*map(show_time, collector.held)) if collector.held else "none"
         raise InputError(f"there are no 10-minute records{asked}; {file or 'the journal'} has {held}")
 
@@ -118,9 +156,14 @@ def report(
         generator=generator,
         min_load=min_load,
         min_values=min_values or REQUIRED,
+        group=group and group.upper(),
+        charge=charge,
+        curve=_curve(curve, config if described else None),
+        read_on=read_on,
+        one_period=one_period,
     )
-    result = assess(stream, name, limit_set, inputs, collector.notes)
-    _write(result, as_json, html, plot)
+    result = assess_range(stream, name, limit_set, inputs, collector.notes, until or math.inf)
+    _write(replace(result, site=name_of(site), author=name_of(author)), as_json, html, plot)
     if result.verdict != "pass":
         raise typer.Exit(1)
 
@@ -140,6 +183,18 @@ def _check_outputs(outputs: dict[str, Path | None], inputs: tuple[Path | None, .
             if path.resolve() in taken or path.resolve().name.startswith(DATABASE):
                 raise InputError(f"{flag} {path} would overwrite a file that the report uses")
             taken.add(path.resolve())
+
+
+def _curve(named: str | None, config: Config | None) -> CurveFile | None:
+    from service.config.quality import CURVES
+    from service.metering.ride_through import configured_curve, read_curve
+
+    if named is not None:
+        return read_curve(named if named in CURVES else Path(named))
+    # A file that has gone since the meter took it must not keep the report from being made.
+    with suppress(InputError):
+        return configured_curve(config) if config else None
+    return None
 
 
 def _nominal_voltage(config: Config, configured: float | None, file: Path | None) -> float:

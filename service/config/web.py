@@ -31,6 +31,8 @@ class WebConfig(Section):
     token: SecretStr | None = None
     token_file: ConfigPath | None = None
     allowed_hosts: tuple[Host, ...] = ()
+    report_limits: ConfigPath | None = None
+    """A limit file that the page offers for its reports, beside the built-in sets."""
 
     @property
     def url(self) -> str:

@@ -9,12 +9,16 @@ from dataclasses import asdict, replace
 from typing import Any
 
 from service.errors import InputError
-from service.reports import pictures
-from service.reports.checks import checks_of, row_unknown, unknown_bands
-from service.reports.limit_sets import LimitSet, LimitTable
+from service.reports import pictures, prodist
+from service.reports.checks import checks_of, family, row_unknown, unknown_bands
+from service.reports.coverage import not_measured
+from service.reports.disturbances import Disturbances, listed
+from service.reports.language import LANGUAGE, number, say
+from service.reports.limit_sets import HIGHEST_ORDER, LimitSet, LimitTable
 from service.reports.model import AppliedLimits, Check, IntervalCounts, Report, Verdict
 from service.reports.quantities import LOAD_SHARE, REQUIRED, WEEK, Inputs, Series
 from service.reports.sources import INTERVAL, CircuitRecords
+from service.times import ZONE
 
 _SAME_CLASS = 0.001
 """39.8 kV to neutral is a 69 kV system, though √3 times it is a little less."""
@@ -22,12 +26,20 @@ _SAME_NOMINAL = 0.005
 
 
 def assess(
-    stream: CircuitRecords, name: str, limits: LimitSet, inputs: Inputs, notes: Sequence[str] = ()
+    stream: CircuitRecords,
+    name: str,
+    limits: LimitSet,
+    inputs: Inputs,
+    notes: Sequence[str] = (),
+    *,
+    part: bool = False,
 ) -> Report:
-    series = Series(stream, inputs, limits.short_variation)
+    """As one period. A `part` of a longer one has no impact factor of its own."""
+    series = Series(stream, inputs, limits)
     line_voltage = _line_voltage(series, limits)
     tables = _tables(limits, series, line_voltage)
     checks = [check for table in tables for check in checks_of(table, series)]
+    disturbances = Disturbances(stream, inputs.voltage)
     if all(check.informative for check in checks):
         raise InputError(
             f"{name} has no limits that decide for this circuit ({series.wiring}, {line_voltage:g} V between "
@@ -37,15 +49,27 @@ def assess(
         table.voltage_bands for table in tables
     ):
         checks[:0] = unknown_bands(series)
+    if limits.impact_factor and not part:
+        checks.append(disturbances.impact_factor(limits.impact_factor, series))
+    owed = prodist.compensation(tables, checks, inputs.charge)
+    clauses = (*limits.not_assessed, *prodist.unmet_clauses(limits, tables, series, owed))
+    if count := disturbances.unrecorded(series):
+        notes = (
+            *notes,
+            say(
+                "Events with no record flagged {count:,} of the intervals, and are in no count of events.",
+                count=count,
+            ),
+        )
     times = sorted(stream.starts)
     spanned = times[-1] // INTERVAL - times[0] // INTERVAL + 1 if times else 0
     deciding = [table for table in tables if not table.informative]
     return Report(
-        verdict=_verdict(checks),
+        verdict=overall(checks),
         meter=stream.meter,
         circuit=stream.circuit,
         start=times[0] if times else None,
-        end=times[-1] + INTERVAL if times else None,
+        end=max((row.end for row in series.rows), default=None),
         wiring=series.wiring,
         nominal_voltage=inputs.voltage,
         line_voltage=line_voltage,
@@ -58,22 +82,31 @@ def assess(
         trends=tuple(pictures.trends(deciding, series, times)),
         spectra=tuple(pictures.spectra(tables, series)),
         angles=tuple(pictures.angles(series)),
-        events=tuple(pictures.events(stream, inputs.voltage)),
-        not_assessed=(*limits.not_assessed, *_undecided(checks)),
+        events=tuple(listed(stream, inputs.voltage)),
+        not_assessed=(*clauses, *undecided(checks)),
+        clauses=clauses,
+        event_tables=disturbances.tables(limits.event_tables),
+        interruptions=disturbances.interruptions(),
+        curve=pictures.curve(stream, inputs.curve),
+        not_measured=not_measured(stream),
+        valid_readings=limits.valid_readings,
+        compensation=owed,
     )
 
 
 def as_document(report: Report) -> dict[str, Any]:
     """For `--json`. The verdict follows from `checks` alone, so those with no say in it stand apart."""
-    drawn = ("times", "trends", "spectra")
+    drawn = ("times", "trends", "spectra", "clauses")
     document = {key: value for key, value in asdict(replace(report, trends=())).items() if key not in drawn}
-    groups: dict[bool, list[Any]] = {False: [], True: []}
-    for check in document["checks"]:
-        groups[check.pop("informative")].append(check)
-    return {"schema": 1, **document, "checks": groups[False], "informative": groups[True]}
+    for judged in (document, *document["weeks"]):
+        groups: dict[bool, list[Any]] = {False: [], True: []}
+        for check in judged["checks"]:
+            groups[check.pop("informative")].append(check)
+        judged |= {"checks": groups[False], "informative": groups[True]}
+    return {"schema": 1, **document, "language": LANGUAGE.get(), "timezone": str(ZONE.get())}
 
 
-def _verdict(checks: Sequence[Check]) -> Verdict:
+def overall(checks: Sequence[Check]) -> Verdict:
     verdicts = {check.verdict for check in checks if not check.informative}
     return "fail" if "fail" in verdicts else "pass" if verdicts == {"pass"} else "insufficient_data"
 
@@ -84,29 +117,34 @@ def _counts(stream: CircuitRecords, series: Series, spanned: int) -> IntervalCou
         for row, used in zip(series.rows, series.used, strict=True)
         if not used
     )
-    left_out += Counter(duplicate=stream.copies)
+    left_out += Counter(duplicate=stream.copies.total())
     missing = spanned - len({start // INTERVAL for start in stream.starts})
     used, lasting = int(series.used.sum()), int(series.lasting.sum())
     return IntervalCounts(used, series.inputs.min_values, dict(left_out), missing, lasting)
 
 
-def _undecided(checks: Sequence[Check]) -> Iterator[str]:
+def undecided(checks: Sequence[Check]) -> Iterator[str]:
     titles = dict.fromkeys(
-        check.title if check.order is None else check.title.replace(f" {check.order}", "s")
-        for check in checks
-        if check.verdict == "insufficient_data" and not check.informative
+        family(check) for check in checks if check.verdict == "insufficient_data" and not check.informative
     )
     if titles:
-        yield f"For lack of data, in whole or in part: {'; '.join(titles)}"
+        yield say("For lack of data, in whole or in part: {titles}", titles="; ".join(titles))
 
 
 def _flag_notes(series: Series, limits: LimitSet) -> Iterator[str]:
     yield (
-        "Complete 10-minute values count if they are unflagged, or flagged by a dip or a swell of over "
-        f"{limits.short_variation:g} s."
+        say(
+            "Complete 10-minute values count if they are unflagged, or flagged by a dip or a swell of"
+            " over {short_variation:g} s.",
+            short_variation=limits.short_variation,
+        )
     )
+    if limits.thd_order < HIGHEST_ORDER:
+        yield say("Voltage THD is taken to order {thd_order}.", thd_order=limits.thd_order)
     if outage := int(series.outage.sum()):
-        yield f"Long interruptions touched {outage:,} of the intervals, which are not judged."
+        yield say(
+            "Long interruptions touched {outage:,} of the intervals, which are not judged.", outage=outage
+        )
 
 
 def _line_voltage(series: Series, limits: LimitSet) -> float:
@@ -133,7 +171,21 @@ def _tables(limits: LimitSet, series: Series, line_voltage: float) -> list[Limit
         chosen = [table for table in rows if table.isc_il and table.isc_il.holds(inputs.isc_il)]
         if rows and not chosen:
             raise InputError(f"the limit set has no table for --isc-il {inputs.isc_il:g}")
-    return [table for table in tables if table.isc_il is None or table in chosen]
+    if limits.extends:
+        # A user's bands come first, and take the place of the built-in ones.
+        replaced = [table for table in tables if table.voltage_bands][1:]
+        tables = [table for table in tables if not any(table is other for other in replaced)]
+    return [
+        table if _binds(table, inputs, line_voltage) else table.model_copy(update={"informative": True})
+        for table in tables
+        if table.isc_il is None or table in chosen
+    ]
+
+
+def _binds(table: LimitTable, inputs: Inputs, line_voltage: float) -> bool:
+    if table.group_a_from is None:
+        return True
+    return inputs.group == "A" if inputs.group else line_voltage >= table.group_a_from
 
 
 def _class(tables: Sequence[LimitTable]) -> str:
@@ -142,40 +194,93 @@ def _class(tables: Sequence[LimitTable]) -> str:
     lower = [(volts, word == "above", word) for word, volts in bounds if word in ("above", "at least")]
     upper = [(volts, word == "up to", word) for word, volts in bounds if word in ("up to", "below")]
     ends = sorted(lower)[-1:] + sorted(upper)[:1]
-    return " and ".join(f"{word} {volts / 1000:g} kV" for volts, _, word in ends) or "any voltage"
+    words = {"above": say("above"), "at least": say("at least"), "up to": say("up to"), "below": say("below")}
+    parts = (f"{words[word]} {number(volts / 1000)} kV" for volts, _, word in ends)
+    return say(" and ").join(parts) or say("any voltage")
 
 
 def _notes(tables: Sequence[LimitTable], series: Series, spanned: int) -> Iterator[str]:
     inputs = series.inputs
     yield (
-        "Percentiles are by nearest rank: "
-        "the 95th is the lowest value that at least 95 % of them do not exceed."
+        say(
+            "Percentiles are by nearest rank: the 95th is the lowest value that at least 95 % of them"
+            " do not exceed."
+        )
     )
-    rule = f"A week has {WEEK:,} values, and a check needs {REQUIRED:,}"
+    rule = say("A week has {week:,} values, and a check needs {required:,}", week=WEEK, required=REQUIRED)
     if inputs.min_values == REQUIRED:
         yield f"{rule}."
     elif inputs.min_values > REQUIRED:
-        yield f"{rule}, raised here to {inputs.min_values:,}."
+        yield say("{rule}, raised here to {min_values:,}.", rule=rule, min_values=inputs.min_values)
     else:
-        yield f"{rule}, lowered here to {inputs.min_values:,}: this is not a full weekly assessment."
-    if not spanned:
-        yield "There are no 10-minute records."
-    elif spanned > WEEK + 144:
-        yield f"The {spanned / 144:.1f} days are judged as one period: a single week in them may be worse."
-    if inputs.wiring is None:
-        yield f"The wiring, {series.wiring}, was not given, and follows from the records' fields."
-    if any("v_unbalance" in table.max for table in tables) and len(series.phases("voltage")) < 3:
-        yield "Unbalance does not apply to fewer than three phases."
-    if any("pf" in table.min for table in tables) and math.isfinite(series.min_load):
-        origin = (
-            f", which is {LOAD_SHARE * 100:g} % of the highest in the data" if inputs.min_load is None else ""
+        yield say(
+            "{rule}, lowered here to {min_values:,}: this is not a full weekly assessment.",
+            rule=rule,
+            min_values=inputs.min_values,
         )
-        yield f"The power factor is judged only where S is above {series.min_load:,.6g} VA{origin}."
+    if not spanned:
+        yield say("There are no 10-minute records.")
+    elif inputs.by_week:
+        yield say(
+            "Each week is judged by itself, and each check is given for its worst week. Days that are"
+            " left over are judged with those before them, as one more week."
+        )
+    elif spanned > WEEK + 144 and not inputs.read_on:
+        yield say(
+            "The {spanned:.1f} days are judged as one period: a single week in them may be worse.",
+            spanned=spanned / 144,
+        )
+    if inputs.wiring is None:
+        yield say(
+            "The wiring, {wiring}, was not given, and follows from the records' fields.", wiring=series.wiring
+        )
+    if any("v_unbalance" in table.max for table in tables) and len(series.phases("voltage")) < 3:
+        yield say("Unbalance does not apply to fewer than three phases.")
+    if any("pf" in table.min for table in tables) and math.isfinite(series.min_load):
+        load, share = series.min_load, LOAD_SHARE * 100
+        if inputs.by_week and inputs.min_load is None:
+            yield say(
+                "The power factor is judged only where S is above {share:g} % of the week's highest.",
+                share=share,
+            )
+        else:
+            origin = (
+                say(", which is {share:g} % of the highest in the data", share=share)
+                if inputs.min_load is None
+                else ""
+            )
+            yield say(
+                "The power factor is judged only where S is above {load:,.6g} VA{origin}.",
+                load=load,
+                origin=origin,
+            )
+    for table in (table for table in tables if table.group_a_from):
+        group, kilovolts = "B" if table.informative else "A", (table.group_a_from or 0) / 1000
+        yield (
+            say(
+                "The power factor binds only customers of group A, and this one was given as group {group}.",
+                group=group,
+            )
+            if inputs.group
+            else say(
+                "The power factor binds only customers of group A, taken to be those supplied at "
+                "{kilovolts:g} kV or more (unverified). That makes this one group {group}; --group says "
+                "otherwise.",
+                kilovolts=kilovolts,
+                group=group,
+            )
+        )
     for reference in ("demand", "rated"):
         if (amperes := series.current(reference)) is not None:
-            yield f"The {reference} current was given as {amperes:g} A."
+            yield (
+                say("The demand current was given as {amperes:g} A.", amperes=amperes)
+                if reference == "demand"
+                else say("The rated current was given as {amperes:g} A.", amperes=amperes)
+            )
     if any(table.isc_il and not row_unknown(table, series) for table in tables):
         if inputs.generator:
-            yield "The plant is a generator, so the first row of current limits holds whatever Isc/IL is."
+            yield say(
+                "The plant is a generator, so the first row of current limits holds whatever Isc/IL is."
+            )
         else:
-            yield f"Isc/IL was given as {inputs.isc_il:g}."
+            yield say("Isc/IL was given as {isc_il:g}.", isc_il=inputs.isc_il)

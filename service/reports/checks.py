@@ -20,25 +20,51 @@ from service.reports.judging import (
     judge,
     outside,
 )
+from service.reports.language import LANGUAGE, later, number, say
 from service.reports.limit_sets import LimitTable, ShareBand, TimedFrequencyLimit, ValueRange, VoltageBands
 from service.reports.model import Check, Direction, SignalKind
 from service.reports.quantities import LOAD_SHARE, QUANTITIES, Series
 
-_BAND_TITLES = {"drp": "Precarious voltage DRP", "drc": "Critical voltage DRC"}
+_BAND_TITLES = {"drp": later("Precarious voltage DRP"), "drc": later("Critical voltage DRC")}
+_EXTREME_TITLES = {
+    "v": (later("Lowest voltage"), later("Highest voltage")),
+    "frequency": (later("Lowest frequency"), later("Highest frequency")),
+}
+_EXTREME_STATISTICS = {
+    "v": (later("lowest 10-minute value"), later("highest 10-minute value")),
+    "frequency": (later("lowest window"), later("highest window")),
+    "frequency_10s": (later("lowest 10 s value"), later("highest 10 s value")),
+}
 _ENDS: tuple[tuple[int, Direction, str], ...] = ((-1, "min", "lowest"), (1, "max", "highest"))
 
 
 def checks_of(table: LimitTable, series: Series) -> Iterator[Check]:
     for check in _checks(table, series):
-        yield replace(check, informative=table.informative)
+        marked = table.unverified
+        if not isinstance(marked, bool):
+            peak = table.peaks is not None and check.name.endswith(f"_p{table.peaks.percentile:g}")
+            marked = check.name in marked or (peak and "peaks" in marked)
+        yield replace(check, informative=table.informative, unverified=marked)
 
 
 def unknown_bands(series: Series) -> Iterator[Check]:
     """DRP and DRC, for a nominal voltage that the limit set has no bands for."""
-    lacks = f"the limit set has no voltage bands for {series.inputs.voltage:g} V"
+    lacks = say(
+        "the limit set has no voltage bands for {voltage:g} V; a limit file can add them",
+        voltage=series.inputs.voltage,
+    )
     for name, title in _BAND_TITLES.items():
         for phase in series.phases("voltage"):
-            yield judge(Criterion(name, title, None, lacks=lacks), phase, math.nan, 0, series)
+            yield judge(
+                Criterion(name, say(title), None, say(SHARE), lacks=lacks), phase, math.nan, 0, series
+            )
+
+
+def family(check: Check) -> str:
+    """One title for all the single orders of a signal."""
+    if check.order is None:
+        return check.title
+    return say("Current harmonics") if check.name.startswith("harmonic_i") else say("Voltage harmonics")
 
 
 def row_unknown(table: LimitTable, series: Series) -> bool:
@@ -58,6 +84,8 @@ def band_ends(ends: tuple[float, float], per_unit: bool, name: str, series: Seri
 
 
 def percentile_name(percent: float) -> str:
+    if LANGUAGE.get() != "en":
+        return say("percentile {percent:g}", percent=percent)
     last = {"1": "st", "2": "nd", "3": "rd"}.get(f"{percent:g}"[-1], "th")
     return f"{percent:g}{'th' if 10 < percent < 14 else last} percentile"
 
@@ -86,13 +114,13 @@ def _checks(table: LimitTable, series: Series) -> Iterator[Check]:
 def _maxima(table: LimitTable, series: Series, percent: float, factor: float, suffix: str) -> Iterator[Check]:
     def rule(name: str, title: str, limit: float, reference: str | None) -> Criterion:
         lacks = [f"--{reference}-current"] if reference and series.current(reference) is None else []
-        lacks += ["--isc-il or --generator"] if row_unknown(table, series) else []
+        lacks += [say("--isc-il or --generator")] if row_unknown(table, series) else []
         return Criterion(
             name + suffix,
             title,
             None if row_unknown(table, series) else float(f"{limit * factor:.12g}"),
             percentile_name(percent),
-            lacks=f"needs {', and '.join(lacks)}" if lacks else None,
+            lacks=say("needs {inputs}", inputs=say(", and ").join(lacks)) if lacks else None,
         )
 
     def rank(rule: Criterion, phase: str, values: Real, every: Real) -> Check:
@@ -107,13 +135,17 @@ def _maxima(table: LimitTable, series: Series, percent: float, factor: float, su
             continue
         title, unit, signal, reference = QUANTITIES[name]
         for phase in series.phases(signal):
-            total = replace(rule(name, title, limit, reference), unit=unit)
+            total = replace(rule(name, say(title), limit, reference), unit=unit)
             yield rank(total, phase, series.values(name, phase), series.with_flagged(name, phase))
     for signal, limits in order_limits(table):
         reference = table.reference if signal == "current" else None
         spectra = {phase: series.harmonics(signal, phase, reference) for phase in series.phases(signal)}
         for order, limit in limits.items():
-            title = f"{signal.capitalize()} harmonic {order}"
+            title = (
+                say("Current harmonic {order}", order=order)
+                if reference
+                else say("Voltage harmonic {order}", order=order)
+            )
             single = rule(f"harmonic_{'i' if reference else 'v'}_{order}", title, limit, reference)
             for phase, spectrum in spectra.items():
                 values = spectrum[:, order]
@@ -125,8 +157,13 @@ def _maxima(table: LimitTable, series: Series, percent: float, factor: float, su
 def _within(name: str, band: ShareBand, series: Series) -> Iterator[Check]:
     title, unit, signal, _ = QUANTITIES[name]
     low, high = band_ends(band.range, band.per_unit, name, series)
-    title += " outside its band" if math.isnan(low) else f" outside {low:g} to {high:g} {unit}"
-    statistic = "share of 10 s values" if name == "frequency_10s" else SHARE
+    if math.isnan(low):
+        title = say("{title} outside its band", title=say(title))
+    else:
+        title = say(
+            "{title} outside {low:g} to {high:g} {unit}", title=say(title), low=low, high=high, unit=unit
+        )
+    statistic = say("share of 10 s values") if name == "frequency_10s" else say(SHARE)
     rule = Criterion(name, title, round(100 - band.share, 9), statistic)
     for phase in series.phases(signal):
         values = series.values(name, phase)
@@ -138,13 +175,13 @@ def _within(name: str, band: ShareBand, series: Series) -> Iterator[Check]:
         )
 
 
-def _extreme_rules(name: str, band: ValueRange, of: str, series: Series) -> Iterator[tuple[int, Criterion]]:
-    title, unit, _, _ = QUANTITIES[name]
+def _extreme_rules(name: str, band: ValueRange, series: Series) -> Iterator[tuple[int, Criterion]]:
+    unit, titles = QUANTITIES[name].unit, _EXTREME_TITLES[name.removesuffix("_10s")]
     low, high = band_ends(band.range, band.per_unit, name, series)
     for (sign, direction, word), end in zip(_ENDS, (low, high), strict=True):
         limit = None if math.isnan(end) else float(f"{end:.12g}")
         rule = Criterion(
-            f"{name}_{word}", f"{word.capitalize()} {title.lower()}", limit, f"{word} {of}", unit
+            f"{name}_{word}", say(titles[sign > 0]), limit, say(_EXTREME_STATISTICS[name][sign > 0]), unit
         )
         yield sign, replace(rule, direction=direction, always=True, scale=(high - low) / 2)
 
@@ -158,10 +195,12 @@ def _breaks_limit(sign: int, values: Real, rule: Criterion) -> bool:
 
 
 def _voltage_extremes(band: ValueRange, series: Series) -> Iterator[Check]:
-    for sign, rule in _extreme_rules("v", band, "10-minute value", series):
+    for sign, rule in _extreme_rules("v", band, series):
         for phase in series.phases("voltage"):
             volts = series.values("v", phase)
-            doubt = SET_ASIDE if _breaks_limit(sign, series.excused_voltages(phase).ravel(), rule) else None
+            doubt = (
+                say(SET_ASIDE) if _breaks_limit(sign, series.excused_voltages(phase).ravel(), rule) else None
+            )
             yield judge(rule, phase, _furthest(sign, volts), count_known(volts), series, doubt)
 
 
@@ -169,10 +208,10 @@ def _frequency_extremes(
     name: str, band: ValueRange, frequencies: Frequencies, series: Series
 ) -> Iterator[Check]:
     windows = name == "frequency"
-    for sign, rule in _extreme_rules(name, band, "window" if windows else "10 s value", series):
+    for sign, rule in _extreme_rules(name, band, series):
         values, doubt = frequencies.extremes(sign, windows), _lock_lost(frequencies)
         if _breaks_limit(sign, frequencies.extremes(sign, windows, doubtful=True), rule):
-            doubt = "the frequency left its limits in an interval with an interruption"
+            doubt = say("the frequency left its limits in an interval with an interruption")
         count = count_known(values) if windows else frequencies.count
         yield judge(rule, "", _furthest(sign, values), count, series, doubt)
 
@@ -180,12 +219,17 @@ def _frequency_extremes(
 def _frequency_time(timed: TimedFrequencyLimit, frequencies: Frequencies, series: Series) -> Check:
     sign, word, given = (1, "above", timed.above) if timed.above else (-1, "below", timed.below or 0)
     level = band_ends((given, given), timed.per_unit, "frequency", series)[0]
-    title = f"Frequency {word} {'its band' if math.isnan(level) else f'{level:g} Hz'}"
+    bound = say("its band") if math.isnan(level) else f"{number(level)} Hz"
+    title = (
+        say("Frequency above {bound}", bound=bound)
+        if timed.above
+        else say("Frequency below {bound}", bound=bound)
+    )
     name = f"frequency_{word}_{given if math.isnan(level) else level:g}"
-    rule = Criterion(name, title, timed.seconds, "longest time", "s", always=True)
+    rule = Criterion(name, title, timed.seconds, say("longest time"), "s", always=True)
     doubt = _lock_lost(frequencies)
     if compliance.exceeds(frequencies.longest_possible(sign, level), timed.seconds):
-        doubt = "10 s values cannot tell whether an excursion of the frequency ended in time"
+        doubt = say("10 s values cannot tell whether an excursion of the frequency ended in time")
     seconds = frequencies.longest(sign, level) if frequencies.count else math.nan
     return judge(rule, "", seconds, frequencies.count, series, doubt)
 
@@ -193,8 +237,9 @@ def _frequency_time(timed: TimedFrequencyLimit, frequencies: Frequencies, series
 def _lock_lost(frequencies: Frequencies) -> str | None:
     if not frequencies.lost:
         return None
-    return (
-        f"the meter could not follow the frequency of a live supply for up to {STEP * frequencies.lost:,} s"
+    return say(
+        "the meter could not follow the frequency of a live supply for up to {lost:,} s",
+        lost=STEP * frequencies.lost,
     )
 
 
@@ -213,7 +258,12 @@ def _voltage_bands(bands: VoltageBands, series: Series) -> Iterator[Check]:
             beyond = classes(volts)[place] | classes(series.excused_voltages(phase))[place].any(axis=0)
             doubt = doubt_from_flagged(beyond, volts, limit, series)
             yield judge(
-                Criterion(name, _BAND_TITLES[name], limit), phase, share, count_known(volts), series, doubt
+                Criterion(name, say(_BAND_TITLES[name]), limit, say(SHARE)),
+                phase,
+                share,
+                count_known(volts),
+                series,
+                doubt,
             )
 
 
@@ -221,8 +271,8 @@ def _power_factor(limit: float, percent: float, series: Series) -> Check:
     factors, every = series.values("pf", ""), series.with_flagged("pf", "")
     # Intervals below the minimum load are not judged, but count towards the week's coverage.
     covered = count_known(series.judged(series.load))
-    lacks = "no value is above the minimum load" if covered and not count_known(factors) else None
-    rule = Criterion("pf", "Power factor", limit, percentile_name(100 - percent), "", "min", lacks=lacks)
+    lacks = say("no value is above the minimum load") if covered and not count_known(factors) else None
+    rule = Criterion("pf", say("Power factor"), limit, percentile_name(100 - percent), "", "min", lacks=lacks)
     poor = outside(every, low=limit)
     doubt = doubt_from_flagged(poor & (series.load > series.min_load), factors, 100 - percent, series)
     if doubt is None and series.inputs.min_load is None:
@@ -232,6 +282,6 @@ def _power_factor(limit: float, percent: float, series: Series) -> Check:
         most = LOAD_SHARE * compliance.percentile(series.load, 100)
         loaded = np.where(active > most, factors, np.nan)
         if doubt_from_flagged(poor & (series.load > least), loaded, 100 - percent, series):
-            doubt = "the verdict depends on the minimum load, so give --min-load"
+            doubt = say("the verdict depends on the minimum load, so give --min-load")
     check = judge(rule, "", -compliance.percentile(-factors, percent), covered, series, doubt)
     return replace(check, count=count_known(factors))

@@ -9,11 +9,12 @@ import numpy as np
 
 from dsp import compliance
 from dsp.arrays import Mask, Real
+from service.reports.language import later, say
 from service.reports.model import Check, Direction, Verdict
 from service.reports.quantities import Series
 
-SHARE = "share of values"
-SET_ASIDE = "the limit is met only because flagged, incomplete or repeated intervals are set aside"
+SHARE = later("share of values")
+SET_ASIDE = later("the limit is met only because flagged, incomplete or repeated intervals are set aside")
 _ROUNDING = 1e-9
 
 
@@ -22,7 +23,7 @@ class Criterion:
     name: str
     title: str
     limit: float | None
-    statistic: str = SHARE
+    statistic: str
     unit: str = "%"
     direction: Direction = "max"
     order: int | None = None
@@ -42,8 +43,8 @@ def judge(
     beyond = rule.limit is not None and compliance.exceeds(sign * value, sign * rule.limit)
     reason, required = rule.lacks, series.inputs.min_values
     if reason is None and count < required and not (beyond and rule.always):
-        reason = f"{count:,} of the {required:,} values needed"
-        reason += "; the others are null or absent" if series.used.sum() >= required else ""
+        reason = say("{count:,} of the {required:,} values needed", count=count, required=required)
+        reason += say("; the others are null or absent") if series.used.sum() >= required else ""
     if not beyond:
         reason = reason or doubt
     verdict: Verdict = "insufficient_data"
@@ -78,7 +79,7 @@ def doubt_from_flagged(beyond: Mask, values: Real, allowed: float, series: Serie
     within = ~np.isnan(values) & ~beyond
     bad, good = np.count_nonzero(beyond), np.count_nonzero(within[series.trusted])
     if bad and compliance.exceeds(100 * bad / (bad + good), allowed):
-        return SET_ASIDE
+        return say(SET_ASIDE)
     return None
 
 

@@ -13,6 +13,7 @@ from pydantic_core import ErrorDetails
 from service.config.base import Section
 from service.config.loading import read_toml
 from service.errors import InputError
+from service.reports.language import say
 
 HIGHEST_ORDER = 50
 _FOLDER = Path(__file__).parent / "limits"
@@ -45,6 +46,7 @@ def _ascending(ends: tuple[float, float]) -> tuple[float, float]:
 
 PositiveLimit = Annotated[float, Strict(), Field(gt=0, lt=1e12)]
 Percent = Annotated[float, Strict(), Field(gt=0, le=100)]
+Order = Annotated[int, Strict(), Field(ge=2, le=HIGHEST_ORDER)]
 RangeEnds = Annotated[tuple[PositiveLimit, PositiveLimit], AfterValidator(_ascending)]
 Maximum = Literal[
     "thd_v", "dtt", "dtt_even", "dtt_odd", "dtt_triplen", "v_unbalance", "pst", "plt",
@@ -146,11 +148,55 @@ class PeakPercentile(Section):
     factor: PositiveLimit
 
 
+class CompensationFactors(Section):
+    """Percent of the charge for each point by which DRP and DRC are over their limits."""
+
+    drp: PositiveLimit
+    drc: PositiveLimit
+
+
+FromZero = Annotated[float, Strict(), Field(ge=0, lt=1e12)]
+Span = Annotated[tuple[FromZero, FromZero], AfterValidator(_ascending)]
+
+
+class Region(Section):
+    """Variations from the low end of `voltage` (per unit) to under its high end, and of `seconds`."""
+
+    voltage: Span
+    seconds: Span
+    weight: FromZero
+
+    @model_validator(mode="after")
+    def _per_unit(self) -> Self:
+        if self.voltage[1] > 10 and not 1 <= self.voltage[0] < 5:
+            raise ValueError("voltage should be per unit, as in [0.4, 0.7], and not in percent")
+        return self
+
+
+class ImpactFactor(Section):
+    base: PositiveLimit
+    limit: PositiveLimit = 1
+    days: PositiveLimit = 30
+    regions: list[Region] = Field(min_length=1)
+
+    def weight(self, per_unit: float, seconds: float) -> float:
+        """That of the first region that holds it."""
+        for region in self.regions:
+            (low, high), (shortest, longest) = region.voltage, region.seconds
+            if low <= round(per_unit, 9) < high and shortest < seconds <= longest:
+                return region.weight
+        return 0
+
+
 class LimitTable(Section):
     line_voltage: Bounds = Bounds()
     nominal_voltage: PositiveLimit | None = None
     isc_il: Bounds | None = None
     informative: bool = False
+    group_a_from: PositiveLimit | None = None
+    """It binds only customers of group A, who are those from this line voltage, and informs the others."""
+    unverified: bool | tuple[Maximum | Literal["peaks"], ...] = False
+    compensation: CompensationFactors | None = None
     percentile: Percent = 95
     peaks: PeakPercentile | None = None
     max: dict[Maximum, PositiveLimit] = Field(default_factory=dict)
@@ -163,6 +209,7 @@ class LimitTable(Section):
     current_orders: Orders = Field(default_factory=dict)
     reference: Literal["demand", "rated"] = "demand"
     even_factor: PositiveLimit = 1
+    even_up_to: Order = HIGHEST_ORDER
 
     @model_validator(mode="after")
     def _limits_something(self) -> Self:
@@ -175,6 +222,7 @@ class LimitTable(Section):
             "voltage_bands",
             "voltage_orders",
             "current_orders",
+            "compensation",
         )
         if not any(getattr(self, key) for key in limits):
             raise ValueError(f"should have one of {', '.join(limits)}")
@@ -185,7 +233,10 @@ class LimitTable(Section):
         limits = {
             order: limit.at(order) for key, limit in reversed(orders.items()) for order in orders_in(key)
         }
-        return {order: limits[order] * (1 if order % 2 else self.even_factor) for order in sorted(limits)}
+        return {
+            order: limits[order] * (1 if order % 2 or order > self.even_up_to else self.even_factor)
+            for order in sorted(limits)
+        }
 
 
 class LimitSet(Section):
@@ -197,7 +248,21 @@ class LimitSet(Section):
     """The standard's clauses that no table covers."""
     short_variation: PositiveLimit = 60
     """The seconds that a dip or a swell may last, and still keep its intervals out of the assessment."""
-    table: list[LimitTable] = Field(min_length=1)
+    extends: str | None = None
+    """The built-in set that it adds to."""
+    thd_order: Order = HIGHEST_ORDER
+    valid_readings: Annotated[int, Strict(), Field(gt=0, le=1008)] | None = None
+    event_tables: Literal["prodist", "en50160"] | None = None
+    impact_factor: ImpactFactor | None = None
+    table: list[LimitTable] = Field(default_factory=list)
+
+    @model_validator(mode="after")
+    def _has_limits(self) -> Self:
+        if self.extends not in (None, *built_in()):
+            raise ValueError(f"extends should be one of {', '.join(built_in())}")
+        if not self.table and not self.extends:
+            raise ValueError("table is missing")
+        return self
 
 
 def built_in() -> list[str]:
@@ -217,10 +282,25 @@ def load_limits(name_or_file: str) -> tuple[str, LimitSet]:
     if document.get("format", 1) != 1:
         raise InputError(f"{path}: format = {document['format']!r}, but this release reads only format = 1")
     try:
-        # A user's prodist.toml must not pass for the built-in set.
-        return path.stem if path.parent == _FOLDER else path.name, LimitSet.model_validate(document)
+        limits = LimitSet.model_validate(document)
     except ValidationError as error:
         raise InputError("\n".join(f"{path}: {_mistake(detail)}" for detail in error.errors())) from None
+    if path.parent == _FOLDER:
+        return path.stem, _translated(limits)
+    # A user's prodist.toml must not pass for the built-in set.
+    return path.name, _extended(limits, load_limits(limits.extends)[1]) if limits.extends else limits
+
+
+def _translated(limits: LimitSet) -> LimitSet:
+    texts = {"title": say(limits.title), "source": say(limits.source)}
+    lists = {key: tuple(map(say, getattr(limits, key))) for key in ("caveats", "not_assessed")}
+    return limits.model_copy(update={**texts, **lists})
+
+
+def _extended(own: LimitSet, base: LimitSet) -> LimitSet:
+    update = {key: getattr(own, key) for key in own.model_fields_set}
+    update |= {key: getattr(own, key) + getattr(base, key) for key in ("caveats", "not_assessed", "table")}
+    return base.model_copy(update=update | {"source": f"{own.source} · {base.title}: {base.source}"})
 
 
 def _mistake(detail: ErrorDetails) -> str:

@@ -6,6 +6,7 @@ three-wire circuit, and None for a value of the whole circuit. Any text may come
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import Literal
 
@@ -41,6 +42,16 @@ class Check:
     """Shown, but with no say in the overall verdict."""
     reason: str | None = None
     """Why the data is insufficient."""
+    unverified: bool = False
+    """Whether the limit was confirmed in no source."""
+    week: int | None = None
+    """Of several weeks, the one in which it was worst, from 1."""
+
+
+def badness(check: Check) -> tuple[int, float]:
+    """Sorts the worst first."""
+    rank = ("fail", "insufficient_data", "pass").index(check.verdict)
+    return rank, math.inf if check.margin is None else check.margin
 
 
 @dataclass(frozen=True)
@@ -109,6 +120,17 @@ class Angle:
 
 
 @dataclass(frozen=True)
+class Diagnosis:
+    """Fields of an event's `diagnosis` record."""
+
+    origin: str | None
+    tripped: bool | None
+    ride_through: str | None
+    curve: str | None
+    detail: str | None
+
+
+@dataclass(frozen=True)
 class ReportedEvent:
     kind: str
     """`dip`, `swell`, `interruption` or `rvc`."""
@@ -121,6 +143,67 @@ class ReportedEvent:
     phases: tuple[str, ...]
     truncated: bool = False
     """Whether the samples ended first, so that it lasted at least `duration`."""
+    incident: str | None = None
+    diagnosis: Diagnosis | None = None
+
+
+@dataclass(frozen=True)
+class EventTable:
+    """Events counted by level, in rows, and by duration."""
+
+    name: str
+    title: str
+    rows: tuple[str, ...]
+    columns: tuple[str, ...]
+    counts: tuple[tuple[int, ...], ...]
+    unclassified: int
+    """Those in no cell, or whose end was not seen."""
+
+
+@dataclass(frozen=True)
+class Interruptions:
+    short: int
+    long: int
+    """Over 3 minutes."""
+    unended: int
+    """Those whose end was not seen, and that may be either."""
+    seconds: float
+    longest: float
+
+
+@dataclass(frozen=True)
+class RideThroughCurve:
+    title: str
+    source: str | None
+    unverified: bool
+    lines: tuple[tuple[tuple[float, float], ...], ...]
+    """Corners of seconds and percent of the nominal voltage."""
+
+
+@dataclass(frozen=True)
+class Stretch:
+    start: float
+    end: float
+
+
+@dataclass(frozen=True)
+class Compensation:
+    drp: float
+    drc: float
+    percent: float
+    """Of the charge for the use of the system."""
+    charge: float | None
+    amount: float | None
+
+
+@dataclass(frozen=True)
+class Week:
+    start: float
+    end: float
+    verdict: Verdict
+    counts: IntervalCounts
+    checks: tuple[Check, ...]
+    compensation: Compensation | None
 
 
 @dataclass(frozen=True)
@@ -148,3 +231,16 @@ class Report:
     events: tuple[ReportedEvent, ...] = ()
     not_assessed: tuple[str, ...] = ()
     """The standard's clauses that have no check, and then the checks that could not be decided."""
+    clauses: tuple[str, ...] = ()
+    """The former alone."""
+    event_tables: tuple[EventTable, ...] = ()
+    interruptions: Interruptions | None = None
+    curve: RideThroughCurve | None = None
+    not_measured: tuple[Stretch, ...] = ()
+    valid_readings: int | None = None
+    """How many the standard wants in a week, if it says."""
+    compensation: Compensation | None = None
+    weeks: tuple[Week, ...] = ()
+    """Of a range of several weeks. Each of `checks` is then from its worst week."""
+    site: str | None = None
+    author: str | None = None

@@ -8,10 +8,13 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from dsp import compliance
+from service.config.quality import CURVES
+from service.metering.ride_through import CurveFile, read_curve
 from service.reports.checks import band_ends, order_limits, percentile_name, row_unknown
 from service.reports.judging import finite
+from service.reports.language import say
 from service.reports.limit_sets import HIGHEST_ORDER, LimitTable
-from service.reports.model import Angle, PercentileSpectrum, ReportedEvent, SignalKind, Trend
+from service.reports.model import Angle, PercentileSpectrum, RideThroughCurve, SignalKind, Trend
 from service.reports.quantities import QUANTITIES, Series
 from service.reports.sources import CircuitRecords
 
@@ -41,7 +44,7 @@ def trends(tables: Sequence[LimitTable], series: Series, times: Sequence[int]) -
         if not np.isnan(values).all():
             rows = (tuple(map(finite, row)) for row in values.tolist())
             phases = dict(zip(series.phases(signal), rows, strict=True))
-            yield Trend(name, title, unit, phases, tuple(sorted(set(filter(math.isfinite, limits)))))
+            yield Trend(name, say(title), unit, phases, tuple(sorted(set(filter(math.isfinite, limits)))))
 
 
 def spectra(tables: Sequence[LimitTable], series: Series) -> Iterator[PercentileSpectrum]:
@@ -55,13 +58,19 @@ def spectra(tables: Sequence[LimitTable], series: Series) -> Iterator[Percentile
             if any(value is not None for values in phases.values() for value in values):
                 yield PercentileSpectrum(
                     signal,
-                    "the fundamental" if signal == "voltage" else f"the {table.reference} current",
+                    _share_of(signal, table.reference),
                     percentile_name(table.percentile),
                     orders,
                     phases,
                     tuple(None if row_unknown(table, series) else limits.get(order) for order in orders),
                     table.informative,
                 )
+
+
+def _share_of(signal: SignalKind, reference: str) -> str:
+    if signal == "voltage":
+        return say("the fundamental")
+    return say("the demand current") if reference == "demand" else say("the rated current")
 
 
 def angles(series: Series) -> Iterator[Angle]:
@@ -81,18 +90,14 @@ def angles(series: Series) -> Iterator[Angle]:
                     yield Angle(signal, phase, int(order), float(np.nanmean(sizes)), angle, prevalence)
 
 
-def events(stream: CircuitRecords, nominal: float) -> Iterator[ReportedEvent]:
-    for event in sorted(stream.events.values(), key=lambda event: event["start"]):
-        if event["start"] < stream.since:
-            continue
-        duration, extreme = finite(event["duration"]), event["extreme"]
-        percent = finite(100 * extreme / nominal)
-        yield ReportedEvent(
-            event["kind"],
-            event["start"],
-            duration,
-            finite(extreme),
-            percent,
-            event["phases"],
-            event["truncated"],
-        )
+def curve(stream: CircuitRecords, chosen: CurveFile | None) -> RideThroughCurve | None:
+    """The one that was chosen, or else the built-in one by which the events were diagnosed."""
+    if chosen is None and (titles := {one.curve for one in stream.diagnoses.values()} - {None}):
+        chosen = next((file for file in map(read_curve, CURVES) if {file.title} == titles), None)
+    if chosen is None:
+        return None
+    lines = tuple(tuple((at, level) for at, level in line) for line in (chosen.low, chosen.high) if line)
+    title, source = chosen.title, chosen.source
+    if chosen in map(read_curve, CURVES):
+        title, source = say(title), source and say(source)
+    return RideThroughCurve(title, source, bool({"low", "high"} & {*chosen.unverified}), lines)

@@ -13,7 +13,8 @@ from dsp import compliance
 from dsp.arrays import Mask, Real
 from dsp.catalog import RECORDS
 from dsp.circuit import PHASES, Wiring
-from service.reports.limit_sets import HIGHEST_ORDER
+from service.metering.ride_through import CurveFile
+from service.reports.limit_sets import HIGHEST_ORDER, LimitSet
 from service.reports.model import SignalKind
 from service.reports.sources import INTERVAL, CircuitRecords
 from service.reports.variations import Variations, Voltages
@@ -37,6 +38,14 @@ class Inputs:
     generator: bool = False
     min_load: float | None = None
     min_values: int = REQUIRED
+    group: str | None = None
+    """The customer's tariff group, `A` or `B`, where it does not follow from the voltage."""
+    charge: float | None = None
+    curve: CurveFile | None = None
+    read_on: bool = False
+    one_period: bool = False
+    by_week: bool = False
+    """Whether the period's weeks are judged apart from it."""
 
 
 class Quantity(NamedTuple):
@@ -72,8 +81,8 @@ QUANTITIES = {
 class Series:
     """Each array has a row for each interval, flagged or not, and NaN for what is not known."""
 
-    def __init__(self, stream: CircuitRecords, inputs: Inputs, short_variation: float) -> None:
-        self.inputs = inputs
+    def __init__(self, stream: CircuitRecords, inputs: Inputs, limits: LimitSet) -> None:
+        self.inputs, self._thd_order = inputs, limits.thd_order
         self.rows = rows = stream.intervals()
         self.starts = np.array([row.start for row in rows], np.int64)
         self._rows = [row.values for row in rows]
@@ -88,7 +97,7 @@ class Series:
             for suffix in ("", "_min", "_max")
         )
         self._variations = variations = Variations(
-            rows, list(stream.events.values()), Voltages(*volts), inputs.voltage, short_variation
+            rows, list(stream.events.values()), Voltages(*volts), inputs.voltage, limits.short_variation
         )
         self.outage, self.interruptions = variations.outage, variations.interruptions
         self.lasting = whole & (variations.lasting["dip"] | variations.lasting["swell"])
@@ -181,12 +190,24 @@ class Series:
     def _plt(self, pst: Real) -> Real:
         return compliance.long_term_flicker(pst, self.starts // (12 * INTERVAL))
 
+    def _thd(self, phase: str) -> Real:
+        # Limits are for the subgroups' THD. The broadband one has more in it, so it errs safely.
+        subgroups = self.has(f"thds_v_{phase}")
+        recorded = self.column(f"thds_v_{phase}" if subgroups else f"thd_v_{phase}")
+        if self._thd_order == HIGHEST_ORDER:
+            return recorded
+        squares = self.harmonics("voltage", phase) ** 2
+        summed = squares[:, 2 : self._thd_order + 1].sum(axis=1)
+        # The recorded THD less the higher orders also serves where some of the lower ones are not listed.
+        rest = np.maximum(recorded**2 - np.nansum(squares[:, self._thd_order + 1 :], axis=1), 0)
+        thd: Real = np.sqrt(np.fmax(summed, rest) if subgroups else np.where(np.isnan(summed), rest, summed))
+        return thd
+
     def _measured(self, name: str, phase: str) -> Real:
         current = self.current(QUANTITIES[name].reference) or math.nan
         match name:
             case "thd_v":
-                # Limits are for the subgroups' THD. The broadband one has more in it, so it errs safely.
-                return self.column(f"thds_v_{phase}" if self.has(f"thds_v_{phase}") else f"thd_v_{phase}")
+                return self._thd(phase)
             case "frequency_10s":
                 return self.lists(name, 60)
             case "pf":

@@ -5,10 +5,10 @@ from __future__ import annotations
 import json
 import math
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Collection
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
@@ -22,10 +22,13 @@ from service.errors import InputError
 from service.export.selection import Selection
 from service.journal.reader import Reader
 from service.record_files import name_of, records_in
+from service.reports.language import say
+from service.reports.model import Diagnosis
 
 Progress = Callable[[int], None]
 
 INTERVAL = 600
+DAY = 86_400
 VOLTAGE_EVENTS = tuple(kind.name for kind in EVENT_KINDS.values() if kind.reported)
 _LISTS = re.compile(r"(subgroup|angle|prevalence)_[vi]_[abc]{1,2}|frequency_10s")
 _NUMBERS = re.compile(
@@ -65,10 +68,24 @@ class CircuitRecords:
     circuit: str | None = None
     starts: dict[int, list[IntervalRecord]] = field(default_factory=dict)
     """The 10-minute records, flagged or not, by the second at which they start."""
-    copies: int = 0
+    copies: Counter[int] = field(default_factory=Counter)
     events: dict[str, Record] = field(default_factory=dict)
     """Also those that began before the range, since they may last into it."""
+    diagnoses: dict[str, Diagnosis] = field(default_factory=dict)
+    gaps: list[tuple[float, float]] = field(default_factory=list)
+    """From when to when samples were lost."""
     since: float = -math.inf
+    until: float = math.inf
+
+    def between(self, since: float, until: float) -> CircuitRecords:
+        return replace(
+            self,
+            starts={start: rows for start, rows in self.starts.items() if since <= start < until},
+            copies=Counter({start: n for start, n in self.copies.items() if since <= start < until}),
+            events={key: event for key, event in self.events.items() if event["start"] < until},
+            since=since,
+            until=min(until, self.until),
+        )
 
     def add_interval(self, record: Record, start: int) -> None:
         flags, complete, seq, end = map(record.get, ("flags", "complete", "seq", "end"))
@@ -83,14 +100,15 @@ class CircuitRecords:
                 raise
             values = {}
         # Across a step of the clock, a stored record may end before it starts.
-        if complete or not isinstance(end, int | float) or not start <= end <= start + INTERVAL:
+        if complete or not isinstance(end, int | float) or not start - 1 <= end <= start + INTERVAL:
             end = start + INTERVAL
+        end = max(end, start)
         new = IntervalRecord(
             start, end, seq if isinstance(seq, int) else None, frozenset(map(str, flags)), complete, values
         )
         others = self.starts.setdefault(start, [])
         if any(map(new.same_as, others)):
-            self.copies += 1
+            self.copies[start] += 1
             return
         others.append(new)
         whole = sorted((one for one in others if one.complete), key=lambda one: bool(one.flags))
@@ -104,7 +122,18 @@ class CircuitRecords:
             rows.sort(key=lambda row: row.seq or 0)
         return rows
 
+    def add_diagnosis(self, record: Record) -> None:
+        origin, ride_through, curve, detail = (
+            name_of(record.get(name)) for name in ("origin", "ride_through", "curve", "detail")
+        )
+        tripped = record["tripped"] if isinstance(record.get("tripped"), bool) else None
+        self.diagnoses[str(record.get("event_id"))] = Diagnosis(origin, tripped, ride_through, curve, detail)
+
     def add_event(self, record: Record) -> None:
+        if record["kind"] == "gap":
+            if (seconds := _number("duration", record.get("duration"))) > 0:
+                self.gaps.append((record["start"], min(record["start"] + seconds, _LAST_TIME)))
+            return
         key = str(record.get("event_id") or (record["kind"], record["start"]))
         if key not in self.events or record.get("state") == "ended":
             numbers = {name: _number(name, record.get(name)) for name in ("start", "duration", "extreme")}
@@ -112,6 +141,7 @@ class CircuitRecords:
             self.events[key] = {
                 **numbers,
                 "kind": record["kind"],
+                "incident": name_of(record.get("incident")),
                 "truncated": record.get("truncated") is True,
                 "phases": tuple(map(str, phases)) if isinstance(phases, list) else (),
             }
@@ -135,11 +165,12 @@ class Collector:
     def read_file(self, path: Path, advance_to: Progress) -> None:
         for where, record in records_in(path, self.notes, "a report", advance_to):
             self.add(record, where)
+        self.notes = [say(note) for note in self.notes]
 
     def read_journal(self, reader: Reader, configured: Collection[str], advance_to: Progress) -> None:
         circuits = [self._circuit] if self._circuit else []
-        for kind in ("interval", "event"):
-            since = self._since if kind == "interval" else None
+        for kind in ("interval", "event", "diagnosis"):
+            since = {"interval": self._since, "diagnosis": self._since - DAY}.get(kind)
             selection = Selection(reader, kind, circuits, since, self._until, configured)
             for count, entry in enumerate(selection):
                 self.add(json.loads(entry.payload), f"the journal's {kind} record {entry.seq}")
@@ -166,17 +197,21 @@ class Collector:
         key = next(iter(keys), (self._meter, self._circuit))
         stream = self._streams[key]
         stream.meter, stream.circuit = key
-        stream.since = self._since
+        stream.since, stream.until = self._since, self._until
         return stream
 
     def add(self, record: Any, where: str) -> None:
         interval = record["type"] == "interval" and record.get("span") != "2h"
-        if not interval and not (record["type"] == "event" and record.get("kind") in VOLTAGE_EVENTS):
+        kinds = (*VOLTAGE_EVENTS, "gap")
+        if not interval and not (record["type"] in ("event", "diagnosis") and record.get("kind") in kinds):
             return
         meter, circuit = key = name_of(record.get("meter")), name_of(record.get("circuit"))
         if interval:
             self._with_intervals.add(key)
         if self._meter not in (None, meter) or self._circuit not in (None, circuit):
+            return
+        if record["type"] == "diagnosis":
+            self._streams[key].add_diagnosis(record)
             return
         try:
             start = _start(record)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import math
+import re
 from collections import Counter
 from collections.abc import Iterable, Sequence
 
@@ -10,13 +10,20 @@ from rich import box
 from rich.table import Table
 from rich.text import Text
 
-from service.reports.model import Check, Report
+from service.reports import findings, words
+from service.reports.language import LANGUAGE, counted, later, number, say
+from service.reports.model import Check, EventTable, Report, badness
 from service.terminal import Printout
-from service.times import show_time
+from service.times import ZONE, show_time
 
-_WORDS = {"fail": "FAIL", "insufficient_data": "no data", "pass": "pass"}
+_WORDS = {"fail": later("FAIL"), "insufficient_data": later("no data"), "pass": later("pass")}
 _STYLES = {"fail": "red", "insufficient_data": "yellow", "pass": "green"}
-_STATISTICS = {"share": "share", "lowest": "min", "highest": "max", "longest": "max"}
+_STATISTICS = {
+    later("share"): ("share of values", "share of 10 s values"),
+    later("min"): ("lowest 10-minute value", "lowest window", "lowest 10 s value"),
+    later("max"): ("highest 10-minute value", "highest window", "highest 10 s value", "longest time"),
+    later("sum"): ("weighted count",),
+}
 _CLOSEST = 3
 """How many orders are listed, of those that did not fail, for each signal and statistic."""
 
@@ -30,57 +37,128 @@ def render_table(report: Report) -> str:
     tally = Counter(check.verdict for check in deciding)
     console = Printout()
 
-    def say(line: str = "", style: str | None = None) -> None:
+    def put(line: str = "", style: str | None = None) -> None:
         # Names come from files, and must not reach the terminal as control codes.
         console.print("".join(sign if sign.isprintable() else " " for sign in line), style=style)
 
-    say(f"Verdict: {report.verdict.replace('_', ' ').upper()}", f"bold {_STYLES[report.verdict]}")
-    say(
-        f"Of {len(deciding)} checks, {tally['fail']} failed, {tally['insufficient_data']} had "
-        f"insufficient data and {tally['pass']} passed."
+    put(f"{say('Verdict')}: {say(words.VERDICTS[report.verdict]).upper()}", f"bold {_STYLES[report.verdict]}")
+    put(
+        say(
+            "Of {total} checks, {failed} failed, {undecided} had insufficient data and {passed} passed.",
+            total=tally.total(),
+            failed=tally["fail"],
+            undecided=tally["insufficient_data"],
+            passed=tally["pass"],
+        )
     )
-    say()
-    for line in _heading(report):
-        say(line)
-    for title, checks in (("", deciding), ("Informative, with no say in the verdict", informative)):
+    put()
+    heading = list(_heading(report))
+    for label, line in heading:
+        put(f"{label:<{max(len(label) for label, _ in heading) + 2}}{line}")
+    if report.weeks:
+        put()
+        console.print(_weeks(report))
+    for title, checks in (("", deciding), (say("Informative, with no say in the verdict"), informative)):
         if checks:
-            say()
+            put()
             rows, hidden = _rows(checks)
             console.print(_table(title, rows))
             if hidden:
-                say(f"{hidden} more rows of single orders, none failed and none closer: see --json.")
-    say()
+                put(
+                    say(
+                        "{hidden} more rows of single orders, none failed and none closer: see --json.",
+                        hidden=hidden,
+                    )
+                )
+    if footnote := findings.unverified(report.checks):
+        put(footnote)
+    for classes in report.event_tables if report.events else ():
+        put()
+        console.print(_classes(classes))
+        if others := findings.unclassified(classes):
+            put(others)
+    if diagnosed := findings.diagnoses(report):
+        put(diagnosed)
+    put()
     reasons = Counter(check.reason for check in deciding if check.reason)
     for reason, count in reasons.most_common(5):
-        say(f"No data for {count} check{'s' * (count > 1)}: {reason}.", "yellow")
+        some = counted(count, later("check"), later("checks"))
+        put(say("No data for {some}: {reason}.", some=some, reason=reason), "yellow")
     for line in report.notes:
-        say(line)
+        put(line)
     if report.not_assessed:
-        say()
-        say("Not assessed:", "bold")
+        put()
+        put(say("Not assessed:"), "bold")
         for clause in report.not_assessed:
-            say(f"- {clause}")
-    for line in ("", f"Source: {report.limits.source}"):
-        say(line)
+            put(f"- {clause}")
+    for line in ("", say("Source: {source}", source=report.limits.source)):
+        put(line)
     for caveat in report.limits.caveats:
-        say(f"- {caveat}")
+        put(f"- {caveat}")
     return console.text()
 
 
-def _heading(report: Report) -> Iterable[str]:
+def _heading(report: Report) -> Iterable[tuple[str, str]]:
     counts, limits = report.counts, report.limits
-    yield f"Limits   {limits.title} ({limits.name}), {limits.voltage_class}"
+    if report.site:
+        yield say("Site"), report.site
+    yield say("Limits"), f"{limits.title} ({limits.name}), {limits.voltage_class}"
     whose = "/".join(name for name in (report.meter, report.circuit) if name)
-    volts = f"{report.nominal_voltage:g} V nominal, {report.line_voltage:g} V between lines"
-    yield f"Circuit  {', '.join(filter(None, (whose, report.wiring, volts)))}"
+    volts = say(
+        "{nominal_voltage:g} V nominal, {line_voltage:g} V between lines",
+        nominal_voltage=report.nominal_voltage,
+        line_voltage=report.line_voltage,
+    )
+    yield say("Circuit"), ", ".join(filter(None, (whose, report.wiring, volts)))
     if report.start is not None and report.end is not None:
-        yield f"Period   {show_time(report.start)} to {show_time(report.end)}"
-    why = ", ".join(f"{count:,} {reason}" for reason, count in sorted(counts.left_out.items()))
-    left_out = f"{sum(counts.left_out.values()):,} left out" + (f" ({why})" if why else "")
-    lasting = f" ({counts.lasting:,} in a lasting dip or swell)" if counts.lasting else ""
-    yield f"Values   {counts.used:,} used{lasting}, {left_out}, {counts.missing:,} missing"
-    if kinds := Counter(event.kind for event in report.events):
-        yield f"Events   {', '.join(f'{count} {kind}' for kind, count in sorted(kinds.items()))}"
+        yield say("Period"), _span(report.start, report.end)
+    used, missing, left_out = counts.used, counts.missing, sum(counts.left_out.values())
+    why = f" ({', '.join(findings.left_out(counts))})" if left_out else ""
+    lasting = (
+        say(" ({lasting:,} in a lasting dip or swell)", lasting=counts.lasting) if counts.lasting else ""
+    )
+    yield (
+        say("Values"),
+        say(
+            "{used:,} used{lasting}, {left_out:,} left out{why}, {missing:,} missing",
+            used=used,
+            lasting=lasting,
+            left_out=left_out,
+            why=why,
+            missing=missing,
+        ),
+    )
+    yield from findings.summary(report)
+    if report.author:
+        yield say("Author"), report.author
+
+
+def _span(start: float, end: float) -> str:
+    if LANGUAGE.get() == "en":
+        return say("{start} to {end}", start=show_time(start), end=show_time(end))
+    return f"{words.span(start, end)} {ZONE.get()}"
+
+
+def _plain(title: str | None, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> Table:
+    table = Table(title=title, title_justify="left", box=box.HORIZONTALS, show_edge=False, pad_edge=False)
+    for place, heading in enumerate(headings):
+        table.add_column(heading, justify="right" if place else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    return table
+
+
+def _weeks(report: Report) -> Table:
+    rows = (
+        (str(count), _span(week.start, week.end), number(week.counts.used, ","), say(_WORDS[week.verdict]))
+        for count, week in enumerate(report.weeks, 1)
+    )
+    return _plain(None, (say("Week"), say("Period"), say("Values"), ""), rows)
+
+
+def _classes(classes: EventTable) -> Table:
+    rows = ((name, *map(str, counts)) for name, counts in zip(classes.rows, classes.counts, strict=True))
+    return _plain(classes.title, ("", *classes.columns), rows)
 
 
 def _rows(checks: Sequence[Check]) -> tuple[list[PhaseChecks], int]:
@@ -90,56 +168,62 @@ def _rows(checks: Sequence[Check]) -> tuple[list[PhaseChecks], int]:
         grouped.setdefault((check.name, check.statistic, check.limit), []).append(check)
     listed: Counter[object] = Counter()
     shown = []
-    for row in sorted(grouped.values(), key=lambda row: _badness(_worst(row))):
+    for row in sorted(grouped.values(), key=lambda row: badness(_worst(row))):
         worst = _worst(row)
         family = worst.name.replace(f"_{worst.order}", "", 1), worst.verdict
         listed[family] += 1
         if worst.order is None or worst.verdict == "fail" or listed[family] <= _CLOSEST:
             shown.append(row)
     rows = [row for row in grouped.values() if row in shown]
-    return sorted(rows, key=lambda row: _badness(_worst(row))[0]), len(grouped) - len(rows)
-
-
-def _badness(check: Check) -> tuple[int, float]:
-    return list(_WORDS).index(check.verdict), math.inf if check.margin is None else check.margin
+    return sorted(rows, key=lambda row: badness(_worst(row))[0]), len(grouped) - len(rows)
 
 
 def _worst(row: PhaseChecks) -> Check:
-    return min(row, key=_badness)
+    return min(row, key=badness)
 
 
 def _table(title: str, rows: Sequence[PhaseChecks]) -> Table:
     table = Table(title=title or None, title_justify="left", box=box.HORIZONTALS, show_edge=False)
     table.pad_edge, table.collapse_padding = False, True
     table.add_column("", no_wrap=True)
-    table.add_column("Check", overflow="fold")
+    table.add_column(say("Check"), overflow="fold")
     table.add_column("", no_wrap=True)
-    widest = max(rows, key=len)
-    for check in widest:
-        letters = {(each.phase or "").upper() for row in rows for each in row if each.phase}
-        same = sorted(name for name in letters if name[0] == (check.phase or " ").upper()[0])
-        table.add_column("/".join(same) or "Value", justify="right", overflow="fold")
-    for heading in ("Limit", "Margin"):
+    # Phase A and line AB share a column. A value of the whole circuit has its own, after them.
+    columns: dict[str, set[str]] = {}
+    for check in (check for row in rows for check in row):
+        columns.setdefault(_column(check), set()).add((check.phase or "").upper())
+    for key in sorted(columns):
+        table.add_column("/".join(sorted(columns[key])) or say("All"), justify="right", no_wrap=True)
+    for heading in (say("Limit"), say("Margin")):
         table.add_column(heading, justify="right", no_wrap=True)
     for row in rows:
         worst = _worst(row)
-        values = [Text(_number(check.value), "red" if check.verdict == "fail" else "") for check in row]
+        values = {
+            _column(one): Text(_number(one.value), "red" if one.verdict == "fail" else "") for one in row
+        }
         limit = f"{'≤' if worst.direction == 'max' else '≥'} {_number(worst.limit)} {worst.unit}".rstrip()
-        rank = worst.statistic.removesuffix(" percentile")
+        word = say("over") if worst.informative and worst.verdict == "fail" else say(_WORDS[worst.verdict])
         table.add_row(
-            Text(
-                "over" if worst.informative and worst.verdict == "fail" else _WORDS[worst.verdict],
-                _STYLES[worst.verdict],
-            ),
-            worst.title,
-            _STATISTICS[rank.split()[0]] if rank == worst.statistic else f"P{rank[:-2]}",
-            *values[: len(widest)],
-            *[""] * (len(widest) - len(row)),
-            "-" if worst.limit is None else limit,
-            "-" if worst.margin is None else f"{worst.margin:+.1f} %",
+            Text(word, _STYLES[worst.verdict]),
+            worst.title + (f" ({say('week {week}', week=worst.week)})" if worst.week else ""),
+            _statistic(worst),
+            *(values.get(key, "") for key in sorted(columns)),
+            "-" if worst.limit is None else limit + words.dagger(worst),
+            "-" if worst.margin is None else f"{number(worst.margin, '+.1f')} %",
         )
     return table
 
 
+def _column(check: Check) -> str:
+    return (check.phase or "~")[0]
+
+
+def _statistic(check: Check) -> str:
+    for short, statistics in _STATISTICS.items():
+        if check.statistic in map(say, statistics):
+            return say(short)
+    return "P" + re.sub(r"[^\d.,]", "", check.statistic)
+
+
 def _number(value: float | None) -> str:
-    return "-" if value is None else f"{round(value, 4):.4g}"
+    return "-" if value is None else number(round(value, 4), ".4g")

@@ -21,7 +21,7 @@ SHORT_INTERRUPTION = 180.0
 _BEGINS = {"dip": 0.9, "swell": 1.1, "interruption": 0.05}
 _ENDS = {"dip": 0.92, "swell": 1.08, "interruption": 0.07}
 """The meter's default thresholds, per unit."""
-_RESTART = 60
+RESTART = 60
 """Seconds within which an event that the samples cut off may be found again."""
 
 
@@ -134,7 +134,7 @@ class Variations:
             began, end = min(began, event["start"]), event["start"] + event["duration"]
             if math.isnan(end):
                 end = self._flagged_until(event["start"], following, flagged)
-            if not (event["truncated"] and following - end < _RESTART):
+            if not (event["truncated"] and following - end < RESTART):
                 yield began, end, event["extreme"]
                 began = math.inf
 

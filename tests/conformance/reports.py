@@ -20,15 +20,16 @@ from tests.support.week import COUNT, Grid, report_of, spectrum
 
 CURRENTS = {"demand_current": 100, "rated_current": 100, "isc_il": 30}
 # A word for each clause of the standard that has no check, written apart from the limit files.
-PRODIST = ("VTCD", "impact factor", "Interruptions", "Compensation", "1,008")
+PRODIST = ("impact factor", "continuity", "Compensation", "59.5", "Commercial")
 UNASSESSED = {
     "prodist": PRODIST,
     "prodist-2018": PRODIST,
-    "en50160": ("Dips and swells", "interruptions", "Rapid", "signalling", "Interharmonics", "Transient"),
+    "en50160": ("Rapid", "signalling", "Interharmonics", "Transient"),
     "ons": ("Flicker", "Unbalance", "variations", "frequency", "individual"),
     "iec61000-2-2": ("3 s", "Interharmonics", "flicker", "Unbalance", "Dips", "frequency", "signalling"),
     "iec61000-3-6": ("3 s", "Interharmonics", "emission"),
     "ieee519": ("3 s", "Direct current", "notching"),
+    "ieee519-2022": ("3 s", "Direct current", "notching", "IEEE 2800"),
     "ieee1547": ("Flicker", "ride-through", "Islanding", "Reactive"),
     "nbr16149": ("Flicker", "Power factor", "Islanding", "frequency"),
 }
@@ -51,7 +52,7 @@ def check(seed):
     stretch, own_ways = fault(rng, grid, limits)
 
     def judged():
-        return report_of(grid.records(events), limits, voltage, **CURRENTS)
+        return report_of(grid.records(events), limits, voltage, group="A", **CURRENTS)
 
     case, report = f"seed {seed}, {limits}, {fault.__name__}", judged()
     failures = [] if report.verdict == "fail" else [f"{case}: a failing week got {report.verdict}"]
@@ -80,6 +81,8 @@ def unlisted(report, limits):
         for one in report.checks
         if one.verdict == "insufficient_data" and not one.informative
     }
+    if limits.startswith("prodist") and report.counts.used < COUNT:
+        undecided.add("1,008")
     for form, text in listings.items():
         for clause in (*UNASSESSED[limits], *undecided):
             if clause not in " ".join(text.split()):

@@ -15,7 +15,7 @@ from tests.support.waiting import wait_until
 
 MARKUP = "<img src=x onerror=alert(1)><b>hot</b>"
 TOKEN = "a-token-for-the-page"
-VIEWS = ["overview", "details", "trends", "waveforms", "harmonics", "events", "health"]
+VIEWS = ["overview", "details", "trends", "waveforms", "harmonics", "events", "report", "health"]
 PREFIXES = {"k": 1e3, "M": 1e6}
 PLANT = f"""
 [source]

@@ -18,7 +18,7 @@ from service.core.records import encode
 from service.errors import InputError
 from service.journal.database import Database, Row
 from service.journal.reader import Entry
-from service.reports.html import words
+from service.reports import words
 from service.reports.html.charts.axes import time_axis
 from service.times import ZONE, parse_range
 from tests.support.command import run_pqmeter

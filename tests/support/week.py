@@ -5,10 +5,10 @@ import math
 from collections import defaultdict
 from itertools import groupby, pairwise
 
-from service.reports.assessment import assess
 from service.reports.limit_sets import load_limits
 from service.reports.quantities import Inputs
 from service.reports.sources import Collector
+from service.reports.weeks import assess_range
 
 START = 1_772_409_600  # Monday 2026-03-02, 00:00 UTC
 COUNT = 1008
@@ -175,4 +175,4 @@ def report_of(records, limits="prodist", voltage=127.0, **inputs):
     collector = Collector(None, None, None, None)
     for record in records:
         collector.add(record, "a test's record")
-    return assess(collector.stream(), *load_limits(str(limits)), Inputs(voltage, **inputs))
+    return assess_range(collector.stream(), *load_limits(str(limits)), Inputs(voltage, **inputs))

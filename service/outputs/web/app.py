@@ -31,6 +31,7 @@ from service.journal.reader import LAST_SEQ
 from service.outputs.web import catalog, diagnoses, events, memory, solar, trend, waveforms
 from service.outputs.web.context import WebContext
 from service.outputs.web.guard import Guard, answer, authorize
+from service.outputs.web.report import Reports
 from service.outputs.web.stream import EventStream
 
 log = logging.getLogger(__name__)
@@ -66,6 +67,8 @@ def make_app(context: WebContext, worker: Worker, disk: Worker, books: Worker) -
         Route("/api/circuits/{name}/waveform", api.waveform),
         Route("/api/circuits/{name}/trend", api.trend),
         Route("/api/circuits/{name}/energy", api.energy),
+        Route("/api/circuits/{name}/report", api.report),
+        Route("/api/report/limits", api.report_limits),
         Route("/api/circuits/{name}/events", api.events),
         Route("/api/circuits/{name}/diagnosis", api.diagnosis),
         Route("/api/inverters/{name}/efficiency", api.efficiency),
@@ -101,7 +104,7 @@ async def _refuse(request: Request, error: Exception) -> Response:
 
 class _Api:
     def __init__(self, context: WebContext, worker: Worker, disk: Worker, books: Worker) -> None:
-        self._books = books
+        self._books, self._reports = books, Reports(context)
         self._context, self._worker, self._disk = context, worker, disk
         self._shared = context.shared
         self._circuits = {circuit.name: circuit for circuit in context.shared.plan.circuits}
@@ -200,6 +203,15 @@ class _Api:
             raise HTTPException(404, "there is no stored efficiency with journal.enabled = false")
         last = _number(request, "last", 86_400.0, 1, LONGEST_TREND)
         return await self._work(self._disk, lambda: encode(solar.efficiency(self._data_dir, name, last)))
+
+    async def report(self, request: Request) -> Response:
+        circuit = self._circuit(request)
+        if not self._context.config.journal.enabled:
+            raise HTTPException(404, "there are no reports with journal.enabled = false")
+        return await self._reports.download(circuit, request.query_params)
+
+    async def report_limits(self, _: Request) -> Response:
+        return answer({"limits": list(self._reports.limits)})
 
     async def events(self, request: Request) -> Response:
         name = self._circuit(request).name

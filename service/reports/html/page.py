@@ -6,15 +6,16 @@ from collections.abc import Iterable
 from importlib.metadata import version
 from xml.etree.ElementTree import Element
 
-from service.reports.html import sections
+from service.reports.html import events, sections, weeks
 from service.reports.html.margins import margins
 from service.reports.html.markup import document, tag
 from service.reports.html.style import STYLE
 from service.reports.html.verdict import banner, facts, place
+from service.reports.language import LANGUAGE, later, say
 from service.reports.model import Report
 from service.times import ZONE
 
-TITLE = "Power quality compliance report"
+TITLE = later("Power quality compliance report")
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
 
@@ -26,26 +27,38 @@ def render_html(report: Report) -> str:
         tag("meta", http_equiv="Content-Security-Policy", content=_POLICY),
         tag("meta", name="viewport", content="width=device-width, initial-scale=1"),
         tag("link", rel="icon", href="data:,"),
-        tag("title", " · ".join(filter(None, (TITLE, place(report))))),
+        tag("title", " · ".join(filter(None, (say(TITLE), place(report))))),
         tag("style", STYLE),
     )
     main = tag(
         "main",
-        tag("header", tag("h1", TITLE), tag("p", place(report))),
+        tag("header", tag("h1", say(TITLE)), tag("p", place(report))),
         banner(report),
         facts(report),
-        _section("Margins", margins(report.checks)),
-        _section("Not assessed", sections.not_assessed(report)) if report.not_assessed else None,
-        _section("Trends", sections.trends(report)),
-        _section("Harmonic spectrum", sections.spectra(report)),
-        _section("Harmonic angles", sections.angles(report)),
-        _section("Voltage events", sections.events(report)),
-        _section("Limits and their source", sections.limits(report)),
-        _section("Method", sections.method(report)),
-        tag("footer", f"Made by pqmeter {version('pqmeter')}. All times are {ZONE.get()}."),
+        _section(say("Weeks"), weeks.overview(report)) if report.weeks else None,
+        _section(say("Margins"), margins(report.checks)),
+        _section(say("Not assessed"), sections.not_assessed(report)) if report.not_assessed else None,
+        _section(say("Trends"), sections.trends(report)),
+        _section(say("Harmonic spectrum"), sections.spectra(report)),
+        _section(say("Harmonic angles"), sections.angles(report)),
+        _section(say("Voltage events"), events.events(report)),
+        _section(say("Time not measured"), events.not_measured(report)) if report.not_measured else None,
+        _section(say("Week by week"), weeks.details(report)) if report.weeks else None,
+        _section(say("Limits and their source"), sections.limits(report)),
+        _section(say("Method"), sections.method(report)),
+        tag(
+            "footer",
+            say(
+                "Made by pqmeter {version}. All times are {zone}.",
+                version=version("pqmeter"),
+                zone=str(ZONE.get()),
+            ),
+        ),
     )
-    return document(tag("html", head, tag("body", main), lang="en"))
+    return document(tag("html", head, tag("body", main), lang=LANGUAGE.get()))
 
 
 def _section(heading: str, parts: Iterable[Element]) -> Element:
-    return tag("section", tag("h2", heading), list(parts) or tag("p.note", "There are no values to show."))
+    return tag(
+        "section", tag("h2", heading), list(parts) or tag("p.note", say("There are no values to show."))
+    )

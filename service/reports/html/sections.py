@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from itertools import groupby
 from xml.etree.ElementTree import Element
 
-from service.reports.html import words
+from service.reports import words
 from service.reports.html.charts import content
 from service.reports.html.charts.svg import figure
 from service.reports.html.margins import order_grids
 from service.reports.html.markup import table, tag
-from service.reports.model import Angle, Report, ReportedEvent
-from service.times import ZONE
+from service.reports.language import say
+from service.reports.model import Angle, Report
 
-_MOST_EVENTS = 100
 _SYMBOL_AND_UNIT = {"voltage": ("V", "V"), "current": ("I", "A")}
 
 
 def not_assessed(report: Report) -> Iterator[Element]:
-    yield tag("p.note", "The verdict says nothing of these.")
+    yield tag("p.note", say("The verdict says nothing of these."))
     yield tag("ul", (tag("li", clause) for clause in report.not_assessed))
 
 
@@ -28,8 +26,11 @@ def trends(report: Report) -> Iterator[Element]:
     if charts := content.trend_charts(report):
         yield tag(
             "p.note",
-            "10-minute values. A break in a line is an interval with no record, or whose value is not used. "
-            "Most checks go by percentiles and shares, so a line may cross a limit without failing.",
+            say(
+                "10-minute values. A break in a line is an interval with no record, or whose value is not"
+                " used. Most checks go by percentiles and shares, so a line may cross a limit without "
+                "failing."
+            ),
         )
         yield from map(figure, charts)
 
@@ -42,12 +43,18 @@ def spectra(report: Report) -> Iterator[Element]:
 def angles(report: Report) -> Iterator[Element]:
     strongest = content.angles_by_signal(report)
     if strongest:
-        grades = ", ".join(f"{grade} from {least:.2f}" for grade, least in words.PREVALENCE.items())
+        grades = "; ".join(
+            say("{grade} from {least:.2f}", grade=say(grade), least=least)
+            for grade, least in words.PREVALENCE.items()
+        )
         yield tag(
             "p.note",
-            "The largest orders. Each angle is that of the sum of the 10-minute phasors, as a sine, from the "
-            "upward zero crossing of phase A's fundamental voltage. "
-            f"Prevalence says how steady it was: {grades}.",
+            say(
+                "The largest orders. Each angle is that of the sum of the 10-minute phasors, as a sine, "
+                "from the upward zero crossing of phase A's fundamental voltage. Prevalence says how "
+                "steady it was: {grades}.",
+                grades=grades,
+            ),
         )
     for signal, chosen in strongest.items():
         chart = figure(content.angle_chart(signal, chosen))
@@ -56,12 +63,12 @@ def angles(report: Report) -> Iterator[Element]:
 
 def _angle_table(chosen: Sequence[Angle], symbol: str, unit: str) -> Element:
     phases = sorted({angle.phase for angle in chosen})
-    headings = [tag("th", "Order")]
+    headings = [tag("th", say("Order"))]
     for phase in phases:
         headings += [
             tag("th.number", f"{symbol}{phase} ({unit})"),
-            tag("th.number", "Angle"),
-            tag("th", "Prevalence"),
+            tag("th.number", say("Angle")),
+            tag("th", say("Prevalence")),
         ]
     rows = []
     for order, group in groupby(chosen, lambda angle: angle.order):
@@ -78,50 +85,19 @@ def _angle_cells(angle: Angle | None) -> list[Element]:
     return [
         tag("td.number", words.fixed(angle.magnitude, 3 if angle.magnitude < 100 else 0)),
         tag("td.number", f"{words.fixed(angle.angle, 0)}°" if grade else words.NOTHING),
-        tag("td", words.fixed(angle.prevalence), " ", tag("small", grade or "none")),
+        tag("td", words.fixed(angle.prevalence), " ", tag("small", grade or say("none"))),
     ]
-
-
-def events(report: Report) -> Iterator[Element]:
-    if not report.events:
-        yield tag("p", "The records hold no dip, swell, interruption or rapid voltage change.")
-        return
-    kinds = Counter(_kind(event).lower() for event in report.events)
-    tally = ", ".join(words.counted(count, kind) for kind, count in kinds.most_common())
-    yield tag("p.note", f"{tally}. The voltage is each event's lowest or highest one-cycle RMS value.")
-    yield from map(figure, content.event_charts(report))
-    listed = sorted(report.events, key=_departure, reverse=True)[:_MOST_EVENTS]
-    if len(listed) < len(report.events):
-        yield tag("p.note", f"The table lists the {_MOST_EVENTS} events that went furthest from nominal.")
-    numbers = (tag("th.number", name) for name in ("Duration", "Voltage (V)", "% of nominal"))
-    rows = map(_event_row, sorted(listed, key=lambda event: event.start))
-    yield table([f"Start ({ZONE.get()})", "Kind", "Phases", *numbers], rows, "events")
-
-
-def _kind(event: ReportedEvent) -> str:
-    return words.EVENT_KINDS.get(event.kind, event.kind)
-
-
-def _departure(event: ReportedEvent) -> float:
-    return 0 if event.percent is None else abs(event.percent - 100)
-
-
-def _event_row(event: ReportedEvent) -> Element:
-    texts = (words.moment(event.start, "milliseconds"), _kind(event), ", ".join(event.phases).upper())
-    duration = ("at least " if event.truncated else "") + words.duration(event.duration)
-    numbers = (duration, words.fixed(event.extreme, 1), words.fixed(event.percent, 1))
-    return tag("tr", (tag("td", text) for text in texts), (tag("td.number", text) for text in numbers))
 
 
 def limits(report: Report) -> Iterator[Element]:
     yield tag("p", tag("b", report.limits.title), f" ({report.limits.name})")
-    yield tag("p", f"Source: {report.limits.source}")
+    yield tag("p", say("Source: {source}", source=report.limits.source))
     if report.limits.caveats:
         yield tag("ul", (tag("li", caveat) for caveat in report.limits.caveats))
 
 
 def method(report: Report) -> Iterator[Element]:
-    instrument = (
+    instrument = say(
         "The meter uses the class A methods of IEC 61000-4-30, with harmonics by IEC 61000-4-7. "
         "It is not certified, and the values carry the errors of its transducers."
     )

@@ -7,11 +7,12 @@ import textwrap
 from pathlib import Path
 
 from service import plots
-from service.reports.html import words
+from service.reports import words
 from service.reports.html.charts.content import all_charts
 from service.reports.html.charts.plotted import draw
 from service.reports.html.markup import printable
 from service.reports.html.verdict import period, place
+from service.reports.language import say
 from service.reports.model import Report
 
 
@@ -21,7 +22,7 @@ def save_plots(report: Report, path: Path) -> None:
     columns = 2 if len(charts) > 2 else 1
     rows = math.ceil(len(charts) / columns)
     lines = (
-        f"{words.VERDICTS[report.verdict]}: {report.limits.title}",
+        f"{say(words.VERDICTS[report.verdict])}: {report.limits.title}",
         " · ".join(filter(None, (place(report), period(report)))),
     )
     with plots.figure(path, 8 * columns, 1.2 + 2.7 * rows) as figure:
@@ -30,4 +31,4 @@ def save_plots(report: Report, path: Path) -> None:
         for number, chart in enumerate(charts, 1):
             draw(chart, figure.add_subplot(rows, columns, number))
         if not charts:
-            figure.text(0.5, 0.3, "There are no values to show.", ha="center")
+            figure.text(0.5, 0.3, say("There are no values to show."), ha="center")

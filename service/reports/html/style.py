@@ -36,8 +36,8 @@ table { width: 100%; border-collapse: collapse; font-size: 0.92rem; }
 th, td { padding: 0.22rem 0.45rem; border-bottom: 1px solid var(--rule); text-align: left; font-weight: 400; }
 thead th { color: var(--soft); border-color: var(--soft); white-space: nowrap; }
 .number { text-align: right; white-space: nowrap; }
-.whole { text-align: right; }
-.margins .whole small { display: inline; margin-right: 0.6rem; }
+.events td:first-child { white-space: nowrap; }
+.margins td.outcome { white-space: normal; min-width: 6.5rem; }
 .margins small { display: block; line-height: 1.25; }
 .margins tbody th { overflow-wrap: anywhere; min-width: 11rem; }
 .margins .fail { background: var(--back); }

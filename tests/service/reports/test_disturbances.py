@@ -216,11 +216,11 @@ def test_a_time_that_repeats_hides_nothing():
 
 
 def test_the_power_factor_goes_by_p_and_q_and_a_moving_minimum_load_excuses_nothing():
-    assert report_of(week(4, s=[9e5], pf=[0.84] * 4), min_values=4).verdict == "pass"
+    assert report_of(week(4, s=[9e5], pf=[0.84] * 4), min_values=4, group="A").verdict == "pass"
     poor = {"p": [2400] * 4, "q": [1800] * 4}
-    assert report_of(week(40, **poor), min_values=40).verdict == "fail"
+    assert report_of(week(40, **poor), min_values=40, group="A").verdict == "fail"
     poor["q"].append(50_000)
-    assert "--min-load" in check(report_of(week(40, **poor), min_values=40), "pf").reason
+    assert "--min-load" in check(report_of(week(40, **poor), min_values=40, group="A"), "pf").reason
 
 
 def test_records_of_the_engine():

@@ -9,7 +9,8 @@ from xml.etree import ElementTree
 import pytest
 
 from service.errors import Failure
-from service.reports.html import render_html, save_plots, words
+from service.reports import words
+from service.reports.html import render_html, save_plots
 from service.reports.html.charts.axes import duration_axis, time_axis, value_axis
 from service.reports.html.charts.content import spectrum_charts, trend_charts
 from service.reports.model import (
@@ -121,8 +122,9 @@ def check_failing(page):
     rows = cells(page, ".margins tbody tr")
     names = ["THD", "Harmonic 9", "Harmonic 8", "Harmonic 7", "Unbalance"]
     assert [row[0].partition(" (")[0] for row in rows] == names
-    assert rows[0][1:5] + rows[0][-1:] == ["4.00", "8.0004", "6.00", "≤ 8", "✕ Fail"]
-    assert rows[1][5] == "+10.0 %"
+    assert rows[0][1:6] + rows[0][-1:] == ["4.00", "8.0004", "6.00", "", "≤ 8", "✕ Fail"]
+    assert [bool(cell) for cell in rows[4][1:5]] == [False, False, False, True]
+    assert rows[1][6] == "+10.0 %"
     assert page.locator(".orders li").count() == 9
     assert cells(page, ".angles tbody tr") == [
         ["3", "5.000", "−40°", "0.89 medium"],
@@ -187,7 +189,7 @@ def test_an_assessed_week_shows_the_phases_that_it_has(wiring):
     page = render_html(report_of(week(wiring=wiring), "en50160" if wiring == "3p3w" else "ons"))
     headings = re.findall('<th class="number">(.*?)</th>', page)
     phases = {"3p4w": ["A", "B", "C"], "3p3w": ["AB", "BC", "CA"], "2p3w": ["A", "B"], "1p2w": ["A"]}
-    assert headings[: headings.index("Limit")] == phases[wiring]
+    assert headings[: headings.index("Limit")] == phases[wiring] + ["Circuit"] * (wiring == "3p3w")
     assert len(page.encode()) < 1_000_000
 
 

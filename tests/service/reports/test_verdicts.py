@@ -81,7 +81,7 @@ def test_the_power_factor_of_a_generator_is_judged_only_under_load(pf, verdict):
     night, day = 500, COUNT - 500
     q = [2000] * night + [25_000 * math.sqrt(1 - pf**2)] * day
     records = week(p=[10] * night + [-25_000 * pf] * day, q=q, s=[2000] * night)
-    report = report_of(records)
+    report = report_of(records, group="A")
     assert (report.verdict, check(report, "pf").count) == (verdict, day)
     assert check(report, "pf").value == pytest.approx(pf)
     assert any("2,500 VA" in note for note in report.notes)
@@ -160,9 +160,9 @@ def test_records_that_are_all_left_out_still_give_the_wiring(wiring):
 def test_a_voltage_outside_the_tables():
     with pytest.raises(InputError, match=r"13800 V between lines.*up to 1 kV"):
         brief("iec61000-2-2", 13_800, "3p3w")
-    report = brief("prodist", 230)
+    report = brief("prodist", 462)
     assert report.verdict == "insufficient_data"
-    assert "no voltage bands for 230 V" in check(report, "drp", "a").reason
+    assert "no voltage bands for 462 V" in check(report, "drp", "a").reason
 
 
 def test_informative_orders_do_not_decide():

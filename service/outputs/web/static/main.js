@@ -14,11 +14,12 @@ import events from "./views/events.js";
 import harmonics from "./views/harmonics.js";
 import health from "./views/health.js";
 import overview from "./views/overview.js";
+import report from "./views/report.js";
 import solar from "./views/solar.js";
 import trends from "./views/trends.js";
 import waveforms from "./views/waveforms.js";
 
-const VIEWS = { overview, solar, details, trends, energy, waveforms, harmonics, events, health };
+const VIEWS = { overview, solar, details, trends, energy, waveforms, harmonics, events, report, health };
 const THEMES = ["auto", "light", "dark"];
 let circuit = null;
 let wasUp = false;

@@ -7,12 +7,15 @@ from collections.abc import Iterable
 from datetime import UTC, datetime
 
 from service.reports.html.charts.shapes import Axis
+from service.reports.language import later, number, say
 from service.times import ZONE, local
 
 _DAY = 86_400
 _TIME_STEPS = (600, 1800, 3600, 7200, 10_800, 21_600, 43_200, _DAY, 2 * _DAY, 4 * _DAY)
 _MOST_TIME_TICKS = 9
-_DURATIONS = {-3: "1 ms", -2: "10 ms", -1: "0.1 s"}
+_DURATIONS = {-3: "1 ms", -2: "10 ms"}
+_DAYS = later("Mon Tue Wed Thu Fri Sat Sun")
+_MONTHS = later("Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec")
 
 
 def value_axis(label: str, values: Iterable[float]) -> Axis:
@@ -25,7 +28,7 @@ def value_axis(label: str, values: Iterable[float]) -> Axis:
     factor = next(factor for factor in (1, 2, 5, 10) if factor * 10.0**decade >= (high - low) / 7)
     step, decimals = factor * 10.0**decade, max(-decade - (factor == 10), 0)
     ticks = [count * step for count in range(math.ceil(low / step), math.floor(high / step) + 1)]
-    return Axis(label, low, high, [(tick, f"{tick:.{decimals}f}".replace("-", "−")) for tick in ticks])
+    return Axis(label, low, high, [(tick, number(tick, f".{decimals}f").replace("-", "−")) for tick in ticks])
 
 
 def time_axis(start: float, end: float) -> Axis:
@@ -39,19 +42,20 @@ def time_axis(start: float, end: float) -> Axis:
         at = datetime.fromtimestamp(reading, UTC).replace(tzinfo=ZONE.get()).timestamp()
         if start <= at <= end:
             ticks[at] = _time_label(reading, step)
-    return Axis(f"Time ({ZONE.get()})", start, end, sorted(ticks.items()))
+    return Axis(say("Time ({zone})", zone=str(ZONE.get())), start, end, sorted(ticks.items()))
 
 
 def _time_label(reading: int, step: int) -> str:
     moment = datetime.fromtimestamp(reading, UTC)
     if reading % _DAY:
         return f"{moment:%H:%M}"
-    return f"{moment.day} {moment:%b %Y}" if step > 14 * _DAY else f"{moment:%a} {moment.day} {moment:%b}"
+    date = f"{moment.day} {say(_MONTHS).split()[moment.month - 1]}"
+    return f"{date} {moment.year}" if step > 14 * _DAY else f"{say(_DAYS).split()[moment.weekday()]} {date}"
 
 
 def order_axis(highest: int) -> Axis:
     ticks = [(order, str(order)) for order in range(3, highest + 1, 2)]
-    return Axis("Harmonic order", 1.3, highest + 0.7, ticks)
+    return Axis(say("Harmonic order"), 1.3, highest + 0.7, ticks)
 
 
 def duration_axis(seconds: Iterable[float]) -> Axis:
@@ -60,6 +64,7 @@ def duration_axis(seconds: Iterable[float]) -> Axis:
     first = math.floor(min([-1.9, *decades]) - 0.05)
     last = math.ceil(max([1.9, *decades]) + 0.05)
     ticks = [
-        (10.0**power, _DURATIONS.get(power, f"{10.0**power:.10g} s")) for power in range(first, last + 1)
+        (10.0**power, _DURATIONS.get(power, f"{number(10.0**power, '.10g')} s"))
+        for power in range(first, last + 1)
     ]
-    return Axis("Duration (logarithmic)", 10.0**first, 10.0**last, ticks, log=True)
+    return Axis(say("Duration (logarithmic)"), 10.0**first, 10.0**last, ticks, log=True)

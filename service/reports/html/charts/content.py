@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
-from service.reports.html import words
+from service.reports import words
 from service.reports.html.charts.axes import duration_axis, order_axis, time_axis, value_axis
 from service.reports.html.charts.shapes import (
     FAILED_STYLE,
@@ -21,6 +22,7 @@ from service.reports.html.charts.shapes import (
     Limit,
     Style,
 )
+from service.reports.language import LANGUAGE, counted, later, say
 from service.reports.model import Angle, NullableValues, PercentileSpectrum, Report, SignalKind, Trend
 
 _INTERVAL = 600
@@ -58,10 +60,16 @@ def angle_chart(signal: SignalKind, angles: Sequence[Angle]) -> Chart:
             Dots(phase.upper(), _style(phase), steady),
             Dots("", _style(phase), wandering, hollow=True),
         ]
-    x = Axis("Harmonic order", -0.5, len(orders) - 0.5, list(enumerate(map(str, orders))))
-    y = Axis("Angle (°)", -200, 200, [(angle, words.short(angle)) for angle in range(-180, 181, 90)])
-    note = "A hollow marker has a prevalence under 0.80: its angle means nothing."
-    return Chart(f"{signal.capitalize()} harmonic angles", x, y, layers, note)
+    x = Axis(say("Harmonic order"), -0.5, len(orders) - 0.5, list(enumerate(map(str, orders))))
+    y = Axis(say("Angle (°)"), -200, 200, [(angle, words.short(angle)) for angle in range(-180, 181, 90)])
+    note = say("A hollow marker has a prevalence under 0.80: its angle means nothing.")
+    return Chart(
+        say("Voltage harmonic angles") if signal == "voltage" else say("Current harmonic angles"),
+        x,
+        y,
+        layers,
+        note,
+    )
 
 
 def event_charts(report: Report) -> list[Chart]:
@@ -73,13 +81,31 @@ def event_charts(report: Report) -> list[Chart]:
     if not points:
         return []
     x = duration_axis(seconds for seconds, _ in points)
-    y = value_axis("Voltage (% of nominal)", [0, 120, *(percent for _, percent in points)])
-    layers: list[Layer] = [Limit("Nominal", [(x.low, x.high, 100)], (1, 3))]
+    y = value_axis(
+        say("Voltage (% of nominal)"), [0, 130 if report.curve else 120, *(percent for _, percent in points)]
+    )
+    layers: list[Layer] = [Limit(say("Nominal"), [(x.low, x.high, 100)], (1, 3))]
+    if curve := report.curve:
+        runs = [_across(line, x, y) for line in curve.lines]
+        layers.append(Curve(curve.title + " †" * curve.unverified, SYSTEM_STYLE, runs, markers=False))
     for kind, group in by_kind.items():
-        layers.append(Dots(words.EVENT_KINDS.get(kind, kind), _EVENT_STYLES.get(kind, SYSTEM_STYLE), group))
+        layers.append(Dots(words.event_kind(kind), _EVENT_STYLES.get(kind, SYSTEM_STYLE), group))
     unplaced = len(report.events) - len(points)
-    note = f"Not drawn, for lack of a duration or a voltage: {words.counted(unplaced, 'event')}."
-    return [Chart("Events by depth and duration", x, y, layers, note if unplaced else "", tall=True)]
+    note = say(
+        "Not drawn, for lack of a duration or a voltage: {events}.",
+        events=counted(unplaced, later("event"), later("events")),
+    )
+    return [Chart(say("Events by depth and duration"), x, y, layers, note if unplaced else "", tall=True)]
+
+
+def _across(corners: Sequence[XY], x: Axis, y: Axis) -> list[XY]:
+    """A curve's line within the axes. Its slopes are straight in seconds, and so bend on this axis."""
+    points = [corners[0]]
+    for (start, first), (end, last) in pairwise([*corners, (max(x.high, corners[-1][0]), corners[-1][1])]):
+        points += [
+            (start + (end - start) * step / 16, first + (last - first) * step / 16) for step in range(1, 17)
+        ]
+    return [(min(max(seconds, x.low), x.high), min(level, y.high)) for seconds, level in points]
 
 
 def all_charts(report: Report) -> list[Chart]:
@@ -109,10 +135,14 @@ def _trend(trend: Trend, times: Sequence[float]) -> Chart:
         if (runs := _runs(times, values))
     ]
     if levels := sorted(set(trend.limits)):
-        label = f"Limit{'s' * (len(levels) > 1)}: {', '.join(map(words.short, levels))} {trend.unit}".strip()
+        name, comma = (
+            say("Limits") if len(levels) > 1 else say("Limit"),
+            ", " if LANGUAGE.get() == "en" else "; ",
+        )
+        label = f"{name}: {comma.join(map(words.short, levels))} {trend.unit}".strip()
         layers.append(Limit(label, [(x.low, x.high, level) for level in levels], _DASHES))
     floor = [0.0] if trend.unit in ("%", "A") else []
-    y = value_axis(trend.unit or "No unit", [*_known(trend.phases), *levels, *floor])
+    y = value_axis(trend.unit or say("No unit"), [*_known(trend.phases), *levels, *floor])
     return Chart(words.with_unit(trend.title, trend.unit), x, y, layers)
 
 
@@ -131,7 +161,8 @@ def _runs(times: Sequence[float], values: NullableValues) -> list[list[XY]]:
 def _spectrum(spectrum: PercentileSpectrum) -> Chart:
     limits = dict(_pairs(spectrum.orders, spectrum.limits))
     y = value_axis(
-        f"% of {spectrum.reference}", [0, *(1.06 * top for top in _known(spectrum.phases)), *limits.values()]
+        say("% of {reference}", reference=spectrum.reference),
+        [0, *(1.06 * top for top in _known(spectrum.phases)), *limits.values()],
     )
     width = 0.75 / max(len(spectrum.phases), 2)
     layers: list[Layer] = []
@@ -143,14 +174,21 @@ def _spectrum(spectrum: PercentileSpectrum) -> Chart:
         for order, value in values:
             if value > limits.get(order, value):
                 over[order] = max(value, over.get(order, value))
-    name = "Reference value" if spectrum.informative else "Limit"
+    name = say("Reference value") if spectrum.informative else say("Limit")
     if limits:
         layers.append(Limit(name, [(order - 0.47, order + 0.47, limit) for order, limit in limits.items()]))
     if over:
         marks = [(order, value + 0.04 * y.high) for order, value in over.items()]
-        layers.append(Dots(f"Above its {name.lower()}", FAILED_STYLE, marks))
-    title = f"{spectrum.signal.capitalize()} harmonics, {spectrum.statistic}"
-    note = f"Each order's bars, from the left: {', '.join(spectrum.phases).upper()}."
+        layers.append(
+            Dots(
+                say("Above its reference value") if spectrum.informative else say("Above its limit"),
+                FAILED_STYLE,
+                marks,
+            )
+        )
+    family = say("Voltage harmonics") if spectrum.signal == "voltage" else say("Current harmonics")
+    title = f"{family}, {spectrum.statistic}"
+    note = say("Each order's bars, from the left: {phases}.", phases=", ".join(spectrum.phases).upper())
     x = order_axis(max(spectrum.orders))
     return Chart(title, x, y, layers, note if len(spectrum.phases) > 1 else "", tall=True)
 

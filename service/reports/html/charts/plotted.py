@@ -45,7 +45,7 @@ def _layer(layer: Layer, turn: int, axes: Axes) -> None:
                 *_columns(points),
                 color=colour,
                 lw=0.9,
-                marker=marker,
+                marker=marker if layer.markers else None,
                 ms=6,
                 mec="white",
                 markevery=marked,

@@ -41,10 +41,12 @@ class Curve:
     label: str
     style: Style
     runs: Sequence[Sequence[XY]]
+    markers: bool = True
+    """Measured values have them, and a drawn boundary has none."""
 
     def marked(self, turn: int) -> list[XY]:
         """The points with a marker: a few, at other places for each `turn`."""
-        if not self.label:
+        if not (self.label and self.markers):
             return []
         points = [point for run in self.runs for point in run]
         step = max(len(points) // 9, 1)

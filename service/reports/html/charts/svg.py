@@ -86,7 +86,7 @@ def _placed(points: Iterable[XY], x: _Scale, y: _Scale) -> list[XY]:
 def _layer(layer: Layer, x: _Scale, y: _Scale) -> Iterator[Element]:
     match layer:
         case Curve():
-            yield _line([_placed(run, x, y) for run in layer.runs], layer.style)
+            yield _line([_placed(run, x, y) for run in layer.runs], layer.style, layer.markers)
         case Dots():
             yield _markers(_placed(layer.points, x, y), layer.style, layer.hollow)
         case Bars():
@@ -101,7 +101,10 @@ def _layer(layer: Layer, x: _Scale, y: _Scale) -> Iterator[Element]:
 def _key(layer: Layer) -> Element:
     match layer:
         case Curve():
-            parts = [_line([[(1, 5), (21, 5)]], layer.style), _markers([(11, 5)], layer.style)]
+            parts = [
+                _line([[(1, 5), (21, 5)]], layer.style),
+                _markers([(11, 5)] * layer.markers, layer.style),
+            ]
         case Dots():
             parts = [_markers([(15, 5)], layer.style, layer.hollow)]
         case Bars():
@@ -111,9 +114,10 @@ def _key(layer: Layer) -> Element:
     return tag("svg", parts, viewBox="0 0 22 10", aria_hidden="true")
 
 
-def _line(runs: Sequence[Sequence[XY]], style: Style) -> Element:
+def _line(runs: Sequence[Sequence[XY]], style: Style, thin: bool = False) -> Element:
+    runs = [list(_thinned(run)) for run in runs] if thin else runs
     # `h0` makes a dot of a value that stands alone between two gaps.
-    strokes = ("M" + " ".join(f"{across:g} {up:g}" for across, up in _thinned(run)) + "h0" for run in runs)
+    strokes = ("M" + " ".join(f"{across:g} {up:g}" for across, up in run) + "h0" for run in runs)
     return tag("path.line", d="".join(strokes), stroke=style.colour)
 
 
