@@ -41,9 +41,10 @@ def assess(
     checks = [check for table in tables for check in checks_of(table, series)]
     disturbances = Disturbances(stream, inputs.voltage)
     if all(check.informative for check in checks):
+        classes = [table for table in limits.table if not table.compensation]
         raise InputError(
             f"{name} has no limits that decide for this circuit ({series.wiring}, {line_voltage:g} V between "
-            f"lines); its classes are: {'; '.join(dict.fromkeys(_class([table]) for table in limits.table))}"
+            f"lines); its classes are: {'; '.join(dict.fromkeys(_class([table]) for table in classes))}"
         )
     if any(table.voltage_bands for table in limits.table) and not any(
         table.voltage_bands for table in tables
@@ -190,6 +191,7 @@ def _binds(table: LimitTable, inputs: Inputs, line_voltage: float) -> bool:
 
 def _class(tables: Sequence[LimitTable]) -> str:
     """The line voltages for which all these tables hold."""
+    tables = [table for table in tables if table.voltage_bands or not table.compensation]
     bounds = [bound for table in tables for bound in table.line_voltage.bounds().items()]
     lower = [(volts, word == "above", word) for word, volts in bounds if word in ("above", "at least")]
     upper = [(volts, word == "up to", word) for word, volts in bounds if word in ("up to", "below")]

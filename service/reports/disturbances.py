@@ -119,7 +119,8 @@ class Disturbances:
         """The meter records an interruption within a dip, and the two are one variation."""
         short = [dip for dip in self._dips if dip.seconds < SHORT_INTERRUPTION]
         alone = [cut for cut in self._cuts if not any(map(cut.overlaps, short))]
-        dips = [dip for dip in self._dips if dip in short or not any(map(dip.overlaps, self._cuts))]
+        longer = (dip for dip in self._dips if dip.seconds >= SHORT_INTERRUPTION)
+        dips = short + [dip for dip in longer if not any(map(dip.overlaps, self._cuts))]
         return list(filter(self._began, (*dips, *alone, *self._swells)))
 
     def _prodist(self) -> EventTable:

@@ -150,7 +150,12 @@ def _plain(title: str | None, headings: Sequence[str], rows: Iterable[Sequence[s
 
 def _weeks(report: Report) -> Table:
     rows = (
-        (str(count), _span(week.start, week.end), number(week.counts.used, ","), say(_WORDS[week.verdict]))
+        (
+            str(count),
+            words.span(week.start, week.end),
+            number(week.counts.used, ","),
+            say(_WORDS[week.verdict]),
+        )
         for count, week in enumerate(report.weeks, 1)
     )
     return _plain(None, (say("Week"), say("Period"), say("Values"), ""), rows)
@@ -205,7 +210,8 @@ def _table(title: str, rows: Sequence[PhaseChecks]) -> Table:
         word = say("over") if worst.informative and worst.verdict == "fail" else say(_WORDS[worst.verdict])
         table.add_row(
             Text(word, _STYLES[worst.verdict]),
-            worst.title + (f" ({say('week {week}', week=worst.week)})" if worst.week else ""),
+            worst.title
+            + (f" ({say('week {week}', week=worst.week)})" if worst.week and worst.verdict != "pass" else ""),
             _statistic(worst),
             *(values.get(key, "") for key in sorted(columns)),
             "-" if worst.limit is None else limit + words.dagger(worst),

@@ -56,6 +56,7 @@ def test_prodist_counts_each_variation_once_and_names_the_outage():
     grid.vary(2500, 179, 0).vary(3100, 0.1, 1.2).vary(3700, 180, 1.2).vary(6000, 7200, 0)
     report = report_of([*grid.records(count=30), dip(15_000, 2, truncated=True)])
     [table] = report.event_tables
+    assert report.limits.voltage_class == "up to 2.3 kV"
     assert (table.counts, table.unclassified) == (((2, 1, 1), (1, 1, 0), (1, 0, 1)), 1)
     assert report.interruptions == Interruptions(2, 1, 0, pytest.approx(7379.2), 7200)
     for text in (" ".join(render_table(report).split()), render_html(report)):
