@@ -26,6 +26,9 @@ def _what(event: Result, nominal: float) -> str:
     lasting = f" for {'at least ' if event['truncated'] else ''}{digits} s"
     if extreme is None or kind == "interruption":
         return EVENT_KINDS[kind].title + lasting
+    if reference := event.get("reference"):
+        # By its own reference a swell may end under 100 %, which needs the level that it came from.
+        lasting = f" of nominal, from {100 * reference / nominal:.0f} %,{lasting}"
     figure = f"{float(f'{extreme:.3g}'):g}"
     return {
         "transient": f"Transient to {extreme / nominal / math.sqrt(2):.2f} times the nominal peak",

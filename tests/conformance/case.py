@@ -39,6 +39,10 @@ class Case:
     span: str = "window"
     thresholds: dsp.Thresholds = field(default_factory=dsp.Thresholds)
     triggers: bool = False
+    high_bands: bool = False
+    signalling: dsp.Signalling | None = None
+    delay_us: float = 0.0
+    """By which the sensors lag, and which the calibration undoes."""
     tick: float = 300.0
     """When a 10-minute tick comes."""
     bits: int | None = None
@@ -122,7 +126,7 @@ class Case:
         return np.sqrt(self._derived**2 @ self._steps**2 * (self.noise**2 + 1 / 12))
 
     def _samples(self, first, last, random):
-        block = self.taps @ self.scene.waves(np.arange(first, last) / self.rate)
+        block = self.taps @ self.scene.waves(np.arange(first, last) / self.rate - self.delay_us * 1e-6)
         if self.saturation:
             currents = [role[0] == "i" for role in HOOKUPS[self.hookup]]
             block[currents] = block[currents].clip(-self.saturation, self.saturation)
@@ -148,7 +152,9 @@ class Case:
             mode=self.mode,
             thresholds=self.thresholds,
             triggers=self.triggers,
-            harmonics=dsp.HarmonicOptions(span=self.span),
+            harmonics=dsp.HarmonicOptions(span=self.span, high_bands=self.high_bands),
+            signalling=self.signalling,
+            calibration=dict.fromkeys(circuit.channels.values(), dsp.Calibration(delay_us=self.delay_us)),
         )
         results, fed, total, switch = [], 0, round(self.scene.seconds * self.rate), self.switch_at
         while fed < total:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tests.conformance import reference
+from tests.conformance import class_a, reference
 from tests.conformance.case import SIGNALS, watched
 
 # Cycles around a disturbance that may be flagged: the tracker looks ahead, and takes a few to catch up.
@@ -20,6 +20,7 @@ class Expected:
     end: float
     extreme: float
     phases: list
+    reference: float | None
 
 
 def expected(case):
@@ -30,19 +31,28 @@ def expected(case):
             reference.one_cycle_values(case, SIGNALS.index(f"v_{x}"), each.start, each.end) for x in labels
         ]
         low, high = np.array([[min(v), max(v)] for v in values]).T
+        slides, base = limits.reference == "sliding", np.full(len(labels), percent)
+        if slides:
+            base = (
+                np.array([reference.sliding(case, SIGNALS.index(f"v_{x}"), each.start) for x in labels]) / 100
+            )
         for kind, beyond, extreme in (
-            ("dip", low < limits.dip * percent, low.min()),
-            ("swell", high > limits.swell * percent, high.max()),
+            ("dip", low < limits.dip * base, low.min()),
+            ("swell", high > limits.swell * base, high.max()),
             ("interruption", np.full(len(labels), high.max() < limits.interruption * percent), low.min()),
         ):
             if beyond.any():
                 phases = [x for x, passed in zip(labels, beyond, strict=True) if passed]
-                yield Expected(kind, each.start, each.end, extreme, phases)
+                worst = high.argmax() if kind == "swell" else low.argmin()
+                volts = 100 * base[worst] if slides and kind != "interruption" else None
+                yield Expected(kind, each.start, each.end, extreme, phases, volts)
 
 
 def _events(case, records, truths, score):
     scene = case.scene
     found = [r for r in records if r.type == "event" and r["state"] == "ended" and r["kind"] != "mode"]
+    class_a.check_signalling_events(case, [r for r in found if r["kind"] == "signalling"], score)
+    found = [r for r in found if r["kind"] != "signalling"]
     for truth in truths:
         cycle = 1 / scene.frequency(np.array([truth.start]))[0]
         near = [r for r in found if r["kind"] == truth.kind and r.start <= truth.end and r.end >= truth.start]
@@ -60,6 +70,8 @@ def _events(case, records, truths, score):
         score.compare(
             "event level", event, f"{truth.kind} extreme", event["extreme"], truth.extreme, unit, noise
         )
+        if truth.reference:
+            score.compare("sliding reference", event, "reference", event["reference"], truth.reference, unit)
         timing = "event timing, " + ("one phase" if len(truth.phases) == 1 else "several")
         score.compare(timing, event, f"{truth.kind} start", event.start, truth.start, cycle)
         score.compare(

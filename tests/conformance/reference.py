@@ -222,6 +222,27 @@ def spectrum(case, spans):
     return bands, DEVIATIONS * case.sigma / np.sqrt(samples * len(spans)) + edges
 
 
+def window_waves(case, start, end, order=13):
+    """The `SIGNALS` at even steps through one window, close enough for `order` and the scene's tones."""
+    return case.mix @ case.scene.waves(_instants(case.scene, start, end, case.window_cycles, order))
+
+
+def scatter_of(case, spans):
+    """How far noise, or a step between two samples, may move an RMS value of these windows."""
+    start, end = spans[0][0], spans[-1][1]
+    return DEVIATIONS * case.sigma / np.sqrt((end - start) * case.rate) + _edge_scatter(case, start, end)
+
+
+def sliding(case, row, time):
+    """IEC 61000-4-30's sliding reference of one voltage at `time`."""
+    scene, volts = case.scene, case.nominal_voltage
+    bounds = scene.time(np.arange(scene.cycles(0), scene.cycles(time), case.window_cycles))
+    for start, end in itertools.pairwise(bounds):
+        if not any(each.start < end and each.end > start for each in scene.disturbances):
+            volts = 0.9967 * volts + 0.0033 * np.sqrt((window_waves(case, start, end, 1)[row] ** 2).mean())
+    return volts
+
+
 def one_cycle_values(case, row, start, end):
     """The RMS of each cycle between `start` and `end` that begins at a zero crossing of its fundamental."""
     scene = case.scene

@@ -162,6 +162,67 @@ def interharmonics(case):
             yield f"{order}/{hz:g}", vary(case, hz, seconds=2.5, voltage_tones=[Tone(order, share)])
 
 
+@stimulus
+def signalling(case):
+    case = vary(case, seconds=1.6, rate=10_000, current=glide((0, 1.0), (4, 0.5)), moving=True)
+    for hz in np.array([1, 1.0013]) * case.nominal_frequency:
+        for n, carrier in enumerate((316.67, 1060, 2975)):
+            for percent in (0, 1, 3, 9, 15):
+                tones = [Tone(5, 0.03), Tone(21, 0.01), Tone(carrier / hz, percent / 100)]
+                balance, setting = np.roll([1, 0.97, 1.03], n), dsp.Signalling(frequency=carrier)
+                yield (
+                    f"{carrier:g}/{percent}/{hz:g}",
+                    vary(case, hz, voltage_tones=tones, voltage_balance=balance, signalling=setting),
+                )
+
+
+@stimulus
+def switching(case):
+    case = vary(case, seconds=1.3, high_bands=True, voltage_balance=(1, 0.97, 1.03))
+    for hz in np.array([1, 0.85, 1.003]) * case.nominal_frequency:
+        volts = [Tone(5, 0.05), *(Tone(f / hz, x) for f, x in ((2130, 0.005), (4005, 0.003), (8900, 0.01)))]
+        amperes = [Tone(5, 0.2), *(Tone(f / hz, x) for f, x in ((3000, 0.02), (7777, 0.01), (8930, 0.03)))]
+        steady_load = vary(case, hz, voltage_tones=volts, current_tones=amperes)
+        yield f"{hz:g}", steady_load
+        yield (
+            f"delayed/{hz:g}",
+            vary(steady_load, delay_us=20, current=glide((0, 1.0), (4, 0.4)), moving=True),
+        )
+    yield "16bits", vary(steady_load, bits=16, noise=1.0)
+    yield "10kHz", vary(steady_load, rate=10_000, voltage_tones=volts[:3], current_tones=amperes[:2])
+
+
+@stimulus
+def deviation(case):
+    wide = dsp.Thresholds(dip=50, swell=200, rvc=50)
+    case = vary(case, seconds=8, rate=3200, span="cycles", thresholds=wide, moving=True)
+    for n, (label, level) in enumerate((("under", 0.7875), ("over", 1.1917), ("across", 0.95))):
+        voltage = glide((2, 1.05 if label == "across" else 1.0), (6, level))
+        balance, current = np.roll([1, 0.97, 1.03], n), glide((0, 1.0), (8, 0.3))
+        yield label, vary(case, voltage=voltage, voltage_balance=balance, current=current)
+
+
+def _sliding(case, **changes):
+    thresholds = dsp.Thresholds(reference="sliding", rvc=50)
+    return vary(case, rate=3200, span="cycles", thresholds=thresholds, moving=True, **changes)
+
+
+@long_stimulus
+def sliding_reference(case):
+    voltage = glide((300, 1.0), (303, 0.95), (600, 0.95), (603, 0.87))
+    dip = Disturbance(900, 900 + 5 / case.nominal_frequency, (0.5 / 0.87,) * 3)
+    yield "87", _sliding(case, seconds=903, base_period=10, voltage=voltage, disturbances=[dip], tick=1000)
+
+
+@stimulus
+def sliding_thresholds(case):
+    """From 93 %, the reference comes down to 98 %: 89.3 % is then no dip, and 109.3 % is a swell."""
+    for x in watched(case.hookup):
+        shapes = [(20, 0.96), (21, 1.175), (22, 0.5)]
+        changes = [Disturbance(at, at + 0.2, gains_on(case, x, gain)) for at, gain in shapes]
+        yield x, _sliding(case, seconds=23, voltage=steady(0.93), disturbances=changes)
+
+
 def _windows_restart(case, records, score):
     scene = case.scene
     starts = np.array([record.start for record in records if record.type == "harmonics"])

@@ -42,6 +42,8 @@ def complaints(case, records):
         ("power", "frequency", 1.0003),
         ("power", "energy_forward", 1.05),
         ("harmonics", "subgroup_v_b", 1.06),
+        ("harmonics", "rms_v_c", 1.002),
+        ("harmonics", "rms_i_b", 1.002),
         ("event", "extreme", 1.005),
         ("event", "duration", 1.2),
     ],

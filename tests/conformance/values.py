@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from tests.conformance import reference
+from tests.conformance import class_a, reference
 from tests.conformance.case import IS_VOLTAGE
 
 # Class A lets a window of 0.2 s be 0.03 % off, so a shorter period's length is known no better than this.
@@ -70,6 +70,7 @@ def _frequency(scene, start, end):
 
 
 def _spectra(case, record, spans, score):
+    class_a.check(case, record, spans, score)
     bands, scatter = reference.spectrum(case, spans)
     highest = case.rate / 2 / _frequency(case.scene, *spans[0])
     for name, row in case.signals.items():

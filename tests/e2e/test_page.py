@@ -27,6 +27,8 @@ duration = 0.2
 repeat = 5
 level = 70
 phases = ["a"]
+[harmonics]
+high_bands = true
 [circuits.main]
 [circuits.delta]
 wiring = "3p3w"
@@ -107,6 +109,10 @@ def check_number(tab, mqtt):
     expect(tab.page.locator(".readout").first).to_contain_text("Between orders 4 and 5")
     chart.press("ArrowRight")
     expect(tab.page.locator(".readout").first).to_contain_text(re.compile(r"Order 5 · [\d.]+\sV"))
+    bands = tab.page.locator(".card", has_text="Voltage A, 2 to 9 kHz")
+    for key, text in (("Home", r"2.0 to 2.2 kHz · [\d.]+\s.?V"), ("End", "8.8 to 9.0 kHz · The sample rate")):
+        bands.locator(".canvas").press(key)
+        expect(bands.locator(".readout")).to_contain_text(re.compile(text))
 
 
 def check_texts(tab):

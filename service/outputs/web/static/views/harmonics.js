@@ -1,7 +1,7 @@
 // The spectrum of one conductor's voltage and current, with interharmonics (IEC 61000-4-7).
 import { chosenOf } from "../address.js";
 import { Chart } from "../charts/chart.js";
-import { spectrumPlot } from "../charts/spectrum.js";
+import { bandsPlot, spectrumPlot } from "../charts/spectrum.js";
 import { card, choices, html, setText } from "../dom.js";
 import { amount, number } from "../format.js";
 import { t } from "../language.js";
@@ -21,6 +21,11 @@ function spectrumOf(record, signal) {
   return {
     unit: signal.startsWith("v") ? "V" : "A",
     orders: [...whole.keys(), ...[...between.keys()].map((order) => order + 0.5)].sort((a, b) => a - b),
+    bands: record?.[`band_${signal}`]?.map((level, n) => ({
+      hertz: 2100 + 200 * n,
+      level,
+      share: hasShares && level != null ? (100 * level) / whole[1] : null,
+    })),
     lacksShares: !hasShares && whole[1] != null,
     rms,
     share: (order) => (hasShares && rms(order) != null ? (100 * rms(order)) / whole[1] : null),
@@ -38,6 +43,15 @@ function plot({ unit, orders, rms, share, angle }, relative) {
     return [name, amount(rms(order), unit), amount(share(order), "%"), turn].filter(Boolean).join(" · ");
   };
   return spectrumPlot(bars, relative ? "%" : unit, read, t("spectrum.fundamental", { value: amount(rms(1), unit) }));
+}
+
+function plotOfBands({ unit, bands }, relative) {
+  const bars = bands.map((band) => ({ ...band, value: relative ? band.share : band.level }));
+  const read = ({ hertz, level, share }) => {
+    const name = t("spectrum.band", { low: number(hertz / 1000 - 0.1, 1), high: number(hertz / 1000 + 0.1, 1) });
+    return [name, ...(level == null ? [t("spectrum.no_band")] : [amount(level, unit), amount(share, "%")])].join(" · ");
+  };
+  return bandsPlot(bars, relative ? "%" : unit, read);
 }
 
 /** Every order's numbers, for a screen on which a bar is too thin to touch. */
@@ -82,19 +96,23 @@ export default function harmonics({ circuit, note }) {
       const chart = new Chart(title, 240);
       const why = html("p", { class: "notice", hidden: true }, t("spectrum.no_shares"));
       chart.node.append(why);
-      return { signal, chart, why, numbers: table(title, letter === "v" ? "V" : "A"), node: html("div", { class: "columns wide-first" }, chart.node, totals) };
+      const high = new Chart(t("spectrum.bands", { title }), 180);
+      high.node.hidden = true;
+      return { signal, chart, high, why, numbers: table(title, letter === "v" ? "V" : "A"), node: html("div", { class: "columns wide-first" }, chart.node, totals) };
     });
-    root.replaceChildren(readings.stamp, ...charts.map(({ node }) => node), html("div", { class: "columns" }, charts.map(({ numbers }) => numbers.node)));
+    root.replaceChildren(readings.stamp, ...charts.flatMap(({ node, high }) => [node, high.node]), html("div", { class: "columns" }, charts.map(({ numbers }) => numbers.node)));
   }
 
   function update(type = "harmonics") {
     if (type !== "harmonics") return;
     const record = latest(circuit, "harmonics");
     readings.show(record, root);
-    for (const { signal, chart, why, numbers } of charts) {
+    for (const { signal, chart, high, why, numbers } of charts) {
       const spectrum = spectrumOf(record, signal);
       why.hidden = !(chosen.relative && spectrum.lacksShares);
       chart.show(plot(spectrum, chosen.relative && !spectrum.lacksShares));
+      high.node.hidden = !spectrum.bands;
+      if (spectrum.bands) high.show(plotOfBands(spectrum, chosen.relative && !spectrum.lacksShares));
       numbers.show(spectrum);
     }
   }
