@@ -211,6 +211,8 @@ class Bus:
         batch = self._windowing.add(
             span.cycles.positions, flags, np.concatenate(sums, axis=1), start, highest
         )
+        if batch is not None:
+            self._inputs.equalise(batch.lines, self._rows, batch.lengths)
         yield ()
         read = self._read_windows(batch)
         yield ()

@@ -6,7 +6,7 @@ import difflib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from dsp.catalog import EVENT_KINDS, ORDERS, POINT_TYPES, RECORDS, Field, Severity
+from dsp.catalog import EVENT_KINDS, HIGH_BANDS, ORDERS, POINT_TYPES, RECORDS, Field, Severity
 from dsp.checks import check_choice, check_index, check_name, check_number, check_type
 from dsp.result import Result
 
@@ -19,11 +19,9 @@ _TYPES = [record.name for record in RECORDS.values() if record.published and rec
 
 
 def _numbers(record: str) -> dict[str, Field]:
-    """Its numbers, and its series by harmonic order."""
-    fields = RECORDS[record].fields
-    return {
-        name: each for name, each in fields.items() if each.is_number or each.shape in (ORDERS, ORDERS + 1)
-    }
+    """Its numbers, and its series by harmonic order or by band."""
+    fields, lengths = RECORDS[record].fields, (ORDERS, ORDERS + 1, len(HIGH_BANDS))
+    return {name: each for name, each in fields.items() if each.is_number or each.shape in lengths}
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)

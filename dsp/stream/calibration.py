@@ -8,13 +8,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.arrays import Real
+from dsp.arrays import Complex, Real
 from dsp.checks import check_number
 from dsp.kernels import windowed_sinc
 
 # With β = 11, these taps are flat to 1e-5 up to 0.39 of the sample rate (9.7 kHz at 25 kHz).
 _HALF_WIDTH = 16
 _BETA = 11.0
+FLAT = 0.39
+# At half the sample rate they may pass nothing, and no more than this is made up for.
+_LEAST_GAIN = 0.1
 _LONGEST_DELAY_US = 100_000
 
 
@@ -68,8 +71,17 @@ class Calibrator:
         self._offsets = np.array([[channel.offset] for channel in channels])
         self._scales = any(channel.gain != 1 or channel.offset for channel in channels)
         self._filters = [_delay_filter(channel.delay_us * 1e-6 * rate) for channel in channels]
+        self._shifts = [channel.delay_us * 1e-6 * rate for channel in channels]
+        self.droops = any(len(taps) > 1 for _, taps in self._filters)
         self.behind = max(0, *(-first for first, _ in self._filters))
         self.ahead = max(0, *(first + len(taps) - 1 for first, taps in self._filters))
+
+    def response(self, row: int, frequencies: Real) -> Complex:
+        """What `shift` does besides its delay, at shares of the sample rate."""
+        first, taps = self._filters[row]
+        turns = np.exp(2j * np.pi * frequencies)
+        gains = np.polyval(taps[::-1], turns) * np.exp(2j * np.pi * frequencies * (first - self._shifts[row]))
+        return np.where(np.abs(gains) < _LEAST_GAIN, _LEAST_GAIN, gains)
 
     def scale(self, raw: Real, out: Real) -> None:
         if not self._scales:

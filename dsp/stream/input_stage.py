@@ -7,11 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.arrays import Index, Real, StreamIndex
+from dsp.arrays import Complex, Index, Real, StreamIndex
 from dsp.kernels import EDGE
 from dsp.result import CLIPPED
 from dsp.stream.buffer import SampleBuffer
-from dsp.stream.calibration import Calibration, Calibrator
+from dsp.stream.calibration import FLAT, Calibration, Calibrator
 from dsp.stream.screening import Screen
 
 
@@ -62,6 +62,13 @@ class InputStage:
         for row, positions in self._clipped:
             flags[np.outer(np.diff(positions.searchsorted(edges)) > 0, rows == row)] = CLIPPED
         return flags
+
+    def equalise(self, lines: Complex, rows: Index, lengths: Real) -> None:
+        """Give back what undoing the delays took from the highest `lines`: (lines, windows, rows)."""
+        if self._calibrator.droops and (first := int(FLAT * lengths.min())) < len(lines):
+            frequencies = np.arange(first, min(len(lines), lengths.max() / 2))[:, None] / lengths
+            for n, row in enumerate(rows.tolist()):
+                lines[first : first + len(frequencies), :, n] /= self._calibrator.response(row, frequencies)
 
     def release(self, before: int) -> None:
         self.buffer.release(before)

@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from itertools import compress
 
 from dsp import Circuit, Rule
-from dsp.catalog import CONDUCTORS, LINES, PHASES, RECORDS, Field
+from dsp.catalog import CONDUCTORS, HIGH_BANDS, LINES, PHASES, RECORDS, Field
 from dsp.conductors import Conductors
 from service.metering.plan import Plan
 
@@ -37,7 +37,10 @@ def _why_blind(rule: Rule, plan: Plan, rate: float) -> str | None:
     field = RECORDS[rule.source].fields[rule.field]
     if all(lacks(circuit, field) for circuit in circuits):
         return f"{rule.field} is not measured on {', '.join(circuit.name for circuit in circuits)}"
-    if rule.order is not None and rule.order * plan.nominal_frequency >= rate / 2:
+    if rule.order is not None and field.pattern == "band_c":
+        if HIGH_BANDS[rule.order] + 100 > rate / 2:
+            return f"the band at {HIGH_BANDS[rule.order]} Hz is not below half the sample rate of {rate:g} Hz"
+    elif rule.order is not None and rule.order * plan.nominal_frequency >= rate / 2:
         return f"order {rule.order} is not below half the sample rate of {rate:g} Hz"
     return None
 

@@ -1,4 +1,4 @@
-"""Holds the RMS, unbalance, deviations, signalling and bands to 9 kHz of a record's windows to the reference."""
+"""Holds the RMS, unbalance, deviations, signalling and bands to 9 kHz of some windows to the reference."""
 
 import numpy as np
 
@@ -47,6 +47,17 @@ def _magnitudes(case, record, spans, score):
                 score.compare("deviation", record, field, record[field], 100 * truth, slack=slack)
 
 
+def _mirrored(case, start, end):
+    """Samples hold each tone's mirror image about half their rate. This much of it may leak into a band."""
+    scene, at = case.scene, np.array([start])
+    sizes, leak = np.abs(scene.fundamentals(at)[:, 0]), 0
+    for order, shares in scene.tones.items():
+        if order != round(order):
+            apart = case.rate - order * scene.frequency(at)[0] - min(9000, case.rate / 2)
+            leak += np.abs(case.mix @ (shares * sizes)) * np.sqrt(200 / (end - start)) / (np.pi * apart)
+    return leak
+
+
 def _bands(case, record, spans, score):
     squares = np.zeros((len(SIGNALS), len(CENTRES)))
     for start, end in spans:
@@ -56,7 +67,10 @@ def _bands(case, record, spans, score):
         offsets = np.fft.rfftfreq(waves.shape[1], (end - start) / waves.shape[1])[:, None] - CENTRES
         squares += lines @ ((offsets > -97.5) & (offsets < 102.5)) / len(spans)
     truths = np.sqrt(squares + case.sigma[:, None] ** 2 * 200 / (case.rate / 2))
-    there, scatter = case.rate / 2 >= CENTRES + 100, reference.scatter_of(case, spans)
+    there, scatter = (
+        case.rate / 2 >= CENTRES + 100,
+        reference.scatter_of(case, spans) + _mirrored(case, *spans[0]),
+    )
     for name, row in case.signals.items():
         if len(name) == 3 or case.wiring == "3p3w":
             field, truth, unit = f"band_{name}", truths[row], case.nominals[row] / 100

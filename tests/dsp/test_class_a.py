@@ -108,7 +108,9 @@ def test_signalling_is_turned_on_retuned_and_turned_off_while_running():
     assert (levels[0], levels[-1]) == (pytest.approx(2.3, rel=0.01), None)
 
 
-@pytest.mark.parametrize(("rate", "delay_us"), [(25_000, 0), (25_000, 20), (12_800, 0)])
+@pytest.mark.parametrize(
+    ("rate", "delay_us"), [(25_000, 0), (25_000, 20), (20_000, 25), (18_500, 15), (12_800, 0)]
+)
 def test_each_band_holds_its_own_tones(rate, delay_us):
     time, centres = seconds(0.7, rate), np.arange(2100, 9000, 200)
     there, sizes = centres + 100 <= rate / 2, 0.2 + 0.01 * np.arange(35)
@@ -127,6 +129,14 @@ def test_each_band_holds_its_own_tones(rate, delay_us):
         for x in "abc":
             got = np.array(record[f"band_v_{x}"], float)
             np.testing.assert_allclose(got, np.where(there, sizes, np.nan), rtol=0.005)
+
+
+def test_a_rule_watches_one_band():
+    time = seconds(1, 10_000)
+    rules = [Rule(name=f"band{n}", field="band_v_c", order=n, above=1) for n in (9, 10, 34)]
+    volts = tone(time, 50, 230) + tone(time, 4100, 2)
+    results = run(volts, 10_000, harmonics=HarmonicOptions(high_bands=True), rules=rules)
+    assert {each["rule"] for each in of(results, "alarm")} == {"band10"}
 
 
 def test_each_circuit_and_phase_has_its_own_reference():

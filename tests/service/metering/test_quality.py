@@ -94,3 +94,30 @@ def test_loading_rules_needs_no_numpy():
     )
     output = subprocess.check_output([sys.executable, "-c", script, EXAMPLE], env=environment(), text=True)
     assert output == "True False\n"
+
+
+def test_the_rest_of_class_a_is_configured(configured):
+    text = "[harmonics]\nhigh_bands = true\n[signalling]\nfrequency = 300\nthreshold = 0.1\n"
+    results = measure(configured(f'{text}[events]\nreference = "sliding"\n{DIP}'))
+    record = next(each for each in results if each.type == "harmonics")
+    assert len(record["band_i_a"]) == 35
+    # A carrier on the fifth harmonic reads that harmonic.
+    assert record["signalling_a"] == pytest.approx(record["subgroup_v_a"][5], abs=0.1)
+    assert next(each for each in results if each.get("kind") == "dip" and each["duration"])["reference"] > 0
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("[signalling]\nfrequency = 5000", r"\[signalling\]: frequency must be from"),
+        ("[signalling]\nthreshold = 1", "frequency"),
+        ('[alarms.x]\nevent = "signalling"', r"without \[signalling\]"),
+        (
+            '[alarms.x]\nrecord = "harmonics"\nfield = "signalling_a"\nabove = 1',
+            "without signalling.frequency",
+        ),
+    ],
+)
+def test_signalling_that_cannot_work_is_refused(configured, text, words):
+    with pytest.raises(InputError, match=words):
+        configured(text)
