@@ -19,6 +19,7 @@ from service.outputs.mqtt.topics import Topics
 
 RECORD_BYTES = {"power": 3600, "harmonics": 32_000, "interval": 36_000}
 """The packet that a three-phase circuit's record needs, with room for longer numbers and names."""
+_BANDS_BYTES = 4500
 
 
 async def try_broker(config: Config) -> Finding:
@@ -67,7 +68,7 @@ async def try_broker(config: Config) -> Finding:
         )
     how = " over verified TLS" * mqtt.tls + f" as {mqtt.username}" * bool(mqtt.username)
     text = f"The broker at {mqtt.address} accepts a connection{how} and a subscription."
-    return _under_limits(text, commands.limits)
+    return _under_limits(text, commands.limits, config)
 
 
 def _client_id() -> str:
@@ -75,15 +76,17 @@ def _client_id() -> str:
     return f"pqmeter{os.urandom(8).hex()}"
 
 
-def _under_limits(accepted: str, limits: BrokerLimits) -> Finding:
+def _under_limits(accepted: str, limits: BrokerLimits, config: Config) -> Finding:
     sentences, remedy = [accepted, *limits.losses()], ""
     if limits.in_flight < IN_FLIGHT:
         sentences.append(f"It takes only {limits.in_flight} in flight, so a backlog drains more slowly.")
-    if large := [kind for kind, size in RECORD_BYTES.items() if limits.packet and size > limits.packet]:
+    bands = _BANDS_BYTES if config.harmonics.high_bands else 0
+    sizes = {kind: size + bands * (kind != "power") for kind, size in RECORD_BYTES.items()}
+    if large := [kind for kind, size in sizes.items() if limits.packet and size > limits.packet]:
         sentences.append(
             f"Its packets end at {limits.packet} bytes, which may lose these records: {', '.join(large)}."
         )
-        advice = f"Raise the broker's largest packet to {max(RECORD_BYTES.values())} bytes or more."
+        advice = f"Raise the broker's largest packet to {max(sizes.values())} bytes or more."
         if "power" in large:
             remedy = advice
         else:
