@@ -140,6 +140,7 @@ class CircuitRecords:
             phases = record.get("phases")
             self.events[key] = {
                 **numbers,
+                "reference": _number("reference", record.get("reference")),
                 "kind": record["kind"],
                 "incident": name_of(record.get("incident")),
                 "truncated": record.get("truncated") is True,

@@ -70,12 +70,32 @@ class Variations:
             """The voltage per unit: outside the short events, and had the dips or the swells stopped at their
             threshold. The meter would then have flagged nothing, so going further must not excuse more."""
         self.lasting = {"dip": dips.lasting & ~cut, "swell": swells.lasting & ~cut}
+        for kind, lasting in self.lasting.items():
+            lasting |= self._no_excuse(kind) & ~cut
         self.outage = cuts.lasting
         self.interruptions = [(start, end) for start, end, _ in self._spans("interruption", cut)]
         """The start and end of those that have event records."""
 
     def _flagged(self, flag: str) -> Mask:
         return np.array([flag in row.flags for row in self._rows], bool)
+
+    def _no_excuse(self, kind: str) -> Mask:
+        """Where a sliding reference made the flag, and by nominal there was no event, or a lasting one."""
+        sign = 1 if kind == "swell" else -1
+        wrong, mild, real = np.zeros((3, len(self._rows)), bool)
+        events = [event for event in self._events if event["kind"] == kind]
+        if all(math.isnan(event["reference"]) for event in events):
+            return wrong
+        for event in events:
+            start, reference = event["start"], event["reference"] / self._nominal
+            touched = (self._ends > start) & (self._starts <= start + np.nan_to_num(event["duration"]))
+            if reference < _BEGINS["dip"] or reference > _BEGINS["swell"]:
+                wrong |= touched
+            elif reference > 0 and sign * (event["extreme"] / self._nominal - _BEGINS[kind]) <= 0:
+                mild |= touched
+            else:
+                real |= touched
+        return (wrong | (mild & ~real)) & self._flagged(kind)
 
     def _kind(self, kind: str, short: float) -> _Kind:
         flagged = self._flagged(kind)

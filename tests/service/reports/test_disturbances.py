@@ -246,12 +246,17 @@ def test_worse_never_passes_and_every_form_lists_what_was_not_assessed():
     assert reports.check(0) == []
 
 
-@pytest.mark.parametrize(("kind", "level"), [("dip", 0.5), ("swell", 0.97)])
-def test_a_low_voltage_that_a_sliding_reference_follows_is_still_judged(kind, level):
-    """An hour at 85 % has no flag of its own, and a brief event must not excuse its interval."""
-    records = Grid().vary(1200, 3600, 0.85).vary(2500, 0.2, level).records(False, 24)
+@pytest.mark.parametrize(
+    ("usual", "kind", "level"),
+    [(0.85, "dip", 0.5), (0.85, "swell", 0.97), (0.85, "swell", 1.2), (0.905, "swell", 1.02)],
+)
+def test_a_low_voltage_that_a_sliding_reference_follows_is_still_judged(usual, kind, level):
+    """A low hour has no flag of its own, and a brief event must not excuse its interval."""
+    records = Grid().vary(1200, 3600, usual).vary(2500, 0.2, level).records(False, 24)
     for slot, record in enumerate(records):
         record["flags"] = [kind] * (slot == 4)
-    report = report_of([*records, dip(2500, 0.2, 127 * level, kind=kind)], min_values=12)
+    report = report_of(
+        [*records, dip(2500, 0.2, 127 * level, kind=kind, reference=127 * usual)], min_values=12
+    )
     assert (report.verdict, report.counts.left_out) == ("fail", {})
-    assert check(report, "drc", "a").value == pytest.approx(100 * 6 / 24)
+    assert check(report, "drc" if usual < 0.866 else "drp", "a").value == pytest.approx(100 * 6 / 24)
