@@ -77,28 +77,28 @@ class Periods:
         while self.due() <= self._inputs.buffer.end:
             end = self._next_end()
             yield from self._add(self._timeline.position(end), end)
-            if self.schedule.end < end + _SAME_TICK:
-                yield self._close_period(end, 0)
-                self.schedule.begin(end + _SAME_TICK)
 
     def cut(self, flags: int) -> Iterator[Result]:
         """End the period with the samples that there are. It and the next get `flags`."""
         yield from self.advance()
         reach = self.gauge.reach
         last = self._inputs.buffer.end - (reach + 1 if reach else 0)
-        self._next_flags |= flags
+        self._flags |= flags
         while last >= self._position + 0.5:
             end = min(self._next_end(), self._timeline.stamp(last))
             yield from self._add(min(self._timeline.position(end), last), end)
         assert self._time is not None
         if self._time > self._start:
             yield self._close_period(self._time, flags)
-        self._time, self._next_flags = None, self._next_flags | flags
+        self._time, self._flags, self._next_flags = None, 0, self._next_flags | flags
         self.schedule.settle()
 
     def _next_end(self) -> float:
         if self._time is None:
             self._time = self._start = self._timeline.stamp(self._position)
+            self.schedule.begin(self._time + _SHORTEST)
+        elif self._time == self._start and self.schedule.end < self._time + _SHORTEST:
+            # The mode changed before the first sample that counts.
             self.schedule.begin(self._time + _SHORTEST)
         # Whole seconds bound the samples that are held, and meet every five-minute tick.
         second = next_multiple(self._time + _SAME_TICK, 1.0)
@@ -117,6 +117,9 @@ class Periods:
         if self._profiles:
             gauge.book(Stretch(slot, start, end, (end - start) * share, flags))
             yield from gauge.close_profile(keep=int((end + _SAME_TICK) // FIVE_MINUTES))
+        if self.schedule.end < end + _SAME_TICK:
+            yield self._close_period(end, 0)
+            self.schedule.begin(end + _SAME_TICK)
 
     def _close_period(self, end: float, flags: int) -> Result:
         gauge, start, flags = self.gauge, self._start, self._flags | flags

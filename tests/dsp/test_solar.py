@@ -260,3 +260,20 @@ def test_a_rule_watches_what_has_its_field(keys, watched):
 def test_what_does_not_fit_is_named(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+def test_a_mode_set_before_an_inverter_s_first_period_applies_to_it():
+    samples, meter = plant(times(1)), engine(start=START + 0.24)
+    results = meter.feed(samples[:, :5])
+    meter.set_mode("MO02")
+    first = of(results + run(meter, samples[:, 5:]), "yield")[0]
+    assert (first.start - START, first.end - START) == pytest.approx((0.265, 0.5), abs=1e-6)
+    assert first["mode"] == "MO02"
+
+
+@pytest.mark.parametrize("beyond", [0.2, 0.7, 1.2])
+def test_samples_may_end_within_a_sample_of_a_tick(beyond):
+    meter = engine(None, DC_ONLY, start=START + beyond / RATE)
+    found = of(run(meter, np.outer([600, 6, 0], np.ones(RATE))), "dc")
+    assert found[0].end == START + 1
+    assert found[-1]["energy_forward"] == pytest.approx(1, abs=1 / RATE)
