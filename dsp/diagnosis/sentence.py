@@ -41,7 +41,9 @@ def _what(event: Result, nominal: float) -> str:
 def _then(found: Mapping[str, Any], curve: RideThrough | None) -> str:
     tripped, verdict, exports = found["tripped"], found["ride_through"], (found["p_before"] or 0) < 0
     if tripped is None:
-        did = "" if found["p_before"] is None else "Whether the site tripped is unclear"
+        # A step that raises the export is a start, which leaves no question of a trip.
+        starts = found["kind"] == "current" and (found["p_after"] or 0) < 2 * min(found["p_before"] or 0, 0)
+        did = "" if found["p_before"] is None or starts else "Whether the site tripped is unclear"
     elif exports:
         did = "The plant tripped" if tripped else "The plant stayed on"
     else:

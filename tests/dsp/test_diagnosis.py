@@ -189,6 +189,11 @@ def test_a_trip_that_the_frequency_or_a_jump_may_have_caused_is_not_held_against
     assert not any("though" in each["detail"] for each in found)
 
 
+def test_a_plant_that_starts_is_not_suspected_of_a_trip():
+    found = diagnosis(scripted([(0, 1)], [(0, 0), (1.5, 1)]), "current", triggers=True)
+    assert found["detail"] == "Step of current to 100 A, from the site."
+
+
 def test_a_pause_under_a_cloud_is_no_trip():
     signals = scripted(DIP, lambda t: np.interp(t, [1.5, 2.5], [1, 0.15]) * ((t < 1.5) | (t > 1.8)))
     assert diagnosis(signals)["tripped"] is None
