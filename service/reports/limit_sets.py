@@ -258,7 +258,7 @@ class LimitSet(Section):
 
     @model_validator(mode="after")
     def _has_limits(self) -> Self:
-        if self.extends not in (None, *built_in()):
+        if self.extends is not None and self.extends.lower() not in built_in():
             raise ValueError(f"extends should be one of {', '.join(built_in())}")
         if not self.table and not self.extends:
             raise ValueError("table is missing")

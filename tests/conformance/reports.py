@@ -47,9 +47,10 @@ def check(seed):
         faults += [wrong_voltage, wrong_voltage, cycling_voltage, cycling_voltage, wrong_frequency, flicker]
         faults += [poor_power_factor] * limits.startswith("prodist")
     fault, events = rng.choice(faults), rng.random() < 0.6
-    for slot in rng.sample(range(COUNT), rng.choice([0, 0, 12])):
-        grid.vary(600 * slot + 200, 0.1, 0.5)
     stretch, own_ways = fault(rng, grid, limits)
+    # Elsewhere, since dips in a stretch that only just fails would leave it undecided.
+    for slot in rng.sample(sorted(set(range(COUNT)) - set(stretch)), rng.choice([0, 0, 12])):
+        grid.vary(600 * slot + 200, 0.1, 0.5)
 
     def judged():
         return report_of(grid.records(events), limits, voltage, group="A", **CURRENTS)

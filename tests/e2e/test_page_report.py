@@ -3,8 +3,8 @@
 import json
 import urllib.error
 import urllib.request
+from concurrent.futures import ThreadPoolExecutor
 
-import pytest
 from playwright.sync_api import expect
 
 from tests.support.browser import Tab, chromium
@@ -18,11 +18,14 @@ sample_rate = 4000
 """
 
 
-def ask(url):
-    for _ in range(12):
-        with urllib.request.urlopen(url) as response:
-            if response.status != 202:
-                return
+def refusal(url):
+    try:
+        for _ in range(12):
+            urllib.request.urlopen(url).close()
+    except urllib.error.HTTPError as response:
+        with response:
+            return response.code, json.load(response)["error"]
+    return None
 
 
 def test_the_page_downloads_a_week(start_meter, tmp_path):
@@ -49,13 +52,13 @@ def test_the_page_downloads_a_week(start_meter, tmp_path):
     ):
         assert words in text
 
-    for query, reason in (
-        ("week=2026-03-02&limits=own", "limits must be one of en50160"),
-        ("week=soon&limits=ons", "week must be the date"),
-        ("week=2025-03-02&limits=ons", "no 10-minute records from 2025-03-02T00:00:00-03:00"),
-    ):
-        with pytest.raises(urllib.error.HTTPError) as refusal:
-            ask(f"{meter.url.rstrip('/')}/api/circuits/main/report?{query}")
-        with refusal.value as response:
-            assert response.code == 400
-            assert reason in json.load(response)["error"]
+    route = f"{meter.url.rstrip('/')}/api/circuits/main/report"
+    assert refusal(f"{route}?week=2026-03-02&limits=own")[1].startswith("limits must be one of en50160")
+    assert refusal(f"{route}?week=soon&limits=ons")[1].startswith("week must be the date")
+    with ThreadPoolExecutor(2) as pool:
+        empty, busy = sorted(
+            pool.map(refusal, [f"{route}?week=2025-03-02&limits={x}" for x in ("ons", "prodist")])
+        )
+    assert busy == (503, "the meter is making another report")
+    assert empty[0] == 400
+    assert "no 10-minute records from 2025-03-02T00:00:00-03:00" in empty[1]

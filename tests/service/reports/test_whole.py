@@ -120,7 +120,7 @@ def test_compensation_is_nothing_within_the_limits_and_unknown_without_data():
 @pytest.mark.parametrize("volts", [800, 220])
 def test_a_limit_file_adds_bands_or_replaces_them(own, volts):
     bands = "voltage_bands = { adequate = [0.98, 1.02], critical = [0.9, 1.06], per_unit = true }"
-    path = own(f"{OWN}[[table]]\nnominal_voltage = {volts}\n{bands}")
+    path = own(OWN.replace("prodist", "PRODIST") + f"[[table]]\nnominal_voltage = {volts}\n{bands}")
     report = report_of(week(1, volts, "3p3w", v_ab=[0.97 * volts]), path, volts, min_values=1)
     assert failed(report) == {("drp", "ab")}
     assert (check(report, "dtt", "ab").limit, report.compensation.percent) == (10, 291)
