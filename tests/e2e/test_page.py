@@ -237,7 +237,7 @@ def check_phone(phone, mqtt):
                 _, shown = compare(phone, mqtt, f"{circuit}/power", point=",")
                 assert ("p" in shown, "v_c" in shown) == (circuit != "bus", circuit in ("main", "delta"))
             else:
-                page.locator(".canvas text, .event, [data-field]").first.wait_for()
+                page.locator(".canvas text, .event, [data-field], [name=week]").first.wait_for()
             assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"], (circuit, view)
             assert not re.search("undefined|NaN|null|false", page.inner_text("body")), (circuit, view)
     assert phone.errors == []
