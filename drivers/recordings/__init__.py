@@ -32,6 +32,10 @@ def open_recording(
             raise SourceError(f"{path}: a folder, pipe or device, not a file. Name the recording itself.")
         with path.open("rb") as file:
             head = file.read(4096)
+        if path.suffix.lower() == ".dat":
+            from drivers.recordings.comtrade.files import check_not_alone
+
+            check_not_alone(path, head, rate)
         with reporting_to(on_progress):
             if head.startswith(PQDIF):
                 from drivers.recordings.pqdif.reader import PqdifRecording

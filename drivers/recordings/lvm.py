@@ -15,7 +15,8 @@ from drivers.recordings.decoding import decode, detect_encoding
 from drivers.recordings.progress import report_position
 from drivers.recordings.recording import MAX_CHANNELS, Recording, distinct_names
 from drivers.recordings.signatures import is_lvm
-from drivers.recordings.stamps import StampError, timeline_from_stamps
+from drivers.recordings.stamps import StampError
+from drivers.recordings.steps import WITNESSES, timeline_from_rows
 from drivers.recordings.text.numbers import EITHER, to_number
 from drivers.recordings.text.table import MAX_LINE, Chunk, Table, is_row, split
 from drivers.recordings.timeline import RowGrid, Run
@@ -135,12 +136,12 @@ class LvmRecording(Recording):
     def _find_timeline(self, first: Chunk, rate: float | None) -> RowGrid:
         if split(first.rows[0], self._table.delimiter)[self._clock]:
             try:
-                timeline = timeline_from_stamps(self._stamps(), rate)
+                timeline = timeline_from_rows(self._stamps, self._witnesses, rate)
             except StampError as error:
                 if rate is None:
                     raise SourceError(
                         f"{self.path}: in the column X_Value, {error}. "
-                        "Give --rate to take the rows as evenly spaced."
+                        "Give --rate if the rows are evenly spaced."
                     ) from None
                 self.note(f"The rows are taken as evenly spaced, although {error}.")
                 return self._evenly(rate)
@@ -161,6 +162,9 @@ class LvmRecording(Recording):
                 f"{self.path}: neither X_Value nor Delta_X gives the rate. Give it with --rate."
             )
         return self._from_headers(rate)
+
+    def _witnesses(self) -> Iterator[Samples]:
+        return (chunk.numbers(self._columns[:WITNESSES]) for _, chunk in self._segments())
 
     def _evenly(self, rate: float) -> RowGrid:
         return RowGrid(rate, [Run.on_grid(0, sum(len(chunk.rows) for _, chunk in self._segments()) - 1, 0)])

@@ -8,6 +8,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import ClassVar
 
+import numpy as np
+
 from drivers.source import Block, SourceError, StreamInfo
 
 MAX_CHANNELS = 10_000
@@ -37,10 +39,15 @@ class Recording(ABC):
 
     def blocks(self, channels: Sequence[int]) -> Iterator[Block]:
         """The samples of `channels` (positions in `info.channels`), in that order, from the start."""
+        empty = dict(enumerate(channels))
         try:
-            yield from self._blocks(list(channels))
+            for block in self._blocks(list(channels)):
+                empty = {row: each for row, each in empty.items() if np.isnan(block.samples[row]).all()}
+                yield block
         except OSError as error:
             raise unreadable(self.path, error) from error
+        for channel in empty.values():
+            self.note(f"The channel {self.info.channels[channel].name!r} is empty: it has no values at all.")
 
     @abstractmethod
     def _blocks(self, channels: list[int]) -> Iterator[Block]: ...

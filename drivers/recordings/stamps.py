@@ -16,7 +16,7 @@ _KEPT = 1 << 16  # stamps that the fit keeps, spread over the whole file
 _COARSE_CLOCK_SHARE = (
     0.75  # with this share of repeats, the stamps are a clock that ticks far slower than the samples
 )
-_JUMP = 1.6  # a step this many times the usual one is a gap
+JUMP = 1.6  # a step this many times the usual one is a gap
 
 
 class StampError(Exception):
@@ -25,6 +25,10 @@ class StampError(Exception):
     def __init__(self, cause: str, row: int | None = None) -> None:
         super().__init__(cause)
         self.row = row
+
+
+class RateChanges(StampError):
+    """Stamps in good order that no one rate fits."""
 
 
 def timeline_from_stamps(chunks: Iterable[Samples], rate: float | None = None) -> RowGrid:
@@ -63,9 +67,21 @@ def timeline_from_stamps(chunks: Iterable[Samples], rate: float | None = None) -
     notes = []
     if rate is not None and abs(rate / found - 1) > 1e-4:
         notes.append(f"The time stamps give {found:.7g} Hz; {rate:.7g} Hz is used, as asked.")
+    elif rate is not None and not is_coarse and np.abs(residual).max() > max(2 * noise, step / 2):
+        notes.append(f"The time stamps show a rate that varies; {rate:.7g} Hz is used throughout, as asked.")
     elif noise > 0.9 * step:
         notes.append("The time stamps are too coarse to show a single missing row; the rate is their mean.")
     return RowGrid(rate or found, runs, start, tuple(notes))
+
+
+def check_order(times: Samples, row: int) -> None:
+    """`row` is that of the first stamp."""
+    for cause, bad in (
+        ("is missing", ~np.isfinite(times)),
+        ("goes back", np.append(False, np.diff(times) < 0)),
+    ):
+        if bad.any():
+            raise StampError(f"the time {cause}", row + int(bad.argmax()))
 
 
 def _centred(values: Samples, run: NDArray[np.intp]) -> Samples:
@@ -111,9 +127,7 @@ def _survey(chunks: Iterable[Samples], rate: float | None) -> tuple[Samples, Sam
         if len(times) < 2:
             raise StampError("a single row is too short to measure")
         steps = np.diff(times)
-        for cause, bad in ("is missing", ~np.isfinite(times)), ("goes back", np.append(False, steps < 0)):
-            if bad.any():
-                raise StampError(f"the time {cause}", row + int(bad.argmax()))
+        check_order(times, row)
         if not steps.any():
             raise StampError("the time stands still", row + 1)
         usual = _usual_step(steps, usual)
@@ -157,9 +171,9 @@ def _longest_step(steps: Samples, usual: float, row: int, rate: float | None) ->
         ticks = steps[1:][(steps[:-1] == 0) & (steps[1:] > 0)]
         if len(repeats) < 3 or not len(ticks):
             raise StampError("the time repeats", row + int(repeats[0]) + 1)
-        return _JUMP * max(usual, float(np.quantile(ticks, 0.9, method="lower")))
+        return JUMP * max(usual, float(np.quantile(ticks, 0.9, method="lower")))
     # 960 Hz stamped in milliseconds steps by 1, and at even intervals by 2. Lost rows are irregular.
-    doubles = np.flatnonzero((steps > _JUMP * usual) & (steps < 2.4 * usual))
+    doubles = np.flatnonzero((steps > JUMP * usual) & (steps < 2.4 * usual))
     if len(doubles) > 3:
         tick = float(np.median(steps[doubles])) / 2
         is_digit = any(abs(power - round(power)) < 1e-3 for power in (math.log10(tick), math.log2(tick)))
@@ -167,7 +181,7 @@ def _longest_step(steps: Samples, usual: float, row: int, rate: float | None) ->
         is_even = np.mean(np.abs(beat - np.median(beat)) <= 2) > 0.8
         if is_digit and is_even and (rate is None or abs(rate * tick - 1) > 1e-4):
             return 2.5 * tick
-    return _JUMP * usual
+    return JUMP * usual
 
 
 def _simplest_rate(x: Samples, y: Samples, step: float, precision: float) -> float:
@@ -194,7 +208,7 @@ def _check_rates(rows: Samples, times: Samples, step: float, slack: float) -> No
     expected = np.diff(rows[marks]) * step
     off = np.abs(np.diff(times[marks]) - expected) > (NEARBY - 1) * expected + slack
     if off.any():
-        raise StampError("the sample rate changes by more than 10 %", int(rows[marks[off.argmax()]]))
+        raise RateChanges("the sample rate changes by more than 10 %", int(rows[marks[off.argmax()]]))
 
 
 def _wandering(rows: Samples, times: Samples, step: float, noise: float) -> Run:

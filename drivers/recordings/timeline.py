@@ -50,16 +50,19 @@ class RowGrid:
     def describe(self) -> list[str]:
         """What the user should know about it."""
         notes = list(self.notes)
-        if not all(run.uniform for run in self.runs):
+        if self._is_interpolated():
             notes.append(f"The sample rate varies, so the samples are interpolated to {self.rate:.7g} Hz.")
         if len(self.runs) > 1:
             first = (self.runs[0].positions[-1] + 1) / self.rate
             notes.append(f"Gaps in the recording: {len(self.runs) - 1}, the first after {first:.6g} s.")
         return notes
 
+    def _is_interpolated(self) -> bool:
+        return not all(run.uniform for run in self.runs)
+
     def place(self, chunks: Iterable[Samples]) -> Iterator[Block]:
         """Turn consecutive rows, shaped (channels, n), into blocks. Rows outside the runs are left out."""
-        rows = _Rows(iter(chunks))
+        rows = Rows(iter(chunks))
         free = 0
         for run in self.runs:
             for block in _copy(run, rows) if run.uniform else _interpolate(run, rows):
@@ -69,7 +72,7 @@ class RowGrid:
                     free = block.index + block.samples.shape[1]
 
 
-class _Rows:
+class Rows:
     """A window that moves forward over a stream of rows."""
 
     def __init__(self, chunks: Iterator[Samples]) -> None:
@@ -97,7 +100,7 @@ class _Rows:
             self._first += drop
 
 
-def _copy(run: Run, rows: _Rows) -> Iterator[Block]:
+def _copy(run: Run, rows: Rows) -> Iterator[Block]:
     row = first = int(run.rows[0])
     stop = int(run.rows[-1]) + 1
     while row < stop:
@@ -106,7 +109,7 @@ def _copy(run: Run, rows: _Rows) -> Iterator[Block]:
         row += samples.shape[1]
 
 
-def _interpolate(run: Run, rows: _Rows) -> Iterator[Block]:
+def _interpolate(run: Run, rows: Rows) -> Iterator[Block]:
     first, stop = int(run.rows[0]), int(run.rows[-1]) + 1
     end = math.floor(run.positions[-1]) + 1
     for index in range(math.ceil(run.positions[0]), end, _BATCH):

@@ -7,18 +7,27 @@ import unicodedata
 
 _PREFIXES = {"": 1.0, "k": 1e3, "kilo": 1e3, "к": 1e3, "m": 1e-3, "milli": 1e-3, "mili": 1e-3, "м": 1e-3}
 _PREFIXES |= {"u": 1e-6, "μ": 1e-6, "micro": 1e-6, "n": 1e-9, "nano": 1e-9}
+_PREFIXES |= {"千": 1e3, "毫": 1e-3, "кило": 1e3}
 _LONG_TIMES = {"min": 60.0, "minutes": 60.0, "h": 3600.0, "hours": 3600.0}
 _SPELLINGS = {
-    "V": r"v|volts?|в",
-    "A": r"a|amps?|amp[eè]res?|а",
+    "V": r"v|volts?|в|вольт|伏特?",
+    "A": r"a|amps?|amp[eè]res?|а|ампер|安培?",
     "s": r"s|secs?|seconds?|seg|segundos?|sekunden?|с",
 }
+_OTHER_UNIT = re.compile(
+    r"(?i)(?<![^\W_])(p\.? ?u\b\.?|per[ _-]unit|о\.е\.?|counts|lsb|digits)(?![^\W_])|(%)"
+    r"|\[(?![abcnrst]{1,2}\]|l?\d)([^\[\]]+)\]$"
+    r"|\((\w{1,2}[vв]|[^\Wiuvc]{1,2}[aа]|[km]?[va] ?rms|\w+/\w+)\)$"
+)
 
 
 def base_unit(text: str) -> tuple[str, float]:
     """`V`, `A` or `s`, and the factor that converts to it. Any other unit comes back as it is, with 1."""
     written = unicodedata.normalize("NFKC", text).strip().strip("()[]").strip()
-    if written == "MV":
+    # A few Cyrillic letters are too few to tell a file's code page by.
+    if re.fullmatch("[êÊìÌ]?[ÂÀ]", written):
+        written = written.encode("cp1252").decode("cp1251")
+    if written in ("MV", "МВ"):
         return "V", 1e6
     if written in _LONG_TIMES:
         return "s", _LONG_TIMES[written]
@@ -29,6 +38,22 @@ def base_unit(text: str) -> tuple[str, float]:
         if match:
             return unit, _PREFIXES[match[1]]
     return written, 1.0
+
+
+def unit_pair(text: str) -> tuple[str, float, float] | None:
+    """For two units, as in `V/kV`: the base unit, the secondary's factor and the primary's."""
+    sides = [base_unit(side) for side in text.split("/")]
+    if len(sides) != 2 or sides[0][0] != sides[1][0] or sides[0][0] not in ("V", "A"):
+        return None
+    return sides[0][0], min(sides[0][1], sides[1][1]), max(sides[0][1], sides[1][1])
+
+
+def unknown_unit(name: str, unit: str) -> str:
+    """The unit that a channel has, or that its name shows, if that is not volts or amperes."""
+    if unit:
+        return "" if unit in ("V", "A") else unit
+    found = _OTHER_UNIT.search(name)
+    return found[found.lastindex or 0] if found else ""
 
 
 def unit_in_name(name: str) -> tuple[str, float]:

@@ -63,7 +63,10 @@ class Analysis:
         self._notes_told = 0
         self._tell_notes()
         _check_measurable(self.recording)
-        self.plan, self._columns = plan_recording(self.recording, config, roles, IN_OPTIONS)
+        try:
+            self.plan, self._columns = plan_recording(self.recording, config, roles, IN_OPTIONS)
+        finally:
+            self._tell_notes()  # an empty channel may be why there is no plan
         info = self.recording.info
         self.info = StreamInfo(info.rate, tuple(info.channels[column] for column in self._columns))
         """The stream that `blocks` gives."""

@@ -14,6 +14,7 @@ from drivers.recordings.text.reader import UnknownRate
 from drivers.source import Channel, SourceError
 from dsp.circuit import wiring_for
 from service.errors import InputError
+from service.recordings.doubts import magnitudes, unit_notes
 from service.recordings.plan import distinct
 from service.recordings.roles import ALL_ROLES, IN_OPTIONS, find_roles
 
@@ -35,6 +36,7 @@ def inspect_recording(
         recording, doubt = open_recording(path, 1.0), str(error)
     channels = distinct(recording.info.channels)
     rms, faults = _levels(recording, lambda done: on_progress((1 + done) / 2))
+    guess, remarks = _guess(recording, channels)
     notes = [doubt] if doubt else [*recording.notes, recording.needs_gains]
     return {
         "format": recording.format,
@@ -47,8 +49,8 @@ def inspect_recording(
             {"name": each.name, "unit": each.unit or None, "phase": each.phase or None, "rms": level}
             for each, level in zip(channels, rms, strict=True)
         ],
-        **_guess(channels),
-        "notes": [*filter(None, notes), *faults],
+        **guess,
+        "notes": [*filter(None, notes), *remarks, *faults],
         **(_observations(path, recording.observation) if recording.observation else {}),
     }
 
@@ -57,12 +59,19 @@ def _observations(path: Path, chosen: int | None) -> dict[str, Any]:
     return {"observation": chosen, "observations": list_observations(path)}
 
 
-def _guess(channels: Sequence[Channel]) -> dict[str, Any]:
+def _guess(recording: Recording, channels: Sequence[Channel]) -> tuple[dict[str, Any], list[str]]:
+    """The roles that `analyze` would find, and its notes on them."""
     try:
         roles = find_roles(channels, {}, ALL_ROLES, IN_OPTIONS)
     except InputError as error:
-        return {"roles": {}, "wiring": None, "doubt": str(error)}
-    return {"roles": roles, "wiring": wiring_for(roles), "doubt": None}
+        return {"roles": {}, "wiring": None, "doubt": str(error)}, []
+    try:
+        dropped = magnitudes(recording, [channel.name for channel in channels], roles)
+    except SourceError:
+        dropped = {}  # the levels name the spoilt value
+    roles = {role: name for role, name in roles.items() if role not in dropped}
+    notes = [*dropped.values(), *unit_notes(c for c in channels if c.name in roles.values())]
+    return {"roles": roles, "wiring": wiring_for(roles), "doubt": None}, notes
 
 
 def _levels(

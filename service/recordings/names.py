@@ -5,7 +5,8 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import combinations
 
 from drivers.source import Channel
 from service.metering.channels import plain
@@ -24,6 +25,9 @@ class ChannelMeaning:
     def role(self) -> str:
         return self.quantity + self.terminal
 
+
+LABELLED = "(labelled)"
+"""The family of channels whose phase is known only from their label."""
 
 _UNITS = {
     "v": "v",
@@ -74,20 +78,39 @@ def meanings(channels: Sequence[Channel]) -> dict[str, ChannelMeaning]:
         if _NOT_A_WAVEFORM.search(name) or _RESIDUAL.search(name) or (unit and unit not in _UNITS):
             continue
         quantity = _UNITS.get(unit, "")
+        declared = _declared_terminal(channel)
         if meaning := _from_name(name, quantity):
-            found[channel.name] = meaning
+            # A line voltage is often labelled with one of its two phases.
+            agrees = not declared or set(declared) <= set(meaning.terminal)
+            found[channel.name] = meaning if agrees else replace(meaning, terminal=declared, family=LABELLED)
             continue
         if not quantity and (bare := _BARE.search(unnumbered(name))):
             quantity = _quantity(bare["quantity"] or bare["letter"])
-        label = re.fullmatch(rf"[vui]?{_PHASE}{_TERMINAL}", plain(channel.phase))
-        # Some relays put the number of the input where the phase belongs.
-        if quantity and label and not channel.phase.strip().isdigit():
-            found[channel.name] = ChannelMeaning(quantity, _terminal(label["terminal"]), "(labelled)")
+        if quantity and declared:
+            found[channel.name] = ChannelMeaning(quantity, declared, LABELLED)
             continue
         if quantity:
             found[channel.name] = ChannelMeaning(quantity)
         phaseless.append((channel, unnumbered(name), quantity))
     return found | _three_phase_sets(phaseless)
+
+
+def is_sibling(name: str, terminal: str, other: str, other_terminal: str) -> bool:
+    """Whether two names differ only in their phases' letters, as `VAY` and `VBY` do."""
+    name, other = unnumbered(plain(name)), unnumbered(plain(other))
+    if len(name) != len(other) or name == other:
+        return False
+    differences = {pair for pair in zip(name, other, strict=True) if pair[0] != pair[1]}
+    return any(
+        differences <= set(zip(terminal.translate(letters), other_terminal.translate(letters), strict=False))
+        for letters in (str.maketrans("abc", "abc"), str.maketrans("abc", "rst"))
+    )
+
+
+def _declared_terminal(channel: Channel) -> str:
+    label = re.fullmatch(rf"[vui]?{_PHASE}{_TERMINAL}", plain(channel.phase))
+    # Some relays put the number of the input where the phase belongs.
+    return _terminal(label["terminal"]) if label and not channel.phase.strip().isdigit() else ""
 
 
 def _from_name(name: str, quantity: str) -> ChannelMeaning | None:
@@ -106,15 +129,19 @@ def _from_name(name: str, quantity: str) -> ChannelMeaning | None:
 
 
 def _three_phase_sets(channels: Sequence[tuple[Channel, str, str]]) -> dict[str, ChannelMeaning]:
-    """Names that differ in one letter only, A B C or R S T: `VGERA`, `VGERB`, `VGERC`."""
+    """Names that differ in one letter only, A B C or R S T: `VGERA`, `VGERB`, `VGERC`.
+
+    A branch that is named after its two nodes has the letter twice: `BUSA-LN1A`.
+    """
     families: dict[tuple[str, str, str], list[tuple[str, str]]] = defaultdict(list)
     for channel, name, known in channels:
         quantity = known or (_quantity(name[0]) if name.startswith(("v", "u", "i")) else "")
-        for place, letter in enumerate(name if quantity else ""):
-            for alphabet in ("abc", "rst"):
-                if letter in alphabet:
-                    family = f"{name[:place]}*{name[place + 1 :]}"
-                    families[quantity, family, alphabet].append(("abc"[alphabet.index(letter)], channel.name))
+        for alphabet in ("abc", "rst") if quantity else ():
+            for terminal, letter in zip("abc", alphabet, strict=True):
+                places = [place for place, each in enumerate(name) if each == letter]
+                for chosen in (*combinations(places[-6:], 2), *combinations(places, 1)):
+                    family = "".join("*" if place in chosen else each for place, each in enumerate(name))
+                    families[quantity, family, alphabet].append((terminal, channel.name))
     return {
         name: ChannelMeaning(quantity, terminal, family)
         for (quantity, family, _), members in families.items()

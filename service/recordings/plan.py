@@ -30,6 +30,7 @@ from service.metering.plan import (
 )
 from service.metering.quality import configured_quality
 from service.metering.solar import make_solar, solar_channels
+from service.recordings.doubts import magnitudes, unit_notes
 from service.recordings.names import meanings
 from service.recordings.roles import ALL_ROLES, CURRENTS, SettingHints, find_roles
 
@@ -57,13 +58,16 @@ def map_channels(
     taken = channels_of({name: solar[name] for name in config.strings})
     others = [channel for channel in channels if channel.name not in taken]
     roles = {
-        name: _roles(name, circuit, channels if circuit.channels else others, given, hints)
+        name: _roles(name, circuit, recording, channels if circuit.channels else others, given, hints)
         for name, circuit in config.circuits.items()
     }
     rows = channels_of({**roles, **solar})
     scaled = {name for name, each in calibration.items() if each.ratio or "gain" in each.model_fields_set}
     if recording.needs_gains and (unscaled := [channel for channel in rows if channel not in scaled]):
         log.warning("%s With no gain: %s", recording.needs_gains, listed(unscaled))
+    unscaled_phases = {channel for found in roles.values() for channel in found.values()} - scaled
+    for note in unit_notes(channel for channel in channels if channel.name in unscaled_phases):
+        log.warning("%s", note)
     return ChannelMap(names, roles, rows, calibration)
 
 
@@ -87,7 +91,9 @@ def plan_recording(
             circuit,
         )
         if not settings.nominal_voltage:
-            circuit = replace(circuit, nominal_voltage=_nominal_voltage(supply, voltages, hints))
+            has_frequency = config.meter.nominal_frequency or recording.line_frequency
+            remedy = hints.voltage if has_frequency else f"{hints.voltage} and {hints.frequency}"
+            circuit = replace(circuit, nominal_voltage=_nominal_voltage(supply, voltages, remedy))
         circuits.append(circuit)
         supplies.append(supply)
 
@@ -112,6 +118,7 @@ def distinct(channels: Sequence[Channel]) -> list[Channel]:
 def _roles(
     name: str,
     config: CircuitConfig,
+    recording: Recording,
     channels: Sequence[Channel],
     given: Mapping[str, str],
     hints: SettingHints,
@@ -125,6 +132,11 @@ def _roles(
         roles = {role: given[role] for role in ALL_ROLES if given.get(role)}
     else:
         roles = find_roles(channels, given, ROLES[config.wiring] if config.wiring else ALL_ROLES, hints)
+        in_file = [channel.name for channel in distinct(recording.info.channels)]
+        for role, note in magnitudes(recording, in_file, roles).items():
+            log.warning("%s: %s%s", name, note, " It is used, as asked." if role in given else "")
+            if role not in given:
+                del roles[role]
     if found := {role: channel for role, channel in roles.items() if role not in given}:
         log.info("%s: found %s", name, describe_roles(found))
 
@@ -185,11 +197,11 @@ def too_short(samples: int, rate: float) -> InputError:
     )
 
 
-def _nominal_voltage(supply: _CircuitVoltages, channels: Sequence[str], hints: SettingHints) -> float:
+def _nominal_voltage(supply: _CircuitVoltages, channels: Sequence[str], remedy: str) -> float:
     if supply.healthy_start is None:
         raise InputError(
             f"no 50 or 60 Hz voltage on {listed(channels)}, sampled at {supply.recording.info.rate:g} Hz. "
-            f"Check the channels and the rate or, if the supply was off, give {hints.voltage}"
+            f"Check the channels and the rate or, if the supply was off, give {remedy}"
         )
     rms = supply.healthy_start.rms
     between_lines = supply.circuit.wiring == "3p3w"

@@ -21,6 +21,7 @@ from dsp.studies.framing import WINDOW_SECONDS, Frame, Framer, strongest_mains
 from dsp.studies.grouping import Comparison
 from service.errors import InputError
 from service.metering.channels import channel_named, listed, plain, quoted
+from service.recordings.doubts import unit_notes
 from service.recordings.names import meanings, unnumbered
 from service.recordings.plan import stretches
 from service.studies.inputs import no_window
@@ -98,7 +99,7 @@ def study_recording(
         flags |= frame.flags
         flagged += bool(frame.flags)
         all_nominal &= frame.nominal
-    for note in filter(None, [*recording.notes, recording.needs_gains]):
+    for note in filter(None, [*recording.notes, recording.needs_gains, *unit_notes([channels[signal]])]):
         log.warning("%s", note)
     if first is None:
         if left_out:

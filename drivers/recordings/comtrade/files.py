@@ -28,8 +28,24 @@ def is_comtrade(path: Path, head: bytes) -> bool:
         return True
     if path.suffix.lower() in (".dat", ".hdr", ".inf"):
         return _sibling(path, ".cfg") is not None
-    counts = re.match(r"(?i)[^\n]*\n\s*\d+ *, *\d+ *A *, *\d+ *D", text)
+    counts = re.match(r"(?i)[^\n]*\n\s*\d+ *[A-Z]{0,2} *, *\d+ *A *, *\d+ *D", text)
     return bool(counts) or path.suffix.lower() in (".cfg", ".cff")
+
+
+def check_not_alone(path: Path, head: bytes, rate: float | None) -> None:
+    """Refuse COMTRADE data with no configuration. With a rate, rows of text can be read as any table is."""
+    if path.suffix.lower() != ".dat" or _sibling(path, ".cfg"):
+        return
+    lines = [line for line in decode(head).split("\n")[:-1] if line.strip()]
+    rows = [re.match(r" *(\d{1,10}) *, *(\d{0,13}) *,", line) for line in lines]
+    numbers, stamps = ([int(row[column] or 0) for row in rows if row] for column in (1, 2))
+    is_numbered = len(lines) > 2 and numbers in (list(range(n, n + len(lines))) for n in (0, 1))
+    is_binary = head[:4] in (b"\0\0\0\0", b"\1\0\0\0")
+    if is_binary or (is_numbered and stamps == sorted(stamps) and rate is None):
+        raise SourceError(
+            f"{path}: these are COMTRADE data, and their configuration, {path.stem}.cfg, is missing. "
+            "Put it in the same folder."
+        )
 
 
 def locate(path: Path) -> tuple[Header, DataPart]:

@@ -10,13 +10,15 @@ from pathlib import Path
 
 from drivers.recordings.recording import MAX_CHANNELS
 from drivers.recordings.text.dates import DAY, epoch_day
-from drivers.recordings.units import base_unit
+from drivers.recordings.units import base_unit, unit_pair
 from drivers.source import SourceError
 
 SAMPLE_TYPES = {"BINARY": "<i2", "BINARY32": "<i4", "FLOAT32": "<f4"}
 MAX_RATES = 100_000
 MAX_RATE = 100e6
 MAX_SAMPLES = 9_999_999_999  # the ten digits that the format allows
+_MAX_SKEW = 0.1  # seconds
+_HIGHEST_PRIMARY = {"V": 1.5e6, "A": 1e5}
 _CLEAN = str.maketrans("\xa0\u202f", "  ", "\x1a\x00")
 
 
@@ -130,7 +132,7 @@ def parse_header(path: Path, text: str, first_line: int = 1) -> Header:
 
 def _counts(lines: _Lines) -> tuple[int, int]:
     text = ",".join(lines.take("the numbers of channels, such as 8,6A,2D", 2)).upper().replace(" ", "")
-    match = re.fullmatch(r"(\d{1,9}),(\d{1,9})A?(?:,(\d{1,9})D?)?,*", text)
+    match = re.fullmatch(r"(\d{1,9})[A-Z]{0,2},(\d{1,9})A?(?:,(\d{1,9})D?)?,*", text)
     if not match:
         raise lines.error(f"expected the numbers of channels, such as 8,6A,2D, found {text[:40]!r}")
     analogs, digitals = int(match[2]), int(match[3] or 0)
@@ -151,19 +153,31 @@ def _analog(lines: _Lines, number: int, notes: list[str]) -> Analog:
     cells += [""] * 6
     name = cells[1] or f"channel{number}"
     unit, factor = base_unit(cells[4])
+    primary_factor = factor
+    if pair := unit_pair(cells[4]):
+        unit, factor, primary_factor = pair
     if cells[12].upper().startswith("S"):
         primary, secondary = (lines.number(cell, "the transformer's ratio", 0) for cell in cells[10:12])
         if primary > 0 and secondary > 0:
+            # With two units, each side of the ratio is in its own, unless no transformer is that large.
+            if pair and primary * primary_factor <= _HIGHEST_PRIMARY[unit]:
+                factor = primary_factor
             factor *= primary / secondary
         elif unit in ("V", "A"):
             notes.append(f"{name} has secondary values and no ratio, so they stay secondary.")
+    else:
+        factor = primary_factor
+    skew = lines.number(cells[7], "the channel's skew", 0) / 1e6
+    if abs(skew) > _MAX_SKEW:
+        notes.append(f"{name} declares a skew of {skew:g} s, which no recorder has. It is taken as 0.")
+        skew = 0.0
     return Analog(
         name,
         cells[2],
         unit,
         factor * lines.number(cells[5], "the channel's multiplier"),
         factor * lines.number(cells[6], "the channel's offset", 0),
-        1e-6 * lines.number(cells[7], "the channel's skew", 0),
+        skew,
         lines.number(cells[8], "the channel's minimum", -math.inf),
         lines.number(cells[9], "the channel's maximum", math.inf),
         cells[3],

@@ -15,8 +15,10 @@ from drivers.recordings.comtrade.files import locate
 from drivers.recordings.comtrade.limits import FullScaleFinder
 from drivers.recordings.comtrade.rates import contradicting_rate, timeline_from_rates
 from drivers.recordings.recording import Recording, distinct_names
-from drivers.recordings.stamps import StampError, timeline_from_stamps
+from drivers.recordings.stamps import StampError
+from drivers.recordings.steps import WITNESSES, timeline_from_rows
 from drivers.recordings.timeline import RowGrid
+from drivers.recordings.uneven import UnevenGrid
 from drivers.source import Block, Channel, Samples, SourceError, StreamInfo
 
 
@@ -53,16 +55,35 @@ class ComtradeRecording(Recording):
             if declared and declared != [rate]:
                 self.note(f"The record declares {declared[0]:.7g} Hz; {rate:.7g} Hz is used, as asked.")
                 return replace(timeline_from_rates(header, self._survey()), rate=rate)
+            if not declared and (uneven := self._uneven_or_overruled(rate)):
+                return uneven
             header = replace(header, rates=[(rate, header.samples)])
         if header.rates:
             return timeline_from_rates(header, self._survey() if rate else self._checked(self._survey()))
         try:
-            return timeline_from_stamps(self._stamps())
+            return timeline_from_rows(self._stamps, self._witnesses, None)
         except StampError as error:
             where = "" if error.row is None else f", sample {error.row + 1}"
             raise SourceError(
-                f"{self._part.path}{where}: no sample rate is declared, and {error}. Give it with --rate."
+                f"{self._part.path}{where}: no sample rate is declared, and {error}. "
+                "If the samples are evenly spaced, give their rate with --rate."
             ) from None
+
+    def _uneven_or_overruled(self, rate: float) -> RowGrid | None:
+        """Exact, uneven stamps are followed whatever the rate. What others say against it gets a note."""
+        try:
+            stamped = timeline_from_rows(self._stamps, self._witnesses, rate)
+        except StampError as error:
+            self.note(f"The samples are taken as evenly spaced, although {error}.")
+            return None
+        if isinstance(stamped, UnevenGrid):
+            return stamped
+        self.notes += stamped.notes
+        return None
+
+    def _witnesses(self) -> Iterator[Samples]:
+        channels = list(range(len(self._header.analogs)))[:WITNESSES]
+        return read_values(self._header, self._part, channels, self.note)
 
     def _checked(self, chunks: Iterator[Samples]) -> Iterator[Samples]:
         """The same chunks, unless their stamps contradict the declared rate."""

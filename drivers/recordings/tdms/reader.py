@@ -11,7 +11,8 @@ from typing import BinaryIO
 import numpy as np
 
 from drivers.recordings.recording import Recording, distinct_names
-from drivers.recordings.stamps import StampError, timeline_from_stamps
+from drivers.recordings.stamps import StampError
+from drivers.recordings.steps import WITNESSES, timeline_from_rows
 from drivers.recordings.tdms.segments import ValuesByScaler, segments
 from drivers.recordings.tdms.tracks import EPOCH, TdmsChannel, survey
 from drivers.recordings.text.layout import TIME_NAME
@@ -29,7 +30,7 @@ class TdmsRecording(Recording):
     def __init__(self, path: Path, rate: float | None) -> None:
         super().__init__(path)
         with self._open() as file:
-            tracks, is_cut = survey(file, self.note)
+            tracks, is_cut = survey(file, self.note, rate)
         is_repeated = len({track.name for track in tracks}) < len(tracks)
         names = distinct_names([f"{t.group}/{t.name}" if is_repeated else t.name for t in tracks])
         self._names = dict(zip(tracks, names, strict=True))
@@ -48,10 +49,11 @@ class TdmsRecording(Recording):
             self.note(f"The file is cut off, as by a power failure. Its {self._rows} whole samples are read.")
         if self._rows < 1:
             raise SourceError(f"{path}: the file is cut off before every channel has a sample.")
+        self._epoch = 0.0
         self._timeline = self._find_timeline(tracks, lead, rate)
         self.notes += self._timeline.describe()
         self.info = StreamInfo(self._timeline.rate, tuple(map(self._channel, self._tracks)))
-        self.start += self._timeline.start
+        self.start = self._epoch + self._timeline.start
         self.length = self._timeline.length
         if self._left_out:
             self.note(self._describe_left_out())
@@ -117,14 +119,16 @@ class TdmsRecording(Recording):
         if clocks and not declared:
             name = self._names[clocks[0]]
             try:
-                timeline = timeline_from_stamps(self._stamps(clocks[0]), rate)
+                timeline = timeline_from_rows(
+                    lambda: self._stamps(clocks[0]), lambda: self._chunks(self._tracks[:WITNESSES]), rate
+                )
             except StampError as error:
                 if rate is None:
                     raise SourceError(
                         f"{self.path}: in the channel {name!r}, {error}. "
-                        "Give --rate to take the samples as evenly spaced."
+                        "Give --rate if the samples are evenly spaced."
                     ) from None
-                self.start = 0.0
+                self._epoch = 0.0
                 self.note(f"The samples are taken as evenly spaced, although {error}.")
             else:
                 if rate or timeline.rate >= _SLOWEST or clocks[0].is_moment or _unit(clocks[0])[0] == "s":
@@ -149,14 +153,14 @@ class TdmsRecording(Recording):
                 times = next(iter(raw.values()))
                 if origin is None:
                     origin = float(times["seconds"][0])
-                    self.start = origin + EPOCH if 1e8 < origin < 1e10 else 0.0
+                    self._epoch = origin + EPOCH if 1e8 < origin < 1e10 else 0.0
                 stamps = times["seconds"] - origin + times["fraction"] * 2.0**-64
             else:
                 with self._open():
                     stamps = clock.scale(raw) * (factor if unit == "s" else 1)
                 if origin is None:
                     origin = stamps[0]
-                    self.start = EPOCH if 3e9 < origin < 5e9 else 0.0  # LabVIEW's seconds, from 1999 on
+                    self._epoch = EPOCH if 3e9 < origin < 5e9 else 0.0  # LabVIEW's seconds, from 1999 on
                 if (np.abs(stamps) > 1e12).any():
                     raise StampError("the time leaps too far")
             yield stamps[:left]

@@ -38,6 +38,9 @@ class TdmsChannel:
     is_numeric: bool = False
     is_moment: bool = False
     scaling: Any = None
+    scale_terms: set[tuple[str, str]] = field(default_factory=set)
+    earlier_rate: float | None = None
+    """The first rate, if a later segment gives another."""
     fault: str = ""
     """Why it cannot be read."""
 
@@ -78,7 +81,7 @@ class TdmsChannel:
         return np.where(np.isfinite(scaled), scaled, np.nan)
 
 
-def survey(file: BinaryIO, note: Callable[[str], None]) -> tuple[list[TdmsChannel], bool]:
+def survey(file: BinaryIO, note: Callable[[str], None], rate: float | None) -> tuple[list[TdmsChannel], bool]:
     """The channels that hold values, and whether the file is cut off."""
     tracks: dict[str, TdmsChannel] = {}
     cuts: list[bool] = []
@@ -103,6 +106,7 @@ def survey(file: BinaryIO, note: Callable[[str], None]) -> tuple[list[TdmsChanne
     for track in channels:
         path = ObjectPath.from_string(track.path)
         track.group, track.name = path.group or "", (path.channel or "").strip() or "unnamed"
+        _settle_rate(track, rate, note)
         _find_scaling(track, [tracks.get(above, TdmsChannel("")) for above in (path.group_path(), "/")])
     return channels, bool(cuts)
 
@@ -111,7 +115,7 @@ def _update(track: TdmsChannel, properties: list[tuple[str, Any]], note: Callabl
     new = TdmsChannel("", properties={name: value for name, value in properties if name.startswith(_WANTED)})
     if track.length and track.rate:
         if new.rate and abs(new.properties["wf_increment"] / track.properties["wf_increment"] - 1) > 1e-6:
-            track.fault = "its rate changes"
+            track.earlier_rate = track.earlier_rate or track.rate
         if "wf_start_time" in new.properties and "wf_start_time" in track.properties:
             elapsed = new.start[0] - track.start[0] + new.start[1] - track.start[1]
             if min(abs(elapsed * track.rate), abs(elapsed * track.rate - track.length)) > 1:
@@ -119,7 +123,48 @@ def _update(track: TdmsChannel, properties: list[tuple[str, Any]], note: Callabl
             del new.properties["wf_start_time"]
         if "wf_start_offset" in track.properties:
             new.properties.pop("wf_start_offset", None)
+    terms = _scale_terms(new.properties)
+    if track.length and track.scale_terms and not terms <= track.scale_terms:
+        note("A scale changes partway through the file. The last one is applied to all samples.")
+    track.scale_terms |= terms
     track.properties.update(new.properties)
+
+
+def _scale_terms(properties: dict[str, Any]) -> set[tuple[str, str]]:
+    """What the scales say, whatever their numbers."""
+    return {
+        (name.partition("]")[2], str(value))
+        for name, value in properties.items()
+        if name.startswith("NI_Scale[")
+    }
+
+
+def _settle_rate(track: TdmsChannel, asked: float | None, note: Callable[[str], None]) -> None:
+    """A writer may correct its increment, or really change the rate. Only the user knows which."""
+    first, last = track.earlier_rate, track.rate
+    if not first or not last:
+        return
+    change = f"from {first:.7g} to {last:.7g} Hz"
+    if asked is None:
+        track.fault = (
+            f"its rate changes {change}; if the later holds for all samples, give --rate {last:.10g}"
+        )
+        return
+    note(f"The file's wf_increment changes {change}; the samples are taken as evenly spaced, as asked.")
+    if abs(asked / first - 1) < 1e-6:
+        track.properties["wf_increment"] *= last / first
+
+
+def _is_too_deep(scalings: list[Any]) -> bool:
+    """Only the last scale is applied, with those that feed it. They may form a loop."""
+    pending = [len(scalings) - 1]
+    for _ in range(_MAX_SCALES):
+        scaling = scalings[pending.pop()]
+        sources = (getattr(scaling, f"{side}input_source", None) for side in ("", "left_", "right_"))
+        pending += [source for source in sources if isinstance(source, int) and 0 <= source < len(scalings)]
+        if not pending:
+            return False
+    return True
 
 
 def _find_scaling(track: TdmsChannel, parents: list[TdmsChannel]) -> None:
@@ -128,11 +173,19 @@ def _find_scaling(track: TdmsChannel, parents: list[TdmsChannel]) -> None:
     for properties in levels:
         numbers = [name[9:].partition("]")[0] for name in properties if name.endswith("]_Scale_Type")]
         scales = int(properties.get("NI_Number_Of_Scales", max(map(int, numbers), default=-1) + 1))
-        if scales > _MAX_SCALES:
-            raise ValueError(f"it declares {scales} scales for a channel; the limit is {_MAX_SCALES}")
+        # Some writers add their scale again in each segment. Those of DAQmx have no properties.
+        if scales > len(numbers) + _MAX_SCALES:
+            raise ValueError(f"it declares {scales} scales for a channel, but describes {len(numbers)}")
         is_scaled |= scales > 0 and properties.get("NI_Scaling_Status") != "scaled"
     track.scaling = get_scaling(*levels)
     if is_scaled and not track.scaling:
-        track.fault = "its kind of scale is unknown"
+        kinds = {str(v)[:40] for each in levels for name, v in each.items() if name.endswith("]_Scale_Type")}
+        unknown = " and ".join(sorted(kinds - {"Linear", "Polynomial"})[:3])
+        track.fault = (
+            f"its scale, {unknown}, is of an unknown kind; "
+            "save the scaled values, as TDMS or CSV, from the program that wrote it"
+        )
+    elif track.scaling and _is_too_deep(track.scaling.scalings):
+        track.fault = f"it passes through more than {_MAX_SCALES} scales; save the scaled values instead"
     if not track.is_numeric:
         track.fault = "not real numbers"

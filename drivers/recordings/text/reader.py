@@ -12,6 +12,7 @@ import numpy as np
 from drivers.recordings.decoding import decode, detect_encoding
 from drivers.recordings.recording import Recording
 from drivers.recordings.stamps import StampError, timeline_from_stamps
+from drivers.recordings.steps import WITNESSES, BrokenUnevenTime, timeline_from_rows
 from drivers.recordings.text.axis import as_stored, is_counter, is_time, unit_from_signal
 from drivers.recordings.text.dates import DAY, Calendar
 from drivers.recordings.text.layout import TIME_NAME, Column, ColumnKind, find_layout
@@ -61,14 +62,12 @@ class TextRecording(Recording):
         if len(first.rows) == 1:
             raise SourceError(f"{path}: a single row is too short to measure.")
         if layout.sweep:
+            if rate and abs(rate / layout.sweep.rate - 1) > 1e-6:
+                self.note(f"The header gives {layout.sweep.rate:.7g} Hz; {rate:.7g} Hz is used, as asked.")
             self._origin, rate = layout.sweep.start, rate or layout.sweep.rate
         time = self._time_columns(first, layout.columns, rate)
         self._counter = None if time else _counter(first, layout.columns)
         self._columns = [c for c in layout.columns if c.is_signal and c not in (*time, self._counter)]
-        if relative := [c.name for c in self._columns if re.search(r"(?i)[(\[](p\.?u\.?|%)[)\]]", c.name)]:
-            self.note(
-                f"Columns such as {relative[0]!r} are not in volts or amperes: give them a calibration gain."
-            )
         if not self._columns:
             raise SourceError(f"{path}: the file has no column of samples besides the time.{self._words}")
         self._timeline = self._find_timeline([self._counter] if self._counter and rate else time, rate)
@@ -107,10 +106,15 @@ class TextRecording(Recording):
                 return self._fit(time, rate)
             except StampError as error:
                 line = "" if error.row is None else f", line {self._table.line_of(error.row)}"
+                if isinstance(error, BrokenUnevenTime):
+                    raise SourceError(
+                        f"{self.path}{line}: {error}, and its steps are uneven. Correct that line or, "
+                        "if another run of a simulation starts there, give each run a file of its own."
+                    ) from None
                 if rate is None:
                     raise UnknownRate(
                         f"{self.path}{line}: {error}. Correct the column {time[-1].name!r}, "
-                        "or give --rate to take the rows as evenly spaced."
+                        "or give --rate if the rows are evenly spaced."
                     ) from None
                 self.note(f"The rows are taken as evenly spaced, although {error}{line}.")
         if rate is None:
@@ -125,20 +129,20 @@ class TextRecording(Recording):
     def _fit(self, time: list[Column], rate: float | None) -> RowGrid:
         column = time[-1]
         if column.kind is ColumnKind.MOMENT:
-            calendar = Calendar(time[0].name)
-            timeline = timeline_from_stamps(self._moments(calendar, [c.position for c in time]), rate)
-            self._origin = calendar.origin
-            if calendar.doubt:
-                self.note(calendar.doubt)
-            return timeline
+            return timeline_from_rows(lambda: self._moments(time), self._witnesses, rate)
         if column is self._counter and rate:
             counts = (chunk.numbers([column.position])[0] for chunk in self._table.chunks())
             return replace(timeline_from_stamps((count / rate for count in counts), rate), start=0.0)
         unit, factor = (column.unit, column.factor) if column.unit else base_unit(column.name)
         if unit != "s":
             factor = self._unstated_time_unit(column)
-        stamps = (as_stored(chunk.numbers([column.position])[0]) * factor for chunk in self._table.chunks())
-        timeline = timeline_from_stamps(stamps, rate)
+        timeline = timeline_from_rows(
+            lambda: (
+                as_stored(chunk.numbers([column.position])[0]) * factor for chunk in self._table.chunks()
+            ),
+            self._witnesses,
+            rate,
+        )
         if unit != "s" and timeline.rate < _SLOWEST and rate is None:
             raise UnknownRate(
                 f"{self.path}: read as seconds, the column {column.name!r} gives {timeline.rate:.6g} Hz, "
@@ -161,7 +165,12 @@ class TextRecording(Recording):
             self.note(f"The column {column.name!r} is read in {unit}, which puts the signal at 50 or 60 Hz.")
         return base_unit(unit)[1]
 
-    def _moments(self, calendar: Calendar, positions: list[int]) -> Iterator[Samples]:
+    def _witnesses(self) -> Iterator[Samples]:
+        positions = [c.position for c in self._columns if c.kind is ColumnKind.NUMBER][:WITNESSES]
+        return (chunk.numbers(positions) for chunk in self._table.chunks())
+
+    def _moments(self, time: list[Column]) -> Iterator[Samples]:
+        calendar, positions = Calendar(time[0].name), [column.position for column in time]
         for chunk in self._table.chunks():
             cells = chunk.texts(positions)
             seconds = calendar.seconds(cells)
@@ -169,6 +178,9 @@ class TextRecording(Recording):
                 row = int(np.isnan(seconds).argmax())
                 raise chunk.error(row, f"{cells[row][:40]!r} is not a date and time")
             yield seconds
+        self._origin = calendar.origin
+        if calendar.doubt:
+            self.note(calendar.doubt)
 
 
 def _counter(first: Chunk, columns: list[Column]) -> Column | None:
