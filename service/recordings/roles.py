@@ -72,7 +72,7 @@ def find_roles(
         )
     currents = [name for name, m in meaning.items() if m.quantity == "i" and name not in roles.values()]
     if currents and not no_currents and not roles.keys() & CURRENTS:
-        phases = (
+        phases: Sequence[str] = (
             CURRENTS if roles.keys() & LINE_VOLTAGES else [f"i{r[1]}" for r in PHASE_VOLTAGES if r in roles]
         )
         if len(phases) == 3 and len(currents) == 2:
