@@ -211,7 +211,7 @@ def _sliding(case, **changes):
 def sliding_reference(case):
     voltage = glide((300, 1.0), (303, 0.95), (600, 0.95), (603, 0.87))
     dip = Disturbance(900, 900 + 5 / case.nominal_frequency, (0.5 / 0.87,) * 3)
-    yield "87", _sliding(case, seconds=903, base_period=10, voltage=voltage, disturbances=[dip], tick=1000)
+    yield "87", _sliding(case, seconds=903, base_period=10, voltage=voltage, disturbances=[dip], tick=400)
 
 
 @stimulus
