@@ -161,14 +161,14 @@ def check_events(tab):
     expect(tab.page.locator(".event", has_text=MARKUP)).to_have_count(1)
     assert tab.page.locator("main img, main b").count() == 0
     dip = tab.page.locator(".events > li", has_text="Dip on phase A").last
-    dip.get_by_role("button", name="Waveform").click()
+    dip.get_by_role("button", name="Details").click()
 
-    expect(dip.locator(".canvas .line")).to_have_count(6)
+    expect(dip.locator(".capture .canvas .line")).to_have_count(6)
     # The capture may have been asked for before it was written.
     tab.errors[:] = [error for error in tab.errors if "404" not in error]
     dip.get_by_role("button", name="B", exact=True).click()
     dip.get_by_role("button", name="16×").click()
-    expect(dip.locator(".canvas .line")).to_have_count(2)
+    expect(dip.locator(".capture .canvas .line")).to_have_count(2)
     with tab.page.expect_download() as download:
         dip.get_by_role("link", name="Download").click()
     with zipfile.ZipFile(download.value.path()) as archive:
@@ -177,13 +177,13 @@ def check_events(tab):
 
 def check_paging(tab):
     """In pages of one event, as the meter has had only a few."""
-    page, pattern = tab.page, "**/events?*"
+    page, pattern = tab.page, "**/stories?*"
     page.route(pattern, lambda route: route.continue_(url=route.request.url.replace("limit=25", "limit=1")))
     tab.open("events")
     expect(page.locator(".event")).to_have_count(1)
-    with page.expect_response("**/events?*before=*") as older:
+    with page.expect_response("**/stories?*before=*") as older:
         page.get_by_role("button", name="Older").click()
-    expect(page.locator(".event")).to_contain_text(older.value.json()["events"][0]["detail"])
+    expect(page.locator(".event")).to_contain_text(older.value.json()["stories"][0]["events"][0]["detail"])
     expect(page.locator(".events")).to_be_focused()
     page.get_by_role("button", name="Newer").click()
     expect(page.get_by_role("button", name="Newer")).to_be_hidden()

@@ -71,7 +71,7 @@ def check_capture(page, folder):
     row = page.locator(".events > li", has=page.locator("[aria-expanded=true]"))
     expect(row).to_contain_text("still being written")
     expect(row).to_contain_text("Captured at its end")
-    expect(button(row, "Waveform")).to_be_focused()
+    expect(button(row, "Details")).to_be_focused()
     capture = row.locator(".capture").first
     expect(capture).to_contain_text("Zoom in for every sample")
     button(capture, "16×").click()

@@ -32,6 +32,7 @@ from service.outputs.web import catalog, diagnoses, events, memory, solar, trend
 from service.outputs.web.context import WebContext
 from service.outputs.web.guard import Guard, answer, authorize
 from service.outputs.web.report import Reports
+from service.outputs.web.stories import Stories
 from service.outputs.web.stream import EventStream
 
 log = logging.getLogger(__name__)
@@ -72,6 +73,8 @@ def make_app(context: WebContext, worker: Worker, disk: Worker, books: Worker) -
         Route("/api/circuits/{name}/events", api.events),
         Route("/api/circuits/{name}/diagnosis", api.diagnosis),
         Route("/api/inverters/{name}/efficiency", api.efficiency),
+        Route("/api/circuits/{name}/stories", api.stories),
+        Route("/api/circuits/{name}/depths", api.depths),
         Route("/api/captures/{name}", api.capture),
         Route("/api/captures/{name}/download", api.download),
         Route("/api/mode", api.set_mode, methods=["POST"]),
@@ -235,6 +238,26 @@ class _Api:
             return encode({"diagnosis": diagnoses.find(stored, recent, name, event_id), "curve": self._curve})
 
         return await self._work(self._disk, find)
+
+    async def stories(self, request: Request) -> Response:
+        stories = self._stories(request)
+        if event_id := request.query_params.get("event_id"):
+            return await self._work(self._disk, lambda: encode(stories.of(event_id)))
+        before, limit = (
+            _number(request, "before", LAST_SEQ, 0, LAST_SEQ),
+            _number(request, "limit", 25, 1, 50),
+        )
+        question = before, limit, _bounds(request), _kinds(request)
+        return await self._work(self._disk, lambda: encode(stories.page(*question)))
+
+    async def depths(self, request: Request) -> Response:
+        stories, question = self._stories(request), (_bounds(request), _kinds(request))
+        return await self._work(self._disk, lambda: encode(stories.depths(*question)))
+
+    def _stories(self, request: Request) -> Stories:
+        name, latest = self._circuit(request).name, self._shared.latest
+        stored = self._data_dir if self._context.config.journal.enabled else None
+        return Stories(stored, name, list(latest.events[name]), list(latest.diagnoses[name]))
 
     async def capture(self, request: Request) -> Response:
         circuit = request.query_params.get("circuit")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 from typing import Any
 
-from dsp.catalog import EVENT_KINDS, FLAGS, POWER_NUMBERS, Field
+from dsp.catalog import DIAGNOSED, EVENT_KINDS, FLAGS, POWER_NUMBERS, Field
 
 _SHOWN_UNITS = {"1": "", "deg": "°"}
 
@@ -43,6 +43,7 @@ def script() -> str:
     exports = {
         "QUANTITIES": quantities,
         "KINDS": list(EVENT_KINDS),
+        "DIAGNOSED": sorted(DIAGNOSED),
         "EXTREME_UNITS": {kind.name: _unit(kind.unit) for kind in EVENT_KINDS.values() if kind.unit},
         "ENGLISH": english(),
     }

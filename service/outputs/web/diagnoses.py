@@ -24,13 +24,17 @@ def curve(config: Config) -> dict[str, Any] | None:
     return None
 
 
+def start_of(event_id: str) -> float | None:
+    """An id ends in its event's start, in milliseconds."""
+    digits = event_id.rpartition("-")[2]
+    return int(digits) / 1000 if digits.isdecimal() and len(digits) < 16 else None
+
+
 def find(data_dir: Path | None, recent: Sequence[bytes], circuit: str, event_id: str) -> Record | None:
     """`recent` are this run's records, which the journal may lack."""
     payloads: Iterable[bytes] = reversed(recent)
-    # An id ends in its event's start, in milliseconds.
     digits = event_id.rpartition("-")[2]
-    if data_dir is not None and digits.isdecimal() and len(digits) < 16:
-        start = int(digits) / 1000
+    if data_dir is not None and (start := start_of(event_id)) is not None:
         stored = History(data_dir).by_time(circuit, "diagnosis", start - 0.002, start + 0.002)
         payloads = chain(payloads, (entry.payload for entry in stored))
     records = (json.loads(payload) for payload in payloads if digits.encode() in payload)

@@ -46,12 +46,7 @@ def page(
     if between is not None:
         since, until = between
         # A start whose end is among these is superseded below, wherever that end lies.
-        latest = [
-            record
-            for record in latest
-            if record["start"] < until
-            and (record["start"] >= since or record["end"] > since or record["state"] == "started")
-        ]
+        latest = [record for record in latest if overlaps(record, since, until)]
         if history:
             found = overlapping(partial(history.by_time, circuit, "event"), since, until)
             stored = deque((entry for entry in found if entry.seq < before and wanted(entry.payload)), reach)
@@ -80,6 +75,11 @@ def page(
                 return {"circuit": circuit, "events": events, "next": events[-1]["seq"]}
             events.append(known[seq])
     return {"circuit": circuit, "events": events, "next": seqs[-1] if len(seqs) == reach else None}
+
+
+def overlaps(record: Record, since: float, until: float) -> bool:
+    reaches = record["start"] >= since or record["end"] > since or record["state"] == "started"
+    return bool(reaches and record["start"] < until)
 
 
 def _backwards(history: History, circuit: str, before: int, chunk: int) -> Iterator[Entry]:

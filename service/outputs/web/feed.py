@@ -13,7 +13,7 @@ from service.core.latest import LatestValues
 from service.core.mode import ModeSwitch
 from service.core.records import Record, encode
 
-STREAMED = ("power", "harmonics", "dc", "signal", "yield", "event")
+STREAMED = ("power", "harmonics", "dc", "signal", "yield", "event", "diagnosis")
 WAITING_EVENTS = 64
 
 ServerEvent = tuple[str, bytes]

@@ -96,6 +96,7 @@ const HANDLERS = {
   signal: keep,
   yield: keep,
   event: keep,
+  diagnosis() {},
 };
 
 function meet(meter) {

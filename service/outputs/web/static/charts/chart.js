@@ -4,12 +4,15 @@ import { t } from "../language.js";
 
 const MARGIN = { left: 52, right: 20, top: 24, bottom: 36 };
 const LEAST_DRAG = 8;
+const PICK_REACH = 20;
 const KEY_STEPS = { ArrowLeft: -1, ArrowRight: 1, PageDown: -10, PageUp: 10, Home: -Infinity, End: Infinity };
 
 // One listener for all charts, so that a chart that leaves the page is held by nothing.
 addEventListener("resize", () => {
   for (const figure of document.querySelectorAll(".chart")) figure.dispatchEvent(new Event("redraw"));
 });
+
+const least = (distances) => distances.reduce((best, distance, index) => (distance < distances[best] ? index : best), 0);
 
 function key({ label, phase, solid }) {
   const sample = svg("path", { class: `${solid ? "bar" : "line"} phase-${phase}`, "stroke-width": 10, d: "M0 5H24" });
@@ -24,6 +27,7 @@ export class Chart {
   #height;
   #plot = null;
   #toX = null;
+  #toY = null;
   #index = null;
   #toValue = null;
   #held = null; // The chosen position, which outlasts a redrawing.
@@ -45,6 +49,7 @@ export class Chart {
       pointermove: (event) => this.#point(event),
       pointerdown: (event) => this.#press(event),
       pointerup: (event) => this.#release(event),
+      click: (event) => this.#click(event),
       lostpointercapture: () => this.#drag(null),
       pointerleave: (event) => this.#hover !== null && this.#select(null),
       blur: () => this.#select(null),
@@ -57,6 +62,7 @@ export class Chart {
   /**
    * `plot` has the axes `x` and `y`, the legend's `series`, the x `positions` that can be read,
    * `read(index)` for the words at one of them, and `marks(toX, toY)` for the SVG of the data.
+   * A plot of scattered points also has their y `levels`, and `pick(index)` for a click or Enter on one.
    */
   show(plot) {
     this.#plot = plot;
@@ -72,7 +78,7 @@ export class Chart {
     const toX = (value) => +(left + ((value - x.min) / (x.max - x.min)) * (right - left)).toFixed(1);
     const toY = (value) => +(bottom - ((value - y.min) / (y.max - y.min)) * (bottom - top)).toFixed(1);
     const text = (at, level, anchor, words) => svg("text", { x: at, y: level, "text-anchor": anchor }, words);
-    this.#toX = toX;
+    [this.#toX, this.#toY] = [toX, toY];
     this.#toValue = (pixel) => x.min + Math.min(Math.max((pixel - left) / (right - left), 0), 1) * (x.max - x.min);
     this.#canvas.replaceChildren(
       ...y.ticks.flatMap(([value, label]) => [
@@ -89,13 +95,24 @@ export class Chart {
       this.#brush,
       this.#cursor,
     );
-    this.#select(this.#nearest(this.#hover === null ? this.#held : this.#toValue(this.#hover)), this.#hover);
+    this.#select(this.#nearest(this.#hover === null || this.#plot.levels ? this.#held : this.#toValue(this.#hover)), this.#hover);
   }
 
   #nearest(value) {
     if (value === null || !this.#plot.positions.length) return null;
-    const distances = this.#plot.positions.map((position) => Math.abs(position - value));
-    return distances.reduce((best, distance, index) => (distance < distances[best] ? index : best), 0);
+    return least(this.#plot.positions.map((position) => Math.abs(position - value)));
+  }
+
+  /** Pixels from the pointer to each scattered point. */
+  #distances(event) {
+    const [x, y] = [this.#pixel(event), event.clientY - this.#canvas.getBoundingClientRect().top];
+    return this.#plot.positions.map((position, index) => Math.hypot(this.#toX(position) - x, this.#toY(this.#plot.levels[index]) - y));
+  }
+
+  #click(event) {
+    if (!this.#toX || !this.#plot.pick) return;
+    const distances = this.#distances(event);
+    if (Math.min(...distances) <= PICK_REACH) this.#plot.pick(least(distances));
   }
 
   #pixel(event) {
@@ -105,7 +122,8 @@ export class Chart {
   #point(event) {
     if (!this.#toX) return;
     const pixel = this.#pixel(event);
-    this.#select(this.#nearest(this.#toValue(pixel)), event.pointerType === "mouse" ? pixel : null);
+    const index = this.#plot.levels ? least(this.#distances(event)) : this.#nearest(this.#toValue(pixel));
+    this.#select(index, event.pointerType === "mouse" ? pixel : null);
     if (this.#dragFrom !== null) this.#drag(this.#dragFrom, pixel);
   }
 
@@ -136,15 +154,21 @@ export class Chart {
     if (this.#travel && factor) this.#travel.zoom(factor, this.#held);
     else if (this.#travel && event.shiftKey && Math.abs(step) === 1) this.#travel.pan(step / 2);
     else if (step) this.#select(Math.min(Math.max((this.#index ?? -1) + step, 0), last));
+    else if (event.key === "Enter" && this.#plot.pick && this.#index !== null) this.#plot.pick(this.#index);
     else return;
     event.preventDefault();
+  }
+
+  #cursorAt(index) {
+    const [x, { levels }] = [this.#toX(this.#held), this.#plot];
+    return levels ? `M${x - 9} ${this.#toY(levels[index]) - 9}h18v18h-18Z` : `M${x} ${MARGIN.top}V${this.#height - MARGIN.bottom}`;
   }
 
   #select(index, hover = null) {
     this.#index = index;
     this.#hover = hover;
     this.#held = index === null ? null : this.#plot.positions[index];
-    this.#cursor.setAttribute("d", index === null ? "" : `M${this.#toX(this.#held)} ${MARGIN.top}V${this.#height - MARGIN.bottom}`);
+    this.#cursor.setAttribute("d", index === null ? "" : this.#cursorAt(index));
     this.#readout.ariaLive = document.activeElement === this.#canvas ? "polite" : "off";
     setText(this.#readout, index === null ? (this.#plot?.note ?? "") : this.#plot.read(index));
   }

@@ -27,11 +27,11 @@ function seriesMarks({ phase, values, low, high }, xs, toY) {
 
 /**
  * Each of `series` has a `label`, a `phase` for its colour and dash, `values`, and maybe a band from `low` to
- * `high`. `where(index)` names a position, and those that are `doubtful` are shaded.
+ * `high`. `where(index)` names a position, and those that are `doubtful` are shaded. The y axis also reaches the values of `holding`.
  */
-export function linePlot({ x, positions, series, unit, where, doubtful = [], note }) {
+export function linePlot({ x, positions, series, unit, where, doubtful = [], note, holding = [] }) {
   const all = series.flatMap(({ values, low = [], high = [] }) => [values, low, high].flat());
-  const y = valueAxis(all, unit);
+  const y = valueAxis(all.concat(holding), unit);
   const size = largest(all);
   const marks = (toX, toY) => {
     const xs = positions.map(toX);

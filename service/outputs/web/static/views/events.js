@@ -1,80 +1,26 @@
-// The events, newest first, a page at a time.
-import { address } from "../address.js";
+// The events, newest first and a page at a time, with one row for each incident.
+import { place } from "../address.js";
 import { circuitPath, get } from "../api.js";
-import { EXTREME_UNITS } from "../catalog.js";
 import { html, setChildren } from "../dom.js";
-import { duration, measure, moment } from "../format.js";
-import { language, t, word } from "../language.js";
-import { captureNode } from "./capture.js";
+import { t } from "../language.js";
+import { depthChart, hasDepth } from "./depths.js";
 import { eventFilter } from "./event-filter.js";
-import { conductorName } from "./readings.js";
+import { storyRow } from "./story-row.js";
 
 const PAGE = 25;
-const AROUND = 300; // Seconds of Trends that an event's time leads to.
 const SETTLE_MS = 500;
-
-function facts(event) {
-  const lasted = event.duration ? t(event.truncated ? "events.at_least" : "events.lasted", { span: duration(event.duration) }) : null;
-  return [
-    event.rule,
-    event.state === "started" ? t("events.ongoing") : lasted,
-    event.extreme != null && t("events.extreme", { value: measure(event.extreme, event.unit ?? EXTREME_UNITS[event.kind]) }),
-    event.phases?.length && event.phases.map(conductorName).join(", "),
-  ].filter(Boolean);
-}
-
-/** An alarm's sentence is about its end once it has one, so its row gives both times. */
-function times({ kind, state, start, end, truncated, outcome, continues }) {
-  if (kind !== "alarm") return html("time", { class: "soft" }, moment(start));
-  const line = (key, time) => html("time", {}, t(key, { time: moment(time) }));
-  const ending = state === "ended" && line(truncated || outcome === "withdrawn" ? "events.cut_off" : "events.cleared", end);
-  return html("span", { class: "soft times" }, line(continues ? "events.continued" : "events.raised", start), ending);
-}
-
-/** An event's row. `show(event)` brings it up to date, and leaves an open waveform as it is. */
-function eventRow(circuit, signal) {
-  const [summary, panel] = [html("div", { class: "event" }), html("div")];
-  const click = () => {
-    button.ariaExpanded = String(!isOpen());
-    showCaptures();
-  };
-  const button = html("button", { type: "button", "aria-expanded": "false", click }, t("events.waveform"));
-  const isOpen = () => button.ariaExpanded === "true";
-  let event = null;
-  let viewers = new Map();
-
-  function showCaptures() {
-    const names = isOpen() ? new Set([event.capture, event.capture_end].filter(Boolean)) : [];
-    const open = (name) => captureNode(name, t(name === event.capture ? "events.capture" : "events.capture_end"), circuit, signal);
-    viewers = new Map([...names].map((name) => [name, viewers.get(name) ?? open(name)]));
-    setChildren(panel, [...viewers.values()]);
-  }
-
-  function show(latest) {
-    if (latest.state === event?.state) return;
-    event = latest;
-    // The meter's sentence is in English, so other languages get its facts first.
-    const known = language() === "en" && event.state === "ended" ? "" : facts(event).join(" · ");
-    const around = address({ view: "trends", circuit: circuit.name, span: AROUND, to: Math.round(event.start + AROUND / 2) });
-    setChildren(summary, [
-      html("strong", {}, word("kind", event.kind)),
-      html("a", { class: "when", href: around, title: t("events.in_trends") }, times(event)),
-      html("p", {}, known && html("span", {}, known, html("br")), html("span", { class: known && "soft", lang: "en" }, event.detail)),
-      ...(event.capture ? [button] : []),
-    ]);
-    showCaptures();
-  }
-  return { node: html("li", {}, summary, panel), show, isOpen };
-}
 
 export default function events({ circuit, refresh, note, signal }) {
   const list = html("ul", { class: "events", tabindex: -1 });
   const empty = html("p", { class: "empty", role: "status" }, t("loading"));
+  const gone = html("p", { class: "notice", role: "status", hidden: true }, t("story.gone"));
   const trail = []; // Where each page after the first begins.
   let items = new Map();
   let next = null;
   let asked = null;
   let pending = null;
+  let sought = place().event ?? null; // The event whose story is to be opened.
+  let charted = { filter: null, newest: 0 };
 
   const turn = (label, move) => {
     const click = () => {
@@ -92,38 +38,78 @@ export default function events({ circuit, refresh, note, signal }) {
   const filter = eventFilter(() => {
     note(filter.chosen);
     trail.length = 0;
+    gone.hidden = true;
     refresh();
   });
+
+  const depths = depthChart(circuit, (eventId) => {
+    sought = eventId;
+    refresh();
+  });
+
+  function noted(eventId, isOpen) {
+    if (isOpen || place().event === eventId) note({ event: isOpen ? eventId : null });
+  }
+
+  /** The page's rows, after those of other pages that are sought or open; and the sought one. */
+  async function rowsOf(stories, query, loading) {
+    const fresh = new Map();
+    const add = (story) => {
+      const key = `${story.events[0].journal_id} ${story.id}`;
+      fresh.set(key, fresh.get(key) ?? items.get(key) ?? storyRow(circuit, signal, noted));
+      fresh.get(key).show(story);
+      return fresh.get(key);
+    };
+    const storyOf = async (eventId) => (await get(circuitPath(circuit, "stories"), { event_id: eventId }, loading)).stories;
+    const isListed = (eventId) => stories.some(({ events }) => events.some((event) => event.event_id === eventId));
+    // Newer events do not push an open story off the page.
+    const open = asked === JSON.stringify(query) ? [...items.values()].filter((row) => row.isOpen()).map((row) => row.lead()) : [];
+    const [found] = sought ? await storyOf(sought) : [];
+    if (found && !stories.some(({ id }) => id === found.id)) add(found);
+    for (const eventId of open) if (eventId && !isListed(eventId)) (await storyOf(eventId)).forEach(add);
+    stories.forEach(add);
+    return [fresh, found && add(found)];
+  }
+
+  /** It takes many records, so it is fetched only when it would change. */
+  async function chart(wanted, stories, loading) {
+    const newest = Math.max(charted.newest, ...stories.flatMap(({ events }) => events.filter(hasDepth).map(({ seq }) => seq)));
+    if (charted.filter === JSON.stringify(wanted) && charted.newest === newest) return;
+    await depths.load(wanted, loading);
+    charted = { filter: JSON.stringify(wanted), newest };
+  }
 
   async function load(loading) {
     const { from, to } = filter.chosen;
     const wanted = Object.fromEntries(Object.entries(filter.chosen).filter(([, value]) => value !== null));
     const query = { limit: PAGE, ...wanted, ...(trail.length && { before: trail.at(-1) }) };
     const isBackwards = to !== null && (from ?? 0) >= to;
-    const page = isBackwards ? { events: [], next: null } : await get(circuitPath(circuit, "events"), query, loading);
-    const fresh = new Map();
-    for (const event of page.events) {
-      const key = `${event.journal_id} ${event.event_id}`;
-      fresh.set(key, items.get(key) ?? eventRow(circuit, signal));
-      fresh.get(key).show(event);
-    }
-    // Newer events do not push an open waveform off the page.
-    if (asked === JSON.stringify(query)) for (const [key, row] of items) if (row.isOpen()) fresh.set(key, row);
-    setChildren(list, [...fresh.values()].map(({ node }) => node));
+    const page = isBackwards ? { stories: [], next: null } : await get(circuitPath(circuit, "stories"), query, loading);
+    const [fresh, found] = await rowsOf(page.stories, query, loading);
     [items, next, asked] = [fresh, page.next, JSON.stringify(query)];
+    const rows = [...items.values()];
+    setChildren(list, rows.map(({ node }) => node));
     const why = isBackwards ? "events.backwards" : Object.keys(wanted).length ? "events.no_match" : "events.none";
     Object.assign(empty, { hidden: items.size > 0, textContent: t(why) });
     newer.hidden = !trail.length;
     older.hidden = next === null;
+    // The chart moves the list, so it comes before the scroll to a row.
+    await chart(isBackwards ? null : wanted, page.stories, loading);
+    if (sought) {
+      gone.hidden = found !== undefined;
+      found?.reveal(sought);
+      sought = null;
+    } else if (place().event && !rows.some((row) => row.isOpen())) note({ event: null });
   }
 
-  function update(type) {
-    if (type !== "event" || trail.length) return;
+  function update(type, record) {
+    const isNews = type === "diagnosis" || (type === "event" && (!trail.length || [...items.values()].some((row) => row.has(record.event_id))));
+    if (!isNews || record.circuit !== circuit.name) return;
     // One request serves a burst of events.
     pending ??= setTimeout(() => {
       pending = null;
       if (!signal.aborted) refresh();
     }, SETTLE_MS);
   }
-  return { nodes: [filter.node, html("section", { class: "card" }, list, empty), html("div", { class: "row" }, newer, older)], load, update };
+  return { nodes: [filter.node, depths.node, gone, html("section", { class: "card" }, list, empty), html("div", { class: "row" }, newer, older)], load, update };
 }
