@@ -173,6 +173,7 @@ def check_events(tab):
         dip.get_by_role("link", name="Download").click()
     with zipfile.ZipFile(download.value.path()) as archive:
         assert sorted(name[-4:] for name in archive.namelist()) == [".cfg", ".dat"]
+    dip.get_by_role("button", name="Details").click()
 
 
 def check_paging(tab):

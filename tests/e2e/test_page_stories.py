@@ -91,7 +91,6 @@ def check_fault(page):
         row.get_by_role("link", name="Save as JSON").click()
     assert json.loads(download.value.path().read_text())["diagnosis"]["tripped"] is True
     expect(row.get_by_role("link", name="Download COMTRADE")).to_be_visible()
-    page.screenshot(path="/tmp/story-desk.png", full_page=True)  # SHOT
     row.get_by_role("button", name="Step of current").first.click()
     expect(row.locator(".story > p[role=status]")).to_contain_text("Step of current to 0 A")
 
@@ -152,7 +151,6 @@ def check_phone(page):
     expect(row.locator(".capture .canvas .line").first).to_be_attached()
     assert page.evaluate("document.documentElement.scrollWidth") <= 320
     assert not re.search("undefined|NaN|null|false", page.inner_text("body"))
-    page.screenshot(path="/tmp/story-phone.png", full_page=True, clip=dict(x=0,y=row.bounding_box()["y"]+page.evaluate("scrollY"),width=320,height=1500))  # SHOT
     page.goto(re.sub("event=[^&]*", "event=main-dip-1", page.url))
     page.reload()
     expect(page.get_by_text("O medidor não tem o evento")).to_be_visible()

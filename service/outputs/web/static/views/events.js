@@ -19,7 +19,8 @@ export default function events({ circuit, refresh, note, signal }) {
   let next = null;
   let asked = null;
   let pending = null;
-  let sought = place().event ?? null; // The event whose story is to be opened.
+  // The event whose story is to be opened. After a change of circuit, the address may name another's.
+  let sought = place().event?.startsWith(`${circuit.name}-`) ? place().event : null;
   let charted = { filter: null, newest: 0 };
 
   const turn = (label, move) => {
