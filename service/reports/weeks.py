@@ -76,21 +76,22 @@ def _weeks(stream: CircuitRecords) -> list[tuple[float, float]]:
     first, last = min((row.start for row in rows), default=0), max((row.end for row in rows), default=0)
     if last - first <= _ONE_PERIOD:
         return [(stream.since, stream.until)]
-    origin = stream.since if math.isfinite(stream.since) else first // INTERVAL * INTERVAL
+    # A range much wider than the data must not cut its first and last week into parts that decide nothing.
+    origin = stream.since if first - stream.since <= DAY else first // INTERVAL * INTERVAL
+    close = stream.until if stream.until - last <= DAY else last
     periods: list[tuple[float, float]] = []
-    count, was_empty = max(int((first - origin) // (7 * DAY)) - 1, 0), False
+    count, was_empty = 0, False
     while (start := _later(origin, count)) < last:
         end = _later(origin, count := count + 1)
         empty = not any(start <= row.start < end for row in rows)
-        if end > (stream.until if math.isfinite(stream.until) else last):
+        if end > close:
             # Some days alone would decide nothing, so they are judged with those before them.
             end = math.ceil(last / INTERVAL) * INTERVAL
             start = _later(end, -1)
         if empty and was_empty:
             start = periods.pop()[0]
-        if periods or not empty:
-            periods.append((start, end))
-            was_empty = empty
+        periods.append((start, end))
+        was_empty = empty
     periods[0] = (periods[0][0] if math.isfinite(stream.since) else -math.inf, periods[0][1])
     periods[-1] = (periods[-1][0], periods[-1][1] if math.isfinite(stream.until) else math.inf)
     return periods

@@ -186,6 +186,15 @@ def test_days_left_over_are_judged_and_missing_weeks_are_undecided(voltage_only)
     assert report.not_measured == (Stretch(START + WEEK, START + 3 * WEEK),)
 
 
+def test_a_range_wider_than_the_data_has_the_weeks_of_the_data(voltage_only):
+    collector = Collector(None, None, START - 1e6, START + 5 * WEEK)
+    for record in light(2016, v_a=[116] * 31):
+        collector.add(record, "")
+    report = assess_range(collector.stream(), *load_limits(str(voltage_only)), Inputs(127))
+    assert [(one.counts.used, one.verdict) for one in report.weeks] == [(1008, "fail"), (1008, "pass")]
+    assert len(report.not_measured) == 2
+
+
 def test_weeks_follow_the_local_clock(voltage_only):
     token = ZONE.set(ZoneInfo("America/New_York"))
     try:
