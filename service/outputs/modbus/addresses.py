@@ -46,7 +46,7 @@ dtt_even_ca dtt_odd_ab dtt_odd_bc dtt_odd_ca dtt_triplen_ab dtt_triplen_bc dtt_t
 underdeviation_a underdeviation_b underdeviation_c overdeviation_a overdeviation_b overdeviation_c
 underdeviation_ab underdeviation_bc underdeviation_ca overdeviation_ab overdeviation_bc overdeviation_ca
 p_a_min p_a_max p_b_min p_b_max p_c_min p_c_max q_a_min q_a_max q_b_min q_b_max q_c_min q_c_max s_a_min
-s_a_max s_b_min s_b_max s_c_min s_c_max
+s_a_max s_b_min s_b_max s_c_min s_c_max pinst_mean pinst_min
 """
 
 PROFILE = """
