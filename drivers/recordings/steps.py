@@ -97,13 +97,15 @@ def _odd(steps: Samples) -> NDArray[np.bool_]:
 def _are_exact(stamps: Reread, signals: Reread) -> bool:
     """Whether values near odd steps follow from their neighbours better by the stamps than by the rows."""
     for_stamps = for_rows = tried = 0
-    others = np.array([-2, -1, 1, 2])
+    is_crowded = False
     try:
         rows = Rows(iter(signals()))
         for first, times, own in _windows(stamps()):
-            odd = _odd(np.diff(times))
+            steps = np.diff(times)
+            odd = _odd(steps)
             if not odd.any():
                 continue
+            is_crowded |= bool(np.any(odd & (steps > 0) & (steps < steps[steps < _LONGEST].mean() / 5)))
             at = np.flatnonzero(np.convolve(odd, np.ones(9), "same"))
             at = at[(at >= max(own.start, 2)) & (at < min(own.stop, len(times) - 2))]
             tried += len(at)
@@ -114,21 +116,35 @@ def _are_exact(stamps: Reread, signals: Reread) -> bool:
             at = at[(np.ptp(steps, axis=1) > rounding) & (steps.min(axis=1) >= 0)]
             values = rows.take(first, first + len(times))
             values = values[(np.diff(values) < 0).any(axis=1)]  # not a counter or another clock
-            near, apart = values[:, at[:, None] + others], times[at[:, None] + others] - times[at, None]
             with np.errstate(all="ignore"):
-                shares = apart[:, None, :] / (apart[:, None, :] - apart[:, :, None])
-                weights = np.where(np.eye(4, dtype=bool), 1, shares).prod(axis=2)  # Lagrange's
-                by_stamp = np.abs((near * weights).sum(axis=2) - values[:, at])
-                by_row = np.abs(near @ np.array([-1, 4, 4, -1]) / 6 - values[:, at])
-                matters = np.isfinite(by_stamp) & (np.abs(by_stamp - by_row) > 1e-6 * np.ptp(near, axis=2))
-                matters &= np.ptp(near, axis=2) > 0
-            for_stamps += int(np.sum(matters & (4 * by_stamp < by_row)))
-            for_rows += int(np.sum(matters & (4 * by_row < by_stamp)))
+                by_stamp = _misses(times, values, at)
+                by_row = _misses(np.arange(len(times), dtype=float), values, at)
+                floor = 1e-9 * np.abs(values[:, at])
+                for_stamps += int(np.sum(4 * by_stamp + floor < by_row))
+                # Crowded stamps lean on one near neighbour, so noise alone would count against them.
+                noise = np.median(np.nan_to_num(np.abs(np.diff(values, 4))), axis=1, keepdims=True) / 2
+                for_rows += int(np.sum(4 * by_row + floor + is_crowded * noise < by_stamp))
             if for_stamps + for_rows > 1000 or tried > 50_000:
                 break
     except SourceError:
         pass  # a spoilt value is reported if its channel is used
-    return for_stamps > 3 * for_rows + 1
+    # Rounding never crowds rows, so there the stamps stand unless they lose.
+    return for_rows <= for_stamps if is_crowded else for_stamps > 3 * for_rows + 1
+
+
+def _misses(times: Samples, values: Samples, at: NDArray[np.intp]) -> Samples:
+    """How far the values `at` lie from a curve through their neighbours.
+
+    A cubic suits a coarse sine, and a line suits noise or an edge, so the nearer of the two counts.
+    """
+    misses = []
+    for others in np.array([-1, 1]), np.array([-2, -1, 1, 2]):
+        apart = times[at[:, None] + others] - times[at, None]
+        shares = apart[:, None, :] / (apart[:, None, :] - apart[:, :, None])
+        weights = np.where(np.eye(len(others), dtype=bool), 1, shares).prod(axis=2)  # Lagrange's
+        misses.append(np.abs(((values[:, at[:, None] + others] - values[:, at, None]) * weights).sum(axis=2)))
+    nearer: Samples = np.minimum(*misses)
+    return nearer
 
 
 def _uneven_grid(stamps: Reread, asked: float | None) -> RowGrid:

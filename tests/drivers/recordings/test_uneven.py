@@ -53,7 +53,7 @@ STEPS = {
 @pytest.mark.parametrize("kind", STEPS)
 def test_the_samples_are_those_of_the_signal(kind):
     times, samples = resampled(STEPS[kind], wave(STEPS[kind]))
-    assert samples == pytest.approx(wave(times), abs=2e-3)
+    assert np.abs(samples - wave(times)).max() < 2e-3
     assert np.sqrt(np.mean((samples - wave(times)) ** 2)) < 1e-4
     assert times[-1] == pytest.approx(STEPS[kind][-1], abs=5e-4)
 
@@ -62,7 +62,7 @@ def test_steady_steps_keep_a_high_harmonic():
     rows = STEPS["startup"]
     times, samples = resampled(rows, wave(rows) + 0.01 * np.sin(2 * np.pi * 2450 * rows))
     expected = wave(times) + 0.01 * np.sin(2 * np.pi * 2450 * times)
-    assert samples[200:-200] == pytest.approx(expected[200:-200], abs=1e-5)
+    assert np.abs(samples - expected)[200:-200].max() < 1e-5
 
 
 @pytest.mark.parametrize("longest", [1e-4, 5e-4])
@@ -77,6 +77,29 @@ def test_a_dimmers_edge_keeps_its_place_and_does_not_ring(degrees, longest):
     assert np.mean(current * np.sin(100 * np.pi * times)) == pytest.approx(mean_square, rel=1e-3)
     assert np.sqrt(np.mean(current**2)) == pytest.approx(np.sqrt(mean_square), rel=1e-3)
     assert np.abs(current).max() < 1.001
+
+
+def test_extra_rows_are_found_in_noise():
+    rows = STEPS["extra rows"]
+    assert isinstance(
+        grid_of(rows, wave(rows) + np.random.default_rng(1).normal(0, 0.005, len(rows))), UnevenGrid
+    )
+
+
+def test_pulses_that_are_given_by_their_corners():
+    edges = np.arange(1, 800) * 1.25e-4 + 3e-5 * (-1) ** np.arange(1, 800)
+    rows = np.sort(np.r_[0, edges, edges + 1e-8, 0.1])
+    _, samples = resampled(rows, np.arange(len(rows)) // 2 % 2 * 1.0)
+    assert samples.mean() == pytest.approx(185 / 250, abs=1e-3)
+    assert (samples.min(), samples.max()) == pytest.approx((0, 1), abs=1e-6)
+
+
+@pytest.mark.parametrize("burst", [2, 10])
+def test_rows_stamped_as_they_arrive_in_bursts_are_not_followed(burst):
+    rows = np.arange(len(EVEN))
+    assert not isinstance(
+        grid_of(rows // burst * burst / 1e4 + rows % burst * 1e-6, wave(EVEN), 1e4), UnevenGrid
+    )
 
 
 def test_two_rows_at_one_time_are_an_edge():
@@ -160,5 +183,5 @@ def test_every_format_with_stamps(tmp_path, read, kind):
         origin = 86400
     recording, samples = read(path)
     times = recording.start - origin + np.arange(recording.length) / recording.info.rate
-    assert samples[0] == pytest.approx(wave(times), abs=1e-4)
+    assert np.abs(samples[0] - wave(times)).max() < 1e-4
     assert "resampled by their time stamps" in recording.notes[-1]
