@@ -135,6 +135,8 @@ def export(
             whose = f" of {', '.join(circuits)}" if circuits else ""
             what = f"{span} {record_type}" if span else record_type
             message = none_in_range(f"{what} records{whose}", since, until, selection.stored_times())
+            if not selection.circuits and (types := selection.stored_types()):
+                message += f" of that type. Choose another with --type: {', '.join(types)}"
             print(f"pqmeter: {message}", file=sys.stderr)
             return
         # Rows that scroll past on the terminal would tear the bar.

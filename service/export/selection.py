@@ -53,12 +53,18 @@ class Selection:
         self._since = -math.inf if since is None else since
         self._until = math.inf if until is None else until
         held = {circuit: reader.held(circuit, type) for circuit in sorted(circuits or known)}
+        self._asked = set(held)
         self._held = {circuit: seqs for circuit, seqs in held.items() if seqs is not None}
 
     @property
     def circuits(self) -> list[str]:
         """Those that have records of the type, whatever the range."""
         return list(self._held)
+
+    def stored_types(self) -> list[str]:
+        """The types of which these circuits have records."""
+        streams = (stream for stream in self._reader.streams() if stream[0] in self._asked)
+        return sorted({type for circuit, type in streams if self._reader.held(circuit, type)})
 
     def __iter__(self) -> Iterator[Entry]:
         """Each circuit in order of `seq`, and the circuits merged by `start`."""
