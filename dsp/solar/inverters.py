@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -26,6 +26,8 @@ TRICKLE = 0.01
 """The share of the peak power below which sensors' offsets would rule the efficiency."""
 LEAST_POWER = 10.0
 """Watts. Less is a trickle where the peak power is not known."""
+HIGH_RATIO = 120.0
+"""A performance ratio in percent that not even cold modules reach."""
 
 
 def ratios(
@@ -44,6 +46,22 @@ def ratios(
     if peak_power is None or sun is None or sun < DARK:
         return efficiency, None
     return efficiency, given / peak_power * STANDARD_SUN / sun
+
+
+def doubts(name: str, figures: Iterable[tuple[float | None, float | None]]) -> Iterator[str]:
+    """What is wrong with an inverter's pairs of efficiency and performance ratio, in sentences."""
+    known = [(0.0, 0.0), *((efficiency or 0.0, ratio or 0.0) for efficiency, ratio in figures)]
+    efficiency, ratio = map(max, zip(*known, strict=True))
+    if efficiency > 100:
+        yield (
+            f"The efficiency of {name} reaches {efficiency:.2f} %. "
+            "Look for a missing or reversed string, or a wrong gain."
+        )
+    if ratio > HIGH_RATIO:
+        yield (
+            f"The performance ratio of {name} reaches {ratio:.1f} %. "
+            "Check that peak_power is in W, and the irradiance sensor."
+        )
 
 
 def yield_profile(name: str, stretch: Stretch, sums: Sequence[float], peak_power: float | None) -> Result:

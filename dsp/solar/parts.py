@@ -8,6 +8,9 @@ from dataclasses import dataclass
 from dsp.checks import check_index, check_name, check_number, check_type
 from dsp.circuit import Circuit, check_base_period
 
+# Below these a sensor's offset could decide the sign of a string's reading.
+LEAST_VOLTS, LEAST_AMPERES = 10.0, 0.3
+
 
 @dataclass(frozen=True, kw_only=True)
 class DcString:
@@ -119,6 +122,13 @@ class Solar:
                 known = [part.name for part in parts]
                 if unknown := [name for name in wanted if name not in known]:
                     raise ValueError(f"inverter {inverter.name}: no {kind} {unknown[0]!r} among {known}")
+            by_current: dict[int, str] = {}
+            for string in (each for each in self.strings if each.name in inverter.strings):
+                if (first := by_current.setdefault(string.channels["i"], string.name)) != string.name:
+                    raise ValueError(
+                        f"inverter {inverter.name}: strings {first} and {string.name} have the same "
+                        "channel for i, and its power would count twice"
+                    )
             circuit = next(each for each in circuits if each.name == inverter.circuit)
             if not any(role.startswith("i") for role in circuit.channels):
                 raise ValueError(f"inverter {inverter.name}: circuit {circuit.name} has no currents")

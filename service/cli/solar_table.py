@@ -9,7 +9,8 @@ from rich.table import Table
 from rich.text import Text
 
 from dsp import Result, Solar
-from dsp.solar.inverters import ratios
+from dsp.solar.inverters import doubts, ratios
+from dsp.solar.parts import LEAST_AMPERES, LEAST_VOLTS
 from service.cli.readout import UNDEFINED, fixed, scaled
 from service.terminal import Printout
 
@@ -41,6 +42,10 @@ class _Whole:
     def mean(self, name: str) -> float | None:
         return self._sums[name] / self._seconds[name] if self._seconds[name] else None
 
+    def takes_power_in(self) -> bool:
+        volts, amperes, watts = (self.mean(name) or 0.0 for name in _MEANS["dc"])
+        return watts < 0 and abs(volts) >= LEAST_VOLTS and abs(amperes) >= LEAST_AMPERES
+
 
 class SolarSummary:
     def __init__(self, solar: Solar) -> None:
@@ -67,15 +72,24 @@ class SolarSummary:
             values = [whole.mean("mean"), *(whole.extremes or (None, None))]
             cells = (UNDEFINED if value is None else f"{value:.5g}" for value in values)
             self._add_row(signals, signal.name, signal.unit, *cells)
+        notes = [
+            f"String {string.name} takes power in. One of its sensors may be reversed."
+            for string in self._solar.strings
+            if self._wholes[string.name].takes_power_in()
+        ]
         inverters = _table("Inverter", "DC", "AC", "Efficiency", "Performance ratio")
         for inverter in self._solar.inverters:
             p_dc, p_ac, sun = map(self._wholes[inverter.name].mean, _MEANS["yield"])
-            percents = (fixed(each, 2, "%") for each in ratios(p_dc, p_ac, sun, inverter.peak_power))
+            figures = ratios(p_dc, p_ac, sun, inverter.peak_power)
+            notes += doubts(inverter.name, [figures])
+            percents = (fixed(each, 2, "%") for each in figures)
             self._add_row(inverters, inverter.name, scaled(p_dc, "W"), scaled(p_ac, "W"), *percents)
         console = Printout()
         for table in (strings, signals, inverters):
             if table.rows:
                 console.print(table, "")
+        for note in notes:
+            console.print(Text(note))
         for (rule, name), count in self._alarms.items():
             times = "once" if count == 1 else f"{count} times"
             console.print(Text(f"Alarm {rule} was raised on {name} {times}."))

@@ -6,17 +6,17 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from dsp import Result
-from dsp.solar.inverters import DARK, LEAST_POWER, STANDARD_SUN
-from dsp.solar.parts import DcString, Inverter, Signal
+from dsp.solar.inverters import DARK, HIGH_RATIO, LEAST_POWER, STANDARD_SUN
+from dsp.solar.parts import LEAST_AMPERES, LEAST_VOLTS, DcString, Inverter, Signal
 from service.commissioning.evidence import Finding, figure, toml_key, toml_text
 from service.metering.plan import UNCALIBRATED, Plan
 
-# Below these a sensor's offset could decide the sign.
-_LEAST_VOLTS, _LEAST_AMPERES = 10.0, 0.3
 _LEAST_LOAD = 0.05
 """The share of the peak power from which an efficiency is judged."""
 _SUNNY, _BRIGHTEST = 100.0, 1800.0
-_LOW_EFFICIENCY, _HIGH_RATIO = 80.0, 120.0
+_BRIGHT, _LOADED = 400.0, 1.5
+"""Under these W/m², or beside a string with these amperes, a sound string carries a current."""
+_LOW_EFFICIENCY = 80.0
 _MEANS = {"dc": ("v", "i", "p"), "signal": ("mean",), "yield": ("p_dc", "p_ac", "irradiance")}
 
 Section = tuple[str, str, list[Finding]]
@@ -49,12 +49,10 @@ def diagnose_solar(plan: Plan, results: Sequence[Result]) -> Iterator[Section]:
     faulty = set()
     for string in solar.strings:
         own = seen[string.name]
-        suns = (
-            seen[each.name].means.get("irradiance", 0)
-            for each in solar.inverters
-            if string.name in each.strings
-        )
-        findings = [*_samples(own), *_string(plan, string, own, max(suns, default=0))]
+        fed = [each for each in solar.inverters if string.name in each.strings]
+        sun = max((seen[each.name].means.get("irradiance", 0) for each in fed), default=0)
+        beside = max((seen[name].means.get("i", 0) for each in fed for name in each.strings), default=0)
+        findings = [*_samples(own), *_string(plan, string, own, sun, beside)]
         if any(each.remedy for each in findings):
             faulty.add(string.name)
         read = f"{own.shown('v', 'V')}, {own.shown('i', 'A')}, {own.shown('p', 'W')}"
@@ -88,11 +86,12 @@ def _turn(plan: Plan, row: int) -> str:
     return f"Turn the sensor on {toml_text(name)} round, or set {setting}{also}."
 
 
-def _string(plan: Plan, string: DcString, seen: _Seen, sun: float) -> Iterator[Finding]:
+def _string(plan: Plan, string: DcString, seen: _Seen, sun: float, beside: float) -> Iterator[Finding]:
+    """`beside` is the highest current among its inverter's strings."""
     if not seen.means:
         return
     volts, amperes = seen.means["v"], seen.means["i"]
-    has_volts, has_amperes = abs(volts) >= _LEAST_VOLTS, abs(amperes) >= _LEAST_AMPERES
+    has_volts, has_amperes = abs(volts) >= LEAST_VOLTS, abs(amperes) >= LEAST_AMPERES
     if has_volts and volts < 0:
         remedy = "Measure its polarity at the inverter first: a string wired backwards is a fire risk."
         remedy += f"\nIf it is right: {_turn(plan, string.channels['v'])}"
@@ -111,10 +110,15 @@ def _string(plan: Plan, string: DcString, seen: _Seen, sun: float) -> Iterator[F
             unjudged="the string's polarity and its current sensor: there is no voltage, as in the dark",
         )
     elif not has_amperes:
+        text, expected = "The string carries almost no current", sun >= _BRIGHT or beside >= _LOADED
+        if expected:
+            text += f" under {sun:.0f} W/m²" if sun >= _BRIGHT else f", while another has {beside:.1f} A"
+            text += ". Check its fuses and connectors, its current sensor, and that the inverter runs"
         yield Finding(
             "idle",
-            "The string carries almost no current.",
+            f"{text}.",
             unjudged="the direction of the string's current sensor: there is too little current",
+            warning=expected,
         )
 
 
@@ -163,7 +167,7 @@ def _inverter(inverter: Inverter, seen: _Seen, faulty: set[str]) -> Iterator[Fin
         yield Finding("efficiency", text, warning=True)
     else:
         yield Finding("efficiency", f"The efficiency is {efficiency:.1f} %.")
-    if peak and inverter.irradiance and sun > -DARK and 100 * dc > _HIGH_RATIO * peak * sun / STANDARD_SUN:
+    if peak and inverter.irradiance and sun > -DARK and 100 * dc > HIGH_RATIO * peak * sun / STANDARD_SUN:
         text = (
             f"The strings give more than {figure(peak)} Wp can under {sun:.0f} W/m². "
             "Check peak_power, and the sensor's gain and shade."

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.arrays import Real
+from dsp.solar.inverters import doubts
 from service.config.tariff import PostConfig, TariffConfig
 from service.energy.calendar import DAY, QUARTER, Calendar, Whole
 from service.energy.ledger import Entries, Ledger, Unplaced
@@ -111,9 +112,18 @@ def statement(
                 for name, each in inverters.items()
                 if each.undated
             ),
+            *(
+                doubt
+                for name in yields
+                for doubt in doubts(name, (_ratios(row if alone else row["inverters"][name]) for row in rows))
+            ),
             *ledger.notes,
         ],
     }
+
+
+def _ratios(figures: Row) -> tuple[float | None, float | None]:
+    return figures["efficiency"], figures["performance_ratio"]
 
 
 def _add_yields(

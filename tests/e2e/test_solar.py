@@ -149,6 +149,12 @@ def test_export_backfill_and_watch_give_them(meter):
         wait_until(lambda: all(line in watch.stdout for line in lines), lambda: watch.stdout)
 
 
+def test_export_names_the_types_that_a_string_has(meter):
+    done = run_pqmeter("export", "--config", meter.config, "--circuit", "east")
+    assert (done.returncode, done.stdout) == (0, "")
+    assert "--type: dc, event, profile" in done.stderr
+
+
 def test_an_alarm_outlasts_the_restart_and_a_reload_adds_one(meter):
     assert meter.subscriber.json("east/event", 1, lambda event: event.get("continues"))[0]["rule"] == "strong"
     write_config(meter.folder, meter.broker.port, meter.text + LOSSY)
@@ -188,9 +194,19 @@ def test_a_recording_is_analysed(tables, recording, tmp_path, pqmeter):
     assert "east 500.00 V 8.000 A 4.000 kW 2.222 Wh" in text
     assert "Alarm strong was raised on east once" in text
     assert ("inv 4.000 kW 3.800 kW 95.00 % 76.00 %" in text) == ("inv" in tables)
+    assert "reversed" not in text
     found = library.analyze(recording, config=config)
     assert list(found.table("dc")["p"]) == pytest.approx([4000] * 10)
     assert list(found.table("summary")["circuit"]) == ["ac"] * ("inv" in tables)
+
+
+def test_a_reversed_string_in_a_recording_is_named(recording, tmp_path, pqmeter):
+    west = '[strings.west]\nchannels = { v = "VDC", i = "G" }\n[calibration.G]\ngain = -0.5\n'
+    tables = DC_SIDE.partition("[signals")[0] + west + INVERTER.replace('irradiance = "sun"', "")
+    config = write_config(tmp_path, 1883, tables.replace('["east"]', '["east", "west"]'))
+    text = pqmeter("analyze", recording, "--config", config).stdout
+    assert "String west takes power in" in text
+    assert "The efficiency of inv reaches 190.00 %" in text
 
 
 @pytest.mark.parametrize(
@@ -209,6 +225,12 @@ def test_a_recording_is_analysed(tables, recording, tmp_path, pqmeter):
             "[inverters.inv]",
             "[inverters.ac]",
             r"\[circuits.ac\] and \[inverters.ac\] would share their topics",
+        ),
+        (
+            '[inverters.inv]\ncircuit = "ac"\nstrings = ["east"',
+            '[strings.west]\nchannels = { v = "VDC", i = "idc" }\n'
+            '[inverters.inv]\ncircuit = "ac"\nstrings = ["east", "west"',
+            "strings east and west have the same channel for i",
         ),
         (', ia = "IA"', "", "circuit ac has no currents"),
         ('field = "p"', 'field = "pf"', "east has no pf; its fields are v, i, p"),

@@ -28,8 +28,8 @@ def gains(**by_channel):
     return "".join(f"[calibration.{name}]\ngain = {gain}\n" for name, gain in by_channel.items())
 
 
-def findings(tmp_path, text):
-    (file := tmp_path / "meter.toml").write_text(PLANT + text)
+def findings(tmp_path, text, plant=PLANT):
+    (file := tmp_path / "meter.toml").write_text(plant + text)
     setup = prepare(load_config(file, {}))
     engine = setup.engine(setup.source.info, 1_800_000_000.3)
     results = [each for block in setup.source.blocks(1) for each in engine.feed(block.samples)]
@@ -61,6 +61,16 @@ def test_each_mistake_is_named_once(tmp_path, text, problems):
 @pytest.mark.parametrize(("text", "warned"), [("", False), (gains(I=2, G=2), True), (gains(G=0.5), True)])
 def test_unlikely_ratios_are_warnings(tmp_path, text, warned):
     assert any(each.warning for _, each in findings(tmp_path, text)) == warned
+
+
+@pytest.mark.parametrize(("sensor", "why"), [(1, "under"), (1e-3, "while another has")])
+def test_an_open_string_beside_a_working_one_is_a_warning(tmp_path, sensor, why):
+    west = '[strings.west]\nchannels = { v = "V2", i = "I2" }\n'
+    plant = PLANT.replace('["east"]', '["east", "west"]')
+    found = findings(tmp_path, west + gains(I2=1e-3, G=sensor), plant)
+    [(name, finding)] = [(name, each) for name, each in found if each.kind == "idle"]
+    assert (name, finding.warning) == ("west", True)
+    assert why in finding.text
 
 
 def test_in_the_dark_offsets_are_no_mistake(tmp_path):

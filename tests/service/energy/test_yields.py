@@ -46,6 +46,22 @@ def test_ratios_are_of_energies_and_null_in_the_dark(tmp_path):
     assert [hours[n]["efficiency"] for n in (5, 6, 12, 18)] == [None, 80, 97, None]
 
 
+@pytest.mark.parametrize(
+    ("powers", "notes"),
+    [
+        (DAY, []),
+        ([(4000, 6000, 800)], ["The efficiency of roof reaches 150.00 %"]),
+        # A sensor that dies after five minutes.
+        ([(9000, 8000, 1000), (9000, 8000, 0)], ["The performance ratio of roof reaches 160.0 %"]),
+    ],
+)
+@pytest.mark.parametrize("circuit", ["roof", "main"])
+def test_impossible_ratios_get_a_note(tmp_path, powers, notes, circuit):
+    records = inverter_records(START, powers) + Meter("main").run(START, 600, -500).records
+    result = statement(read_file(write_file(tmp_path / "r.jsonl", records), circuit=circuit), "day", UTC)
+    assert [note.partition(". ")[0] for note in result["notes"] if "roof" in note] == notes
+
+
 def test_a_larger_array_a_late_sensor_and_a_hole(tmp_path):
     before = inverter_records(START, [(5000, 4000, None)] * 12, peak=5000.0)
     after = inverter_records("2026-05-31T12:00+00:00", [(8000, 7500, 1000)] * 12)
