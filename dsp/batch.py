@@ -20,6 +20,7 @@ from dsp.engine import Engine, check_rate
 from dsp.options import HarmonicOptions, Lamp, Signalling, Thresholds, Triggers
 from dsp.result import Mode, Result
 from dsp.ride_through import RideThrough
+from dsp.stream.short import FEWEST_CYCLES
 from dsp.table import columns
 
 
@@ -155,9 +156,9 @@ def find_nominals(
         return volts, hertz
     check_rate(rate)
     samples, circuit = _stack(signals, wiring)
-    if samples.shape[1] < rate / 25:
-        raise _too_short(samples, rate)
     if (supply := nominal.first_supply(_voltages(samples, circuit), rate)) is None:
+        if samples.shape[1] < rate / 25:
+            raise _too_short(samples, rate)
         raise ValueError(
             f"signals have no 50 or 60 Hz voltage at a rate of {rate:g} Hz. Check the roles and the rate or, "
             "if the supply was off, give nominal_voltage and nominal_frequency"
@@ -188,7 +189,9 @@ def _misfits(samples: Real, rate: float, circuit: Circuit, volts: float, hertz: 
 
 
 def _too_short(samples: Real, rate: float) -> ValueError:
-    return ValueError(f"signals of {samples.shape[1] / rate:g} s are too short; give three cycles or more")
+    return ValueError(
+        f"signals of {samples.shape[1] / rate:g} s are too short; give {FEWEST_CYCLES} cycles or more"
+    )
 
 
 def measure(

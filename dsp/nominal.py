@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.circuit import Wiring
+from dsp.stream.short import LONGEST, fit_cycles
 
 _TO_NEUTRAL = (100, 110, 115, 120, 127, 220, 230, 240, 254, 277, 347, 400)
 _BETWEEN_LINES = (100, 110, 120, 200, 208, 220, 230, 240, 380, 400, 415, 440, 480, 600, 690, 800)
@@ -37,6 +38,13 @@ def first_supply(voltages: NDArray[np.float64], rate: float) -> Supply | None:
     size = max(1, round(rate))
     for first in range(0, voltages.shape[1], size):
         second = voltages[:, first : first + size]
+        if second.shape[1] < LONGEST * rate and (fit := fit_cycles(second, rate)):
+            # Only over whole cycles is the mean the DC.
+            whole = second[:, : math.ceil(fit.cycles * rate / fit.frequency)]
+            if rms := starting_voltage(whole, rate, fit.frequency):
+                return Supply(fit.frequency, rms)
+        if second.shape[1] < rate / 30:
+            continue
         if (frequency := mains_frequency(second, rate)) and (
             rms := starting_voltage(second, rate, frequency)
         ):

@@ -57,6 +57,11 @@ class PhasorEstimator:
         self.reach = len(_kernel(self.speed)) // 2
         return True
 
+    def voltages(self, buffer: SampleBuffer, first: int, count: int) -> Real:
+        """The phase voltages' samples, shaped (phases, count)."""
+        samples = buffer.gather(self._rows, np.array([first], np.int64), count)[:, 0]
+        return samples if self._mix is None else self._mix @ samples
+
     def read(self, buffer: SampleBuffer, positions: StreamIndex, floor: float) -> tuple[Complex, Mask]:
         """The readings, shaped (3, phases, positions), and where the bus is dead.
 

@@ -22,6 +22,7 @@ from dsp.stream.acquisition import FirstCycles
 from dsp.stream.buffer import SampleBuffer
 from dsp.stream.estimator import PhasorEstimator
 from dsp.stream.lock import RESIZED, SEVERE, UNSTEADY, Lock, Reading
+from dsp.stream.short import LONGEST, fit_cycles
 from dsp.stream.wobble import MEMORY, ToneCanceller, wobbles
 
 LOWEST, HIGHEST = 40.0, 85.0
@@ -59,7 +60,7 @@ class CycleTracker:
     ) -> None:
         self.found = Boundaries()
         self._buffer, self._estimator, self._floor = buffer, estimator, floor
-        self._first = buffer.start
+        self._first, self._rate = buffer.start, rate
         self._spacing = round(rate / frequency)
         self._slowest, self._fastest = LOWEST / rate, HIGHEST / rate
         self._speed = frequency / rate
@@ -102,10 +103,27 @@ class CycleTracker:
 
     def finish(self) -> None:
         """Carry the phase on to the end of the samples."""
+        if self._anchor is None and self._fit_short_capture():
+            return
         if self._anchor is not None or self._acquire(may_wait=False):
             self._follow()
             assert self._anchor is not None
             self._emit(self._speed, self._buffer.end + 0.5 - self._anchor, self._lock.held)
+
+    def _fit_short_capture(self) -> bool:
+        """Lay whole cycles in the middle of the samples: there may be none between two zero crossings."""
+        count = self._buffer.end - self._first
+        if not 0 < count < LONGEST * self._rate:
+            return False
+        voltages = self._estimator.voltages(self._buffer, self._first, count)
+        if not (voltages.std(axis=1) > self._floor).any() or not (fit := fit_cycles(voltages, self._rate)):
+            return False
+        self._speed, length = fit.frequency / self._rate, self._rate / fit.frequency
+        first = self._first + (count - 1 - fit.cycles * length) / 2
+        self.found.positions += [first + cycle * length for cycle in range(fit.cycles + 1)]
+        self.found.synced += [fit.is_sure] * (fit.cycles + 1)
+        self.found.lengths += [length] * (fit.cycles + 1)
+        return True
 
     @property
     def _lookahead(self) -> int:

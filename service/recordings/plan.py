@@ -15,6 +15,7 @@ from drivers.recordings import Recording
 from drivers.source import Channel, Samples
 from dsp import Circuit, nominal
 from dsp.circuit import ROLES
+from dsp.stream.short import needed
 from service.config import CalibrationConfig, CircuitConfig, Config
 from service.errors import InputError
 from service.metering.channels import channel_named, listed
@@ -192,9 +193,7 @@ def stretches(recording: Recording, columns: Sequence[int]) -> Iterator[Samples]
 
 
 def too_short(samples: int, rate: float) -> InputError:
-    return InputError(
-        f"the recording is too short to measure: no whole cycle was found in {samples} samples at {rate:g} Hz"
-    )
+    return InputError(f"the recording is too short to measure: {needed(samples, rate)}")
 
 
 def _nominal_voltage(supply: _CircuitVoltages, channels: Sequence[str], remedy: str) -> float:

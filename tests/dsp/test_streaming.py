@@ -190,7 +190,7 @@ def test_a_long_period_holds_only_about_a_second_of_samples():
         (lambda: Engine([Circuit()], RATE).set_mode("fast"), "not 'fast'"),
         (lambda: Engine([Circuit()], RATE).feed(np.zeros((3, 10))), r"6 or more channels.*\(3, 10\)"),
         (lambda: Engine([Circuit()], RATE).feed(np.zeros((6, 10)), -1), "index"),
-        (lambda: measure(signals(CLEAN, 60, 0.02), RATE), "too short"),
+        (lambda: measure(signals(CLEAN, 60, 0.018), RATE), "too short"),
         (lambda: measure({"va": [1, 2], "ia": [1]}, RATE), "equally long"),
         (lambda: instantaneous_power({"va": [1, 2]}), "currents"),
     ],
