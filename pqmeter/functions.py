@@ -86,7 +86,7 @@ def measure(
 
 
 def read(
-    path: str | PathLike[str],
+    path: str | PathLike[str] | Sequence[str | PathLike[str]],
     *,
     config: str | PathLike[str] | None = None,
     channel: Channels | None = None,
@@ -124,7 +124,7 @@ def read(
 
 
 def analyze(
-    path: str | PathLike[str],
+    path: str | PathLike[str] | Sequence[str | PathLike[str]],
     *,
     config: str | PathLike[str] | None = None,
     channel: Channels | None = None,
@@ -140,7 +140,7 @@ def analyze(
     """Measure a recording, as the command `pqmeter analyze` does. What is not given is found in the file.
 
     Args:
-        path: A CSV, COMTRADE, PQDIF, TDMS, LVM or WAV file. It is read piece by piece.
+        path: A recording in any format that the command reads, or a list of the files of one capture.
         config: A meter's TOML file, for its circuits, solar side, calibration, thresholds and alarm rules.
         channel: The channel of a role, as in `{"va": "U1"}`. `{"ia": ""}` leaves the currents out.
         wiring: `3p4w`, `3p3w`, `2p3w` or `1p2w`.

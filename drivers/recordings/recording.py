@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import ClassVar
 
@@ -36,6 +36,8 @@ class Recording(ABC):
         self.path = path
         self.notes: list[str] = []
         """What the user should be told. It may grow while the file is read."""
+        self.aliases: dict[str, str] = {}
+        """For each scratch path that a container was unpacked to, what messages call it."""
 
     def blocks(self, channels: Sequence[int]) -> Iterator[Block]:
         """The samples of `channels` (positions in `info.channels`), in that order, from the start."""
@@ -46,6 +48,9 @@ class Recording(ABC):
                 yield block
         except OSError as error:
             raise unreadable(self.path, error) from error
+        except SourceError as error:
+            error.args = (reworded(str(error), self.aliases),)
+            raise
         for channel in empty.values():
             self.note(f"The channel {self.info.channels[channel].name!r} is empty: it has no values at all.")
 
@@ -65,6 +70,12 @@ def distinct_names(names: Sequence[str]) -> list[str]:
         seen[name] += 1
         distinct.append(f"{name} #{seen[name]}" if seen[name] > 1 else name)
     return distinct
+
+
+def reworded(message: str, aliases: Mapping[str, str]) -> str:
+    for path, alias in aliases.items():
+        message = message.replace(path, alias)
+    return message
 
 
 def unreadable(path: Path, error: OSError) -> SourceError:

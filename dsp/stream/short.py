@@ -62,7 +62,8 @@ def fit_cycles(voltages: Real, rate: float) -> Fit | None:
     step = 1e-3
     below, at, above = (series.misfit(frequency * (1 + n * step), _ORDERS, noise) for n in (-1, 0, 1))
     curvature = (below - 2 * at + above) / step**2
-    return Fit(frequency, math.floor(cycles), bool(2 * noise < curvature * _SURE**2))
+    whole = math.floor(cycles + 0.05 * frequency / rate)  # a twentieth of a sample is the fit's rounding
+    return Fit(frequency, whole, bool(2 * noise < curvature * _SURE**2))
 
 
 class _Series:

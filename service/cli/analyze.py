@@ -11,7 +11,7 @@ import typer
 from service.cli.options import ConfigOption, option
 from service.cli.recording import (
     ChannelOption,
-    FileArgument,
+    FilesArgument,
     FrequencyOption,
     ObservationOption,
     RateOption,
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 
 def analyze(
-    file: FileArgument,
+    file: FilesArgument,
     config_file: ConfigOption = None,
     channel: ChannelOption = None,
     wiring: WiringOption = None,

@@ -8,13 +8,13 @@ from typing import Any
 from service.cli.options import JsonOption
 from service.cli.progress import opening
 from service.cli.readout import UNDEFINED, moment
-from service.cli.recording import FileArgument, ObservationOption, RateOption
+from service.cli.recording import FilesArgument, ObservationOption, RateOption
 
 _EARLIEST_DATE = 1e8  # a smaller start is on the file's own time axis
 
 
 def inspect(
-    file: FileArgument,
+    file: FilesArgument,
     rate: RateOption = None,
     as_json: JsonOption = False,
     observation: ObservationOption = None,

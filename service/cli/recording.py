@@ -17,7 +17,15 @@ if TYPE_CHECKING:
     from service.recordings.analysis import Analysis
 
 FileArgument = Annotated[
-    Path, typer.Argument(metavar="FILE", help="A recording: CSV, COMTRADE, PQDIF, TDMS, LVM or WAV.")
+    Path, typer.Argument(metavar="FILE", help="A recording, in any format that analyze reads.")
+]
+FilesArgument = Annotated[
+    list[Path],
+    typer.Argument(
+        metavar="FILE...",
+        help="A recording: CSV, COMTRADE, PQDIF, TDMS, LVM, WAV, CEV, MATLAB, XLSX or a ZIP of one. "
+        "Several files, as for each channel of an oscilloscope, are joined by time.",
+    ),
 ]
 ChannelOption = Annotated[
     list[str] | None,
@@ -44,7 +52,7 @@ class RecordingOptions:
     given: tuple[str, ...]
     """The names of those that were given and mean nothing without a recording."""
 
-    def open(self, file: Path, observation: int | None = None) -> "Analysis":
+    def open(self, file: Path | Sequence[Path], observation: int | None = None) -> "Analysis":
         from service.recordings.analysis import Analysis
 
         log_findings()

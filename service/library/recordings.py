@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 
 from dsp import Measurement
 from dsp.checks import check_number, check_type
@@ -59,7 +60,7 @@ def read(
 ) -> RecordedSignals:
     _check_observation(observation)
     with python_errors():
-        return read_signals(existing("path", path), config, roles, rate, circuit, observation)
+        return read_signals(_paths(path), config, roles, rate, circuit, observation)
 
 
 def analyze(
@@ -77,6 +78,10 @@ def analyze(
         config = config.with_triggers()
     with python_errors():
         parsed_mode = parse_mode(str(mode))
-        analysis = Analysis(existing("path", path), config, roles, rate, observation=observation)
+        analysis = Analysis(_paths(path), config, roles, rate, observation=observation)
         results = list(analysis.results(parsed_mode, lambda done: None))
     return Measurement.of(results)
+
+
+def _paths(path: object) -> list[Path]:
+    return [existing("path", each) for each in (path if isinstance(path, list | tuple) and path else [path])]

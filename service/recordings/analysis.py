@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
@@ -33,10 +33,11 @@ def _check_measurable(recording: Recording) -> None:
         raise too_short(recording.length, rate)
 
 
-def configured_rate(path: Path, config: Config) -> float | None:
+def configured_rate(path: Path | Sequence[Path], config: Config) -> float | None:
     """The rate that the configuration gives, if it replays this very file."""
     source = config.source
-    if isinstance(source, ReplayConfig) and source.path.resolve() == path.resolve():
+    paths = [path] if isinstance(path, Path) else path
+    if isinstance(source, ReplayConfig) and source.path.resolve() in map(Path.resolve, paths):
         return source.sample_rate
     return None
 
@@ -49,7 +50,7 @@ class Analysis:
 
     def __init__(
         self,
-        path: Path,
+        path: Path | Sequence[Path],
         config: Config,
         roles: Mapping[str, str],
         rate: float | None,

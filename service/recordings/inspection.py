@@ -22,18 +22,22 @@ _MOST_RETRIED = 32
 
 
 def inspect_recording(
-    path: Path, rate: float | None, on_progress: Callable[[float], None], observation: int | None = None
+    paths: Path | Sequence[Path],
+    rate: float | None,
+    on_progress: Callable[[float], None],
+    observation: int | None = None,
 ) -> dict[str, Any]:
     """What `inspect --json` prints. Progress is a fraction."""
     try:
-        recording, doubt = open_recording(path, rate, lambda done: on_progress(done / 2), observation), None
+        recording, doubt = open_recording(paths, rate, lambda done: on_progress(done / 2), observation), None
     except NoWaveform as error:
         unknown = ("start", "rate", "samples", "duration", "line_frequency", "wiring", "doubt")
         nothing: dict[str, Any] = {**dict.fromkeys(unknown), "channels": [], "roles": {}}
+        path = paths if isinstance(paths, Path) else paths[0]
         return {"format": "pqdif", **nothing, "notes": [str(error)], **_observations(path, None)}
     except UnknownRate as error:
         # Any rate will do to count the rows.
-        recording, doubt = open_recording(path, 1.0), str(error)
+        recording, doubt = open_recording(paths, 1.0), str(error)
     channels = distinct(recording.info.channels)
     rms, faults = _levels(recording, lambda done: on_progress((1 + done) / 2))
     guess, remarks = _guess(recording, channels)
@@ -51,7 +55,7 @@ def inspect_recording(
         ],
         **guess,
         "notes": [*filter(None, notes), *remarks, *faults],
-        **(_observations(path, recording.observation) if recording.observation else {}),
+        **(_observations(recording.path, recording.observation) if recording.observation else {}),
     }
 
 

@@ -47,7 +47,7 @@ class RecordedSignals:
 
 
 def read_signals(
-    path: Path,
+    path: Path | Sequence[Path],
     config: Config,
     given: Mapping[str, str],
     rate: float | None,

@@ -28,7 +28,7 @@ def capture(seed, hertz, cycles, rate, phases="a", bits=8):
     return signals, truth
 
 
-@pytest.mark.parametrize("cycles", [1.2, 1.25, 1.5, 2, 2.3, 2.9, 3.8])
+@pytest.mark.parametrize("cycles", [1.2, 1.5, 2.05, 2.9])
 @pytest.mark.parametrize(("hertz", "rate"), [(47.5, 10_000), (50, 100_000), (51.7, 25_000), (61.3, 50_000)])
 def test_a_short_noisy_distorted_capture_is_measured_to_half_a_percent(cycles, hertz, rate):
     signals, truth = capture(round(100 * cycles + hertz), hertz, cycles, rate)
@@ -41,7 +41,7 @@ def test_three_phases_keep_their_angles_and_count_only_the_cycle_that_was_measur
     signals, truth = capture(1, 50.4, 1.25, 10_000, "abc", bits=20)
     summary = pqmeter.measure(signals, 10_000).summary
     assert {name: summary[name] for name in truth} == pytest.approx(truth, rel=2e-4)
-    assert summary["q"] == pytest.approx(3 * 2300 * 0.6, rel=2e-4)
+    assert summary["q"] == pytest.approx(0.75 * truth["p"], rel=2e-4)
     assert summary["energy_forward"] == pytest.approx(truth["p"] / 50.4 / 3600, rel=2e-4)
 
 

@@ -7,12 +7,13 @@ import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from enum import Enum, auto
+from itertools import islice
 from pathlib import Path
 
 from drivers.recordings.recording import MAX_CHANNELS, distinct_names
 from drivers.recordings.text.dates import DATE, MOMENT
 from drivers.recordings.text.numbers import MISSING, decimal_mark, is_number
-from drivers.recordings.text.scopes import ScopeTimebase, take_timebase
+from drivers.recordings.text.scopes import ScopeLabels, ScopeTimebase, find_labels, take_timebase
 from drivers.recordings.text.table import is_row, split
 from drivers.recordings.units import base_unit, unit_in_name
 from drivers.source import SourceError
@@ -22,6 +23,7 @@ TIME_NAME = re.compile(
     r"|time(stamp)?s?|date[-_ /]?time|tempo|tiempo|temps|zeit|время|时间)(?![^\W_])"
 )
 _SAMPLED_CELLS = 6000
+_SCOPE_LINES = 40
 _NEARLY_A_NUMBER = re.compile(r"\W{0,2}\d[\d.,]*([eE][-+]?\d+)? ?\D{0,4}")
 _SIGNAL_NAME = re.compile(r"(?i)[vui]_?l?[abcn123]{1,2}(?![^\W_])|volt|tens[aãi]|curr|corr[ei]")
 
@@ -80,9 +82,10 @@ def find_layout(path: Path, lines: list[str]) -> TextLayout:
     width = max(Counter(map(len, sample)).items(), key=lambda item: (item[1], item[0]))[0]
     sample = [row for row in sample if len(row) == width]
     kinds = [_column_kind(column) for column in zip(*sample, strict=True)]
-    skip = next(
-        (n for n, line in enumerate(lines) if is_row(line) and _is_data(split(line, delimiter), kinds)), None
-    )
+    scope = find_labels([split(line, delimiter) for line in lines[:_SCOPE_LINES]])
+    kinds = [ColumnKind.EMPTY if n in scope.unused else kind for n, kind in enumerate(kinds)]
+    rows = islice(enumerate(lines), scope.lines, None)
+    skip = next((n for n, line in rows if is_row(line) and _is_data(split(line, delimiter), kinds)), None)
     if skip is None:
         raise SourceError(f"{path}: the file has no table of numbers: it is not a recording.")
 
@@ -95,8 +98,9 @@ def find_layout(path: Path, lines: list[str]) -> TextLayout:
             f"{path}: the mark in {example} may be for decimals or thousands. Save the numbers with "
             "a decimal point and no thousands marks."
         )
-    sweep, header = take_timebase(lines[:skip])
-    names, units = _header(path, header, delimiter, kinds)
+    sweep, header = take_timebase(lines[scope.lines : skip])
+    names, units = _labelled(*_header(path, header, delimiter, kinds), scope, kinds)
+    sweep = sweep or scope.timebase
     numeric = [
         any(map(_NEARLY_A_NUMBER.fullmatch, (c[:40] for c in cells))) for cells in zip(*sample, strict=True)
     ]
@@ -191,6 +195,20 @@ def _header(
         raise SourceError(
             f"{path}: the header has more words than there are columns. Quote names with spaces."
         )
+    return names, units
+
+
+def _labelled(
+    names: list[str], units: list[str], scope: ScopeLabels, kinds: list[ColumnKind]
+) -> tuple[list[str], list[str]]:
+    """An oscilloscope's settings name the columns that the header does not, or calls only `Volt`."""
+    if not (scope.names or scope.units):
+        return names, units
+    names, units = ((row + [""] * len(kinds))[: len(kinds)] for row in (names, units))
+    for n in (n for n, kind in enumerate(kinds) if kind is not ColumnKind.EMPTY):
+        if re.fullmatch(r"(?i)|volts?|value|ampl|vertical units", names[n]) or names[n] == units[n]:
+            names[n] = scope.names.get(n, names[n])
+        units[n] = scope.units.get(n, units[n])
     return names, units
 
 
