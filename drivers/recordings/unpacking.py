@@ -47,7 +47,9 @@ def opened_zip(path: Path, most: int, remedy: str) -> Iterator[zipfile.ZipFile]:
                 raise SourceError(f"{path}: it is packed by another method than Deflate. {remedy}")
             yield archive
     except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, ValueError) as error:
-        raise SourceError(f"{path}: it is damaged or cut off ({error}). Copy it again.") from None
+        raise SourceError(
+            f"{path}: this workbook or ZIP archive is damaged or cut off ({error}). Copy it again."
+        ) from None
 
 
 def in_scratch_folder(read: Callable[[Path, dict[str, str]], Recording]) -> Recording:

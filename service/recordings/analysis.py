@@ -29,7 +29,8 @@ def _check_measurable(recording: Recording) -> None:
             f"the recording is too {'slow' if rate < LOWEST_RATE else 'fast'} to measure: its rate must be "
             f"from {LOWEST_RATE:.0f} to {HIGHEST_RATE:.0f} Hz, not {rate:g}. If that is wrong, give --rate"
         )
-    if recording.length is not None and recording.length <= rate / 60:  # one cycle
+    cycle = rate / (50 if recording.line_frequency == 50 else 60)
+    if recording.length is not None and recording.length <= cycle:
         raise too_short(recording.length, rate)
 
 

@@ -65,13 +65,13 @@ def test_a_file_cut_off_inside_its_first_cycle(pqmeter, recordings):
 @pytest.mark.parametrize(
     ("name", "fault"),
     [
-        ("sample_ascii.cff", "short"),
-        ("sample_bin.cfg", "short"),
-        ("sample_iso8859-1_bin.cfg", "short"),
-        ("sample_float32.cff", "slow"),
+        ("sample_ascii.cff", "which channels are the voltages"),
+        ("sample_bin.cfg", "too short to measure"),
+        ("sample_iso8859-1_bin.cfg", "which channels are the voltages"),
+        ("sample_float32.cff", "too slow to measure"),
     ],
 )
 def test_the_samples_cannot_be_measured(pqmeter, recordings, name, fault):
     done = pqmeter("analyze", recordings / "comtrade-samples" / name)
     assert (done.returncode, done.stdout) == (2, "")
-    assert f"too {fault} to measure" in done.stderr
+    assert fault in done.stderr

@@ -309,6 +309,15 @@ def test_simulinks_structure_with_time_and_picoscopes_version_4_are_read(tmp_pat
     assert_right("b.mat", "--channel", "va=A", "--channel", "ia=B")
 
 
+def test_a_solvers_variable_steps_in_a_matlab_file_are_resampled():
+    time = np.cumsum(np.random.default_rng(1).uniform(2e-5, 2e-4, 1500))
+    savemat("a.mat", {"tout": time, "Va": volts(time), "Ia": amps(time)})
+    assert_right("a.mat")
+    savemat("b.mat", {"tout": np.tile(time, 2), "Va": np.tile(volts(time), 2)})
+    with pytest.raises(SourceError, match="each run of a simulation in a file of its own"):
+        command("inspect", "b.mat")
+
+
 def test_the_remedies_for_a_matlab_file_work(tmp_path, monkeypatch):
     path = tmp_path / "a.mat"
     for contents in {"Va": volts(), "Ia": amps()}, VECTORS | {"t": TIME[::-1]}:

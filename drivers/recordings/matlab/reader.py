@@ -10,7 +10,8 @@ import numpy as np
 
 from drivers.recordings.matlab.variables import Variable, variables
 from drivers.recordings.recording import MAX_CHANNELS, Recording, distinct_names
-from drivers.recordings.stamps import StampError, timeline_from_stamps
+from drivers.recordings.stamps import StampError
+from drivers.recordings.steps import WITNESSES, BrokenUnevenTime, timeline_from_rows
 from drivers.recordings.text.axis import is_time
 from drivers.recordings.text.layout import TIME_NAME
 from drivers.recordings.text.reader import UnknownRate
@@ -89,11 +90,20 @@ class MatlabRecording(Recording):
             name = time[0][0].name
             factor = unit_in_name(_field(time[0][0]))[1]
             try:
-                return timeline_from_stamps((piece[0] * factor for piece in self._pieces(time)), rate)
+                return timeline_from_rows(
+                    lambda: (piece[0] * factor for piece in self._pieces(time)),
+                    lambda: self._pieces(self._columns[:WITNESSES]),
+                    rate,
+                )
+            except BrokenUnevenTime as error:
+                raise SourceError(
+                    f"{self.path}: in {name}, {error}, and its steps are uneven. "
+                    "Save each run of a simulation in a file of its own."
+                ) from None
             except StampError as error:
                 if rate is None:
                     raise UnknownRate(
-                        f"{self.path}: in {name}, {error}. Give --rate to take the samples as evenly spaced."
+                        f"{self.path}: in {name}, {error}. Give --rate if the samples are evenly spaced."
                     ) from None
                 self.note(f"The samples are taken as evenly spaced, although {error}.")
         step = _scalar(found, _STEP)
