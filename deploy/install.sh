@@ -211,7 +211,14 @@ clean_up() {
     if [ -n "$switched" ] && [ -n "$previous" ]; then
         ln -sfn "$previous" "$home/current"
         [ ! -f "$release/previous-service" ] || place_service "$release/previous-service"
-        [ -z "$was_running" ] || control restart
+        if [ -n "$was_running" ] && ! control restart; then
+            # The new version may have upgraded the journal, and then only it can ever start.
+            ln -sfn "$release" "$home/current"
+            place_service "$template"
+            control restart
+            echo "install.sh: the previous version does not start either, so the new one stays" >&2
+            return
+        fi
     elif [ -n "$switched" ]; then
         rm -f "$home/current"
     fi

@@ -17,7 +17,7 @@ from service.outputs.mqtt.failures import Mismatch, reason
 from service.outputs.mqtt.live import IN_FLIGHT
 from service.outputs.mqtt.topics import Topics
 
-RECORD_BYTES = {"power": 3600, "harmonics": 32_000, "interval": 36_000}
+RECORD_BYTES = {"power": 3600, "harmonics": 40_000, "interval": 46_000}
 """The packet that a three-phase circuit's record needs, with room for longer numbers and names."""
 _BANDS_BYTES = 4500
 

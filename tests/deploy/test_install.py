@@ -77,6 +77,16 @@ def test_a_failed_upgrade_leaves_the_old_version_running(system, install):
     assert (version(system), releases(system), system.service("status").returncode) == ("1", kept, 0)
 
 
+def test_the_new_version_stays_if_the_old_one_refuses_its_journal(system, install):
+    system.config.write_text("")
+    upgraded = shlex.quote(str(system.root / "var/lib/pqmeter/upgraded"))
+    install("1", daemon=f"[ ! -e {upgraded} ] || exit 1\n{BEATING}")
+    system.service("start")
+    crashed = install("2", daemon=f": >{upgraded}; exit 1")
+    assert (crashed.returncode, version(system)) == (1, "2")
+    assert "the new one stays" in crashed.stderr
+
+
 def test_a_bundle_with_its_own_python_upgrades_and_rolls_back(system, tmp_path):
     bundle = tmp_path / "bundle"
     shutil.copytree(ROOT / "deploy", bundle / "deploy")
