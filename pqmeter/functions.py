@@ -97,11 +97,13 @@ def read(
     rotation: Rotation | None = None,
     circuit: str | None = None,
     observation: int | None = None,
+    start: float | None = None,
+    end: float | None = None,
 ) -> RecordedSignals:
     """Load one circuit's signals from a recording, calibrated and with the channels' skew taken out.
 
     Args:
-        path, config, channel, wiring, rate, observation: As for `analyze`.
+        path, config, channel, wiring, rate, observation, start, end: As for `analyze`.
         frequency, voltage, rotation: Accepted, so that one set of options serves both. They change no sample.
         circuit: Its name, where the configuration has several.
 
@@ -120,7 +122,9 @@ def read(
     from service.library import recordings
 
     settings, roles = recordings.configure(config, channel, wiring, rate, frequency, voltage, rotation)
-    return recordings.read(path, settings, roles, rate, circuit, observation)
+    return recordings.read(
+        path, settings, roles, rate, circuit, observation, recordings.stretch_of(start, end)
+    )
 
 
 def analyze(
@@ -136,6 +140,8 @@ def analyze(
     mode: Mode = "MO01",
     triggers: bool = False,
     observation: int | None = None,
+    start: float | None = None,
+    end: float | None = None,
 ) -> Measurement:
     """Measure a recording, as the command `pqmeter analyze` does. What is not given is found in the file.
 
@@ -151,6 +157,7 @@ def analyze(
         mode: `MO01`, or `MO02` for four times the `power` records.
         triggers: Also find transients, steps of current, frequency events and phase jumps.
         observation: Of a PQDIF file, the one to measure, from 1. By default the first with a waveform.
+        start, end: Only this stretch, in seconds from the first sample. The results keep their true times.
 
     Raises:
         FileNotFoundError: If `path` or `config` is not there.
@@ -162,7 +169,9 @@ def analyze(
     from service.library import recordings
 
     settings, roles = recordings.configure(config, channel, wiring, rate, frequency, voltage, rotation)
-    return recordings.analyze(path, settings, roles, rate, mode, triggers, observation)
+    return recordings.analyze(
+        path, settings, roles, rate, mode, triggers, observation, recordings.stretch_of(start, end)
+    )
 
 
 def records(

@@ -115,3 +115,8 @@ def show_time(seconds: float, zone: tzinfo | None = None, precision: str = "seco
     zone = zone or ZONE.get()
     text = datetime.fromtimestamp(seconds, zone).isoformat(timespec=precision)
     return text.replace("+00:00", "Z") if zone is UTC else text
+
+
+def is_date(seconds: float) -> bool:
+    """Whether a recording's time is in Unix seconds, and not on the file's own axis."""
+    return 1e8 < seconds < 2.5e11

@@ -2,12 +2,23 @@
 
 import os
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from service.cli.analyze_output import (
+    CsvOption,
+    CsvOutput,
+    DecimalCommaOption,
+    FieldsOption,
+    OutputOption,
+    Plot,
+    TypeOption,
+    check_not_input,
+    csv_output,
+)
 from service.cli.options import ConfigOption, option
 from service.cli.recording import (
     ChannelOption,
@@ -19,6 +30,7 @@ from service.cli.recording import (
     WiringOption,
     recording_options,
 )
+from service.cli.study.output import PlotOption
 from service.options import parse_mode
 
 if TYPE_CHECKING:
@@ -50,44 +62,79 @@ def analyze(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Every record as JSON Lines, not a table.")] = False,
     observation: ObservationOption = None,
+    start: Annotated[
+        float | None, option("--from", "S", "Start this many seconds after the first sample.")
+    ] = None,
+    end: Annotated[float | None, option("--to", "S", "End this many seconds after the first sample.")] = None,
+    plot_file: PlotOption = None,
+    as_csv: CsvOption = False,
+    output: OutputOption = None,
+    record_type: TypeOption = None,
+    fields: FieldsOption = None,
+    decimal_comma: DecimalCommaOption = False,
 ) -> None:
     """Measure a recording: power, distortion, energy and events.
 
     Whatever is not given is taken from the file where it is unambiguous, and stated on standard error.
     """
-    parsed_mode = parse_mode(mode)
+    from service.plots import check_target
+    from service.recordings.stretch import Stretch
+
+    parsed_mode, stretch = parse_mode(mode), Stretch(start, end)
+    csv = csv_output(as_csv, output, record_type, fields, decimal_comma, as_json)
+    check_not_input(output, file)
+    check_target(plot_file)
     how = recording_options(config_file, channel, wiring, rate, frequency, voltage, rotation)
     if triggers:
         how = replace(how, config=how.config.with_triggers())
     if ride_through is not None:
         how = replace(how, config=how.config.with_curve(ride_through))
+    analysis = how.open(file, observation)
+    analysis.keep(stretch)
+    plot = Plot(plot_file, analysis) if plot_file else None
     try:
-        _report(how.open(file, observation), how.config.meter.id, parsed_mode, as_json)
+        _report(analysis, how.config.meter.id, parsed_mode, as_json, csv, plot)
+        if plot:
+            plot.draw()
     except BrokenPipeError:
         # The reader, such as `head`, has all it wants. Python flushes once more as it exits.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
-def _report(analysis: "Analysis", meter: str, mode: "Mode", as_json: bool) -> None:
+def _report(
+    analysis: "Analysis", meter: str, mode: "Mode", as_json: bool, csv: CsvOutput | None, plot: Plot | None
+) -> None:
     from service.cli.progress import progress
-    from service.commissioning.rotation import rotation_note
     from service.core.records import Recorder, encode
 
     # Records that scroll past on the terminal would tear the bar, and show the progress themselves.
-    with progress(analysis.recording.length, wanted=not (as_json and sys.stdout.isatty())) as advance_to:
+    scrolls = as_json or bool(csv and not csv.path)
+    with progress(analysis.recording.length, wanted=not (scrolls and sys.stdout.isatty())) as advance_to:
         results = analysis.results(mode, advance_to)
-        if as_json:
-            recorder, circuits = Recorder(meter), {each.name: each for each in analysis.plan.circuits}
-            for result in results:
+        if plot:
+            results = plot.watching(results)
+        if csv:
+            csv.write(_with_rotation_notes(results, analysis.plan.circuits), meter)
+        elif as_json:
+            recorder = Recorder(meter)
+            for result in _with_rotation_notes(results, analysis.plan.circuits):
                 sys.stdout.buffer.write(encode(recorder.record(result)) + b"\n")
-                if result.type == "summary" and (note := rotation_note(result, circuits[result.circuit])):
-                    print(f"{result.circuit}: {note}", file=sys.stderr)
         else:
             tables = _tables(results, analysis.plan.circuits, analysis.plan.solar)
-    if not as_json:
+    if not as_json and not csv:
         # A circuit's or a rule's name may have letters that the terminal's encoding lacks.
         sys.stdout.buffer.write("\n".join(tables).encode(sys.stdout.encoding, "replace"))
     sys.stdout.flush()
+
+
+def _with_rotation_notes(results: Iterable["Result"], circuits: Sequence["Circuit"]) -> Iterator["Result"]:
+    from service.commissioning.rotation import rotation_note
+
+    by_name = {each.name: each for each in circuits}
+    for result in results:
+        yield result
+        if result.type == "summary" and (note := rotation_note(result, by_name[result.circuit])):
+            print(f"{result.circuit}: {note}", file=sys.stderr)
 
 
 def _tables(results: Iterable["Result"], circuits: Sequence["Circuit"], solar: "Solar") -> list[str]:

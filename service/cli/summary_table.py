@@ -14,7 +14,7 @@ from dsp.catalog import FLAGS
 from service.cli.readout import unit_of
 from service.commissioning.rotation import rotation_note, spelt
 from service.terminal import Printout
-from service.times import local
+from service.times import is_date, local
 
 if TYPE_CHECKING:
     from dsp import Circuit, Result
@@ -47,7 +47,6 @@ _SECTIONS = (
         *((f"Reactive energy Q{n}", "", f"reactive_energy_q{n}") for n in (1, 2, 3, 4)),
     ),
 )
-_DATED = (1e8, 2.5e11)
 """Seconds that are taken for a date (1973 to about 9900), and not for a recording's own time axis."""
 
 
@@ -83,7 +82,7 @@ def render_summary(summary: Result, circuit: Circuit, findings: Iterable[Rendera
 
 
 def moment(seconds: float) -> str:
-    if _DATED[0] < seconds < _DATED[1]:
+    if is_date(seconds):
         shown = local(seconds)
         return f"{shown:%Y-%m-%d %H:%M:%S}.{shown.microsecond // 1000:03} {shown:%Z}"
     return f"{seconds:.3f} s"

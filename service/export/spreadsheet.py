@@ -46,14 +46,21 @@ def layout_of(payloads: Iterable[bytes]) -> ColumnWidths:
 
 
 def write_csv(
-    payloads: Iterable[bytes], layout: ColumnWidths, out: TextIO, *, decimal_comma: bool = False
+    payloads: Iterable[bytes],
+    layout: ColumnWidths,
+    out: TextIO,
+    *,
+    decimal_comma: bool = False,
+    dated: bool = True,
 ) -> None:
+    """Records that are not `dated` get no columns of clock times."""
     point = "," if decimal_comma else "."
     writer = csv.writer(out, delimiter=";" if decimal_comma else ",")
     if decimal_comma:
         # Without this mark Excel reads a legacy code page, and spoils accents.
         out.write("\ufeff")
     clocks = {"utc": _utc} if ZONE.get() is UTC else {"utc": _utc, "local": _local}
+    clocks = clocks if dated else {}
     header = [f"{key}_{name}" for name in clocks for key in _TIMES]
     for key, width in layout.items():
         header += [f"{key}_{index}" for index in range(width)] if width else [key]

@@ -13,6 +13,7 @@ from service.options import parse_mode
 from service.recordings.analysis import Analysis
 from service.recordings.options import apply_options
 from service.recordings.signals import RecordedSignals, read_signals
+from service.recordings.stretch import Stretch
 
 Channels = Mapping[str, str | None] | Sequence[str]
 """Each role's channel, or `ROLE=NAME` as on the command line."""
@@ -45,6 +46,14 @@ def configure(
         return apply_options(file, channel, wiring, rate, frequency, voltage, rotation)
 
 
+def stretch_of(start: float | None, end: float | None) -> Stretch:
+    for name, seconds in (("start", start), ("end", end)):
+        if seconds is not None:
+            check_number(name, seconds)
+    with python_errors():
+        return Stretch(start, end)
+
+
 def _check_observation(observation: int | None) -> None:
     if observation is not None:
         check_number("observation", observation)
@@ -57,10 +66,11 @@ def read(
     rate: float | None,
     circuit: str | None,
     observation: int | None,
+    stretch: Stretch,
 ) -> RecordedSignals:
     _check_observation(observation)
     with python_errors():
-        return read_signals(_paths(path), config, roles, rate, circuit, observation)
+        return read_signals(_paths(path), config, roles, rate, circuit, observation, stretch)
 
 
 def analyze(
@@ -71,6 +81,7 @@ def analyze(
     mode: str,
     triggers: bool,
     observation: int | None,
+    stretch: Stretch,
 ) -> Measurement:
     _check_observation(observation)
     check_type("triggers", triggers, bool)
@@ -79,6 +90,7 @@ def analyze(
     with python_errors():
         parsed_mode = parse_mode(str(mode))
         analysis = Analysis(_paths(path), config, roles, rate, observation=observation)
+        analysis.keep(stretch)
         results = list(analysis.results(parsed_mode, lambda done: None))
     return Measurement.of(results)
 

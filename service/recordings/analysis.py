@@ -17,6 +17,7 @@ from service.config.replay import ReplayConfig
 from service.errors import InputError
 from service.recordings.plan import plan_recording, too_short
 from service.recordings.roles import IN_OPTIONS
+from service.recordings.stretch import WHOLE, Stretch
 
 log = logging.getLogger(__name__)
 
@@ -72,6 +73,15 @@ class Analysis:
         info = self.recording.info
         self.info = StreamInfo(info.rate, tuple(info.channels[column] for column in self._columns))
         """The stream that `blocks` gives."""
+        self._stretch = WHOLE
+        self.offset = 0.0
+        """Seconds from the file's first sample to that of `recording`."""
+
+    def keep(self, stretch: Stretch) -> None:
+        """Measure only this. The nominal values stay the whole file's, so a stretch within a dip is a dip."""
+        whole, self._stretch = self.recording, stretch
+        self.recording = stretch.of(whole)
+        self.offset = self.recording.start - whole.start
 
     def blocks(self, on_progress: Callable[[int], None]) -> Iterator[Block]:
         """The plan's channels from the start, and then any new notes in the log. Progress is in samples."""
@@ -91,7 +101,7 @@ class Analysis:
         summaries = engine.summaries()
         yield from summaries
         if len(summaries) < len(self.plan.circuits):
-            raise too_short(samples, self.info.rate)
+            raise (too_short if self._stretch == WHOLE else self._stretch.too_short)(samples, self.info.rate)
 
     def _tell_notes(self) -> None:
         for note in self.recording.notes[self._notes_told :]:

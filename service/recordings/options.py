@@ -29,7 +29,7 @@ def apply_options(
     if rotation is not None and rotation.lower() not in ("abc", "acb"):
         raise InputError(f"--rotation should be abc or acb, not {rotation!r}")
     wired = parse_wiring(wiring)
-    roles = _roles(channel or [])
+    roles = parse_roles(channel or [])
 
     config = load_config(config_file)
     if not config.circuits and (roles or wiring or voltage or rotation):
@@ -46,7 +46,7 @@ def apply_options(
     return config, roles
 
 
-def _roles(options: Sequence[str]) -> dict[str, str]:
+def parse_roles(options: Sequence[str]) -> dict[str, str]:
     roles: dict[str, str] = {}
     for text in options:
         role, equals, name = text.partition("=")

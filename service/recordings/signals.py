@@ -20,6 +20,7 @@ from service.metering.plan import UNCALIBRATED, calibration_of
 from service.recordings.analysis import configured_rate
 from service.recordings.plan import map_channels
 from service.recordings.roles import IN_OPTIONS
+from service.recordings.stretch import WHOLE, Stretch
 
 log = logging.getLogger(__name__)
 
@@ -53,6 +54,7 @@ def read_signals(
     rate: float | None,
     circuit: str | None,
     observation: int | None = None,
+    stretch: Stretch = WHOLE,
 ) -> RecordedSignals:
     """`circuit` may be None where the configuration has only one."""
     if circuit is None and len(config.circuits) == 1:
@@ -63,6 +65,7 @@ def read_signals(
     recording = open_recording(path, rate or configured_rate(path, config), observation=observation)
     only = config.model_copy(update={"circuits": {circuit: settings}})
     found = map_channels(recording, only, given, IN_OPTIONS)
+    recording = stretch.of(recording)
     roles, info = found.roles[circuit], recording.info
     columns = [found.names.index(name) for name in roles.values()]
     calibrations = [

@@ -14,7 +14,7 @@ from service.config.base import ConfigPath, Section
 from service.config.loading import checked, read_toml
 from service.config.models import Role
 from service.errors import InputError
-from service.studies.conductors import conductor_named, resistance_of
+from service.studies.conductors import Material, conductor_named, material_in, material_named, resistance_of
 from service.studies.phasors import as_phasor
 
 FORMAT = 1
@@ -53,6 +53,7 @@ class Line(Section):
     conductor: ConductorName | None = None
     neutral_conductor: ConductorName | None = None
     length: float | None = Field(default=None, gt=0, le=_LARGEST)
+    material: Annotated[Material, BeforeValidator(material_named)] | None = None
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
@@ -64,14 +65,24 @@ class Line(Section):
             raise ValueError("a conductor needs `length`, in metres")
         if self.length is not None and not (self.conductor or self.neutral_conductor):
             raise ValueError("`length` goes with `conductor`; `resistance` is that of the whole length")
+        if self.material and not (self.conductor or self.neutral_conductor):
+            raise ValueError("`material` goes with `conductor`")
+        if self.material and material_in(self.conductor or "") not in (None, self.material):
+            raise ValueError(f"`conductor` is {self.conductor}, but `material` is {self.material}")
+        self.ohms()  # refuses a size that is not made of that metal
         return self
+
+    @property
+    def stated_material(self) -> Material | None:
+        """Of the phases, and of a neutral that names none of its own."""
+        return self.material or material_in(self.conductor or "")
 
     def ohms(self) -> tuple[float, float]:
         """Of each phase, and of the neutral."""
-        metres = self.length or 0.0
-        phase = self.resistance or resistance_of(self.conductor or "", metres)
+        metres, material = self.length or 0.0, self.stated_material or "aluminium"
+        phase = self.resistance or resistance_of(self.conductor or "", metres, material)
         if self.neutral_conductor:
-            return phase, resistance_of(self.neutral_conductor, metres)
+            return phase, resistance_of(self.neutral_conductor, metres, material)
         return phase, phase if self.neutral_resistance is None else self.neutral_resistance
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -73,15 +73,33 @@ def find_signal(channels: Sequence[Channel], name: str | None) -> int:
     raise InputError(f"{problem}. The channels are {listed(names)}{choices}")
 
 
+def _with_siblings(channels: Sequence[Channel], given: Mapping[str, str]) -> dict[str, int]:
+    """The position of each role that is given, and of the other phases that are named like one."""
+    names, meaning = [channel.name for channel in channels], meanings(channels)
+    roles = {role: channel_named(name, names, f"--channel {role}") for role, name in given.items()}
+    for role, name in list(roles.items()):
+        if (own := meaning.get(name)) and own.role == role and (family := unnumbered(own.family)):
+            for other, each in meaning.items():
+                if each.quantity == own.quantity and unnumbered(each.family) == family:
+                    roles.setdefault(each.role, other)
+    return {role: names.index(name) for role, name in roles.items()}
+
+
 def study_recording(
-    recording: Recording, name: str | None, frequency: int | None, on_progress: Callable[[int], None]
+    recording: Recording,
+    name: str | None,
+    frequency: int | None,
+    on_progress: Callable[[int], None],
+    given: Mapping[str, str] | None = None,
 ) -> GroupingStudy:
-    """`frequency` is the nominal one, if the user gave it. Progress is in samples."""
+    """`frequency` is the nominal one, if the user gave it, and `given` has roles. Progress is in samples."""
     rate, channels = recording.info.rate, recording.info.channels
     if not LOWEST_RATE <= rate <= HIGHEST_RATE:
         raise InputError(f"the rate must be from {LOWEST_RATE:.0f} to {HIGHEST_RATE:.0f} Hz, not {rate:g}")
-    signal = find_signal(channels, name)
-    grid = _find_grid(recording, signal)
+    roles = _with_siblings(channels, given or {})
+    signal = roles[role] if (role := plain(name or "")) in roles else find_signal(channels, name)
+    named = [[roles[f"v{x}"] for x in terminals if f"v{x}" in roles] for terminals in _TERMINALS]
+    grid = _find_grid(recording, signal, [each for each in named if each] or _voltage_sets(channels, signal))
     frequency = frequency or _nominal_frequency(recording, grid)
     comparison = Comparison(round(frequency * WINDOW_SECONDS))
 
@@ -167,9 +185,9 @@ def _voltage_sets(channels: Sequence[Channel], signal: int) -> list[list[int]]:
     return [[column for _, column in sorted(dict(reversed(sets[key])).items())] for key in ranked]
 
 
-def _find_grid(recording: Recording, signal: int) -> _Grid:
+def _find_grid(recording: Recording, signal: int, voltage_sets: Sequence[list[int]]) -> _Grid:
     rate = recording.info.rate
-    for voltages in _voltage_sets(recording.info.channels, signal):
+    for voltages in voltage_sets:
         for samples in _seconds(recording, voltages):
             frequency = nominal.mains_frequency(samples, rate)
             if frequency and (rms := nominal.starting_voltage(samples, rate, frequency)):

@@ -38,6 +38,9 @@ def _segment(name: str, line: Line, load: SegmentCurrents, losses: Losses) -> di
     notes = list(load.notes)
     if "unsynced" in load.flags:
         notes.append("The voltage was out of lock for a time, so the split by order is doubtful.")
+    for size in dict.fromkeys(filter(None, (line.conductor, line.neutral_conductor))):
+        if size.endswith("mm2") and not line.stated_material:
+            notes.append(f"{size} is taken to be aluminium; for copper, write '{size} Cu'.")
     if load.wiring == "1p2w":
         notes.append("On 1p2w the neutral is the return conductor, which carries the phase's current.")
     if load.wiring == "3p3w":

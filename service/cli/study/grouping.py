@@ -38,6 +38,10 @@ def grouping(
     ] = False,
     as_json: JsonOption = False,
     plot: PlotOption = None,
+    channel: Annotated[
+        list[str] | None,
+        option("--channel", "[ROLE=]NAME", "A channel's role, as for analyze; or the signal. Repeatable."),
+    ] = None,
 ) -> None:
     """Compare IEC 61000-4-7's groups with Chang's on one signal.
 
@@ -46,19 +50,40 @@ def grouping(
     from service.plots import check_target
 
     check_frequency(frequency)
-    if sweep and (file, signal, rate) != (None, None, None):
-        raise InputError("--sweep makes its own signals, so it takes no FILE, --signal or --rate")
+    if sweep and (channel or (file, signal, rate) != (None, None, None)):
+        raise InputError("--sweep makes its own signals, so it takes no FILE, --signal, --channel or --rate")
     if not sweep and file is None:
         raise InputError("give a recording and --signal NAME, or --sweep")
     check_target(plot)
     if file is None:
         _sweep(int(frequency or 60), as_json, plot)
     else:
-        _recording(file, signal, rate, int(frequency) if frequency else None, as_json, plot)
+        signal, roles = _signal_and_roles(signal, channel or [])
+        _recording(file, signal, roles, rate, int(frequency) if frequency else None, as_json, plot)
+
+
+def _signal_and_roles(signal: str | None, channels: list[str]) -> tuple[str | None, dict[str, str]]:
+    from service.recordings.options import parse_roles
+
+    roles = {role: name for role, name in parse_roles([c for c in channels if "=" in c]).items() if name}
+    named = {c for c in channels if "=" not in c} | ({signal} if signal is not None else set())
+    if len(named) > 1:
+        raise InputError(f"the study takes one signal, not {' and '.join(sorted(named))}")
+    # Beside a current, the voltages are there for the windows to follow.
+    candidates = list(named) or [role for role in roles if role[0] == "i"] or list(roles)
+    if len(candidates) > 1:
+        raise InputError(f"give --signal to choose one of {', '.join(candidates)}")
+    return next(iter(candidates), None), roles
 
 
 def _recording(
-    file: Path, name: str | None, rate: float | None, frequency: int | None, as_json: bool, plot: Path | None
+    file: Path,
+    name: str | None,
+    roles: Mapping[str, str],
+    rate: float | None,
+    frequency: int | None,
+    as_json: bool,
+    plot: Path | None,
 ) -> None:
     from drivers.recordings import open_recording
     from service.cli.progress import opening, progress
@@ -70,7 +95,7 @@ def _recording(
     with opening() as advance_to:
         recording = open_recording(file, rate, advance_to)
     with progress(recording.length) as advance_to:
-        study = study_recording(recording, name, frequency, advance_to)
+        study = study_recording(recording, name, frequency, advance_to, roles)
     if as_json:
         show_json({**rounded(study.values), "snr": rounded(study.values["snr"])})
     else:

@@ -49,7 +49,7 @@ def losses(
         ),
     ] = None,
     conductor: Annotated[
-        str | None, option("--conductor", "SIZE", "An aluminium conductor, such as 4/0 or 336.4MCM.")
+        str | None, option("--conductor", "SIZE", "Such as 95mm2, 4/0 or 336.4MCM; '95mm2 Cu' is copper.")
     ] = None,
     neutral_conductor: Annotated[
         str | None, option("--neutral-conductor", "SIZE", "The neutral's, if it is another.")
@@ -71,6 +71,9 @@ def losses(
     voltage: VoltageOption = None,
     as_json: JsonOption = False,
     plot: PlotOption = None,
+    material: Annotated[
+        str | None, option("--material", "METAL", "Of the conductors: aluminium (the default) or copper.")
+    ] = None,
 ) -> None:
     """Losses by conductor and order, and what the neutral and the harmonics cost in a year."""
     from service import plots
@@ -90,6 +93,7 @@ def losses(
         "conductor": conductor,
         "neutral_conductor": neutral_conductor,
         "length": length,
+        "material": material,
     }
     if file is not None and file.suffix.lower() == ".toml":
         options |= {"circuit": circuit, "channel": channel, "wiring": wiring, "rate": rate}

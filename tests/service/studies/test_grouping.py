@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from drivers.recordings import open_recording
+from service.cli.study.grouping import grouping
 from service.errors import InputError
 from service.studies.grouping import study_recording
 
@@ -165,3 +166,21 @@ def test_sweep_command(pqmeter, tmp_path):
     assert (tmp_path / "maps.png").read_bytes().startswith(b"\x89PNG")
     refused = pqmeter("study", "grouping", "wave.csv", "--sweep")
     assert (refused.returncode, "takes no FILE" in refused.stderr) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("signal", "channel", "name"),
+    [
+        (None, ["x"], "x"),
+        (None, ["ia=x"], "x"),
+        (None, ["va=y", "ia=x"], "x"),
+        ("ib", ["ia=Ia_grid"], "Ib_grid"),
+    ],
+)
+def test_channel_names_the_signal_and_the_voltage_to_follow(save, capfd, caplog, signal, channel, name):
+    others = dict.fromkeys(["y", "Ia_load", "Ib_load", "Ia_grid", "Ib_grid"], wave(VOLTAGE, 7000, 59.5))
+    with caplog.at_level(logging.INFO):
+        grouping(save(**others | {name: wave(CURRENT, 7000, 59.5)}), signal, as_json=True, channel=channel)
+    found = json.loads(capfd.readouterr().out)
+    assert (found["signal"], found["thds"]) == (name, pytest.approx(CURRENT_THD, rel=1e-3))
+    assert ('following "y"' in caplog.text) == ("va=y" in channel)

@@ -240,3 +240,40 @@ def test_a_mistake_in_a_feeder_is_named(study, feeder, text, message):
 def test_a_mistake_in_the_options_is_named(study, options, message):
     with pytest.raises(InputError, match=message):
         study(**options)
+
+
+@pytest.mark.parametrize(
+    ("options", "phase", "neutral"),
+    [
+        ({"conductor": "95mm2"}, 0.320 * 1.14105, 0.320 * 1.14105),
+        ({"conductor": "Cu 95 mm²", "neutral_conductor": "50mm2"}, 0.193 * 1.13755, 0.387 * 1.13755),
+        ({"conductor": "2,5mm2", "material": "Cu", "neutral_conductor": "6 al"}, 7.41 * 1.13755, 2.469),
+        # 4/0 is 107.2 mm², and 500 MCM is 253.4 mm².
+        ({"conductor": "4/0 copper", "neutral_conductor": "500"}, 20.005 / 107.2, 20.005 / 253.4),
+        ({"conductor": "300", "neutral_conductor": "6"}, 0.217, 2.469),
+    ],
+)
+def test_copper_and_metric_sizes(study, tmp_path, options, phase, neutral):
+    keys = "".join(f'{key} = "{value}"\n' for key, value in options.items())
+    (path := tmp_path / "feeder.toml").write_text(
+        f'format = 1\n[segments.x]\n{keys}length = 1000\nphasors = {{ 1 = ["10@0"] }}\n', "utf-8"
+    )
+    found = study(path)
+    assert (found["phases_total"], found["neutral_total"]) == approx((100 * phase, 100 * neutral), rel=5e-4)
+    assert ("taken to be aluminium" in str(found["segments"][0]["notes"])) == (
+        options == {"conductor": "95mm2"}
+    )
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"conductor": "4mm2"}, "only in copper"),
+        ({"conductor": "95"}, "no such conductor.*95 mm2"),
+        ({"conductor": "95mm2 Al", "material": "copper"}, "but --material is copper"),
+        ({"conductor": "95mm2", "material": "gold"}, "--material 'gold'.*aluminium or copper"),
+    ],
+)
+def test_a_conductor_in_doubt_is_refused(study, options, message):
+    with pytest.raises(InputError, match=message):
+        study(length=1, **options)
