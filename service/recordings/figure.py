@@ -54,7 +54,7 @@ def _circuit(panel: SubFigure, name: str, traces: Traces, offset: float) -> None
             for role, sizes in spectra.items()
             if role[0] == quantity and role[1] != "n" and sizes[1] > floors[quantity]
         }
-        kind = "harmonic subgroups" if subgroups else "harmonics of the whole cycles"
+        kind = "subgroups" if subgroups else "whole cycles"
         _spectrum(panel.add_subplot(lower[column]), phases, f"{_QUANTITIES[quantity][0]} spectrum: {kind}")
     _phasors(panel.add_subplot(lower[-1], projection="polar"), summary)
 
