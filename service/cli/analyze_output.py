@@ -96,8 +96,7 @@ def csv_output(
     return CsvOutput(path, record_type, FieldChoice(fields, record_type) if fields else None, decimal_comma)
 
 
-def check_not_input(output: Path | None, files: Path | Sequence[Path]) -> None:
-    inputs = [files] if isinstance(files, Path) else files
+def check_not_input(output: Path | None, inputs: Sequence[Path]) -> None:
     if output and output.exists() and any(each.exists() and output.samefile(each) for each in inputs):
         raise InputError(f"--output {output} is a file that is being read; choose another name")
 

@@ -40,8 +40,8 @@ def _circuit(panel: SubFigure, name: str, traces: Traces, offset: float) -> None
         f"Flags: {', '.join(summary.flags) or 'none'}"
     )
     quantities = [each for each in _QUANTITIES if any(role[0] == each for role in traces.roles)]
-    top, bottom = panel.add_gridspec(2, 1, height_ratios=(2, 1.1))
-    upper, lower = top.subgridspec(2, len(quantities)), bottom.subgridspec(1, len(quantities) + 1)
+    grid = panel.add_gridspec(2, 1, height_ratios=(2, 1.1))
+    upper, lower = grid[0].subgridspec(2, len(quantities)), grid[1].subgridspec(1, len(quantities) + 1)
     subgroups = traces.findings.subgroups()
     spectra = subgroups or traces.fitted_orders()
     floors = {"v": ABSENT * circuit.nominal_voltage, "i": circuit.current_floor}

@@ -97,13 +97,15 @@ class Traces:
 
     @property
     def wave_times(self) -> Real:
-        return (self._first + np.arange(self.waves.shape[1])) / self._rate - self._delays
+        times: Real = (self._first + np.arange(self.waves.shape[1])) / self._rate - self._delays
+        return times
 
     @property
     def rms_times(self) -> Real:
         """The middles of the cycles."""
         halves = np.arange(self.lowest.shape[1]) * self._halves + (self._halves + 1) / 2
-        return halves * self._cycle / 2 / self._rate
+        times: Real = halves * self._cycle / 2 / self._rate
+        return times
 
     def feed(self, index: int, raw: Real) -> None:
         samples = np.array(raw[self._rows], np.float64)
@@ -126,7 +128,8 @@ class Traces:
 
         def over_cycles(values: Real) -> Real:
             sums, edges = np.concatenate([[0], np.cumsum(values)]), np.arange(count + 1)
-            return np.interp(starts + self._cycle, edges, sums) - np.interp(starts, edges, sums)
+            totals: Real = np.interp(starts + self._cycle, edges, sums) - np.interp(starts, edges, sums)
+            return totals
 
         for row, signal in enumerate(samples):
             levels = np.sqrt(np.abs(over_cycles(np.nan_to_num(signal) ** 2)) / self._cycle)

@@ -89,25 +89,27 @@ def test_a_real_fault_has_a_clean_supply_before_it(recordings, name, end):
 )
 def test_bad_options(fault, options, message):
     with pytest.raises(InputError, match=message):
-        analyze(fault, **options)
+        analyze([fault], **options)
 
 
 def test_the_recording_is_never_written_over(fault):
     with pytest.raises(InputError, match="being read"):
-        analyze(fault, output=fault)
+        analyze([fault], output=fault)
 
 
 def test_csv_has_the_numbers_of_the_json_and_text_stays_text(fault, tmp_path, capfd):
     (config := tmp_path / "site.toml").write_text("[circuits.1-2]\n")
-    analyze(fault, config, as_json=True)
+    analyze([fault], config, as_json=True)
     power = [each for each in map(json.loads, capfd.readouterr().out.splitlines()) if each["type"] == "power"]
-    analyze(fault, config, as_csv=True)
+    analyze([fault], config, as_csv=True)
     rows = list(csv.DictReader(io.StringIO(capfd.readouterr().out)))
     assert [(float(row["start"]), float(row["p"])) for row in rows] == [(r["start"], r["p"]) for r in power]
     assert rows[0]["circuit"] == "'1-2"
     assert "start_utc" not in rows[0]
 
-    analyze(fault, end=1, output=tmp_path / "a.csv", record_type="summary", fields=["p"], decimal_comma=True)
+    analyze(
+        [fault], end=1, output=tmp_path / "a.csv", record_type="summary", fields=["p"], decimal_comma=True
+    )
     (row,) = csv.DictReader(io.StringIO((tmp_path / "a.csv").read_text("utf-8-sig")), delimiter=";")
     assert float(row["p"].replace(",", ".")) == approx(1150, rel=1e-3)
 
@@ -134,7 +136,7 @@ def test_the_figure_has_each_circuits_panels(fault, tmp_path):
     (config := tmp_path / "two.toml").write_text(
         'circuits.load.channels = { va = "Va", ia = "Ia" }\ncircuits.bus.channels = { va = "Va" }\n'
     )
-    analyze(fault, config, start=0.1, end=0.9, plot_file=tmp_path / "a.svg")
+    analyze([fault], config, start=0.1, end=0.9, plot_file=tmp_path / "a.svg")
     drawn = (tmp_path / "a.svg").read_text()
     titles = (
         "Voltage waveforms",
