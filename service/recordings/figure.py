@@ -54,6 +54,8 @@ def _circuit(panel: SubFigure, name: str, traces: Traces, offset: float) -> None
             for role, sizes in spectra.items()
             if role[0] == quantity and role[1] != "n" and sizes[1] > floors[quantity]
         }
+        # Three wires have spectra both between the lines and to a virtual neutral.
+        phases = {role: sizes for role, sizes in phases.items() if len(role) == 3} or phases
         kind = "subgroups" if subgroups else "whole cycles"
         _spectrum(panel.add_subplot(lower[column]), phases, f"{_QUANTITIES[quantity][0]} spectrum: {kind}")
     _phasors(panel.add_subplot(lower[-1], projection="polar"), summary)
@@ -91,7 +93,11 @@ def _spectrum(axes: Axes, phases: Mapping[str, Real], title: str) -> None:
         width = 0.8 / len(phases)
         orders = np.arange(2, len(sizes)) - 0.4 + (place + 0.5) * width
         axes.bar(orders, np.nan_to_num(100 * sizes[2:] / sizes[1]), width, color=_COLOUR[role[1]])
-    if not phases:
+    if phases:
+        axes.legend(
+            axes.containers, list(map(_label, phases)), loc="upper right", frameon=False, handlelength=1
+        )
+    else:
         axes.text(0.5, 0.5, "No fundamental", ha="center", transform=axes.transAxes)
     resolved = max((np.flatnonzero(np.isfinite(sizes))[-1] for sizes in phases.values()), default=ORDERS)
     axes.set(title=title, xlabel="Order", ylabel="% of the fundamental", xlim=(1, resolved + 1))

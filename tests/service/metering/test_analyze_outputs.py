@@ -146,3 +146,12 @@ def test_the_figure_has_each_circuits_panels(fault, tmp_path):
         "Ia 10 A, -60.0°",
     )
     assert [drawn.count(title) for title in titles] == [2, 1, 2, 2, 1]
+
+
+def test_three_wires_have_one_spectrum_for_each_pair_of_lines(tmp_path):
+    t = np.arange(RATE) / RATE
+    rows = np.column_stack([t, *(325 * np.sin(2 * np.pi * (50 * t - n / 3)) for n in range(3))])
+    np.savetxt(path := tmp_path / "delta.csv", rows, "%.9g", ",", header="t,Va,Vb,Vc", comments="")
+    analyze([path], wiring="3p3w", plot_file=tmp_path / "a.svg")
+    drawn = (tmp_path / "a.svg").read_text()
+    assert [drawn.count(f"<!-- {name} -->") for name in ("Va", "Vab", "Vbc", "Vca")] == [1, 1, 1, 1]
