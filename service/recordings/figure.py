@@ -74,6 +74,8 @@ def _in_time(waves: Axes, levels: Axes, traces: Traces, quantity: str, offset: f
         waves.plot(offset + traces.wave_times[row], traces.waves[row] / scale, **style)
         # Down and up in each column, so that a dip of one cycle shows in a day's trace.
         extremes = np.column_stack([traces.lowest[row], traces.highest[row]]).ravel()
+        # A capture of under two cycles may have a single value, which makes no line.
+        style["marker"] = "." if np.isfinite(traces.lowest[row]).sum() < 3 else ""
         levels.plot(offset + traces.rms_times.repeat(2), extremes / scale, **style)
     event = f" at the first event ({traces.event['kind'].replace('_', ' ')})" if traces.event else ""
     waves.set(title=f"{word} waveforms{event}", xlabel=_TIME, ylabel=unit)
