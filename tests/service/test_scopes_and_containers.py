@@ -338,6 +338,15 @@ def test_the_remedies_for_a_matlab_file_work(tmp_path, monkeypatch):
     assert_right(path)
 
 
+@pytest.mark.parametrize(("place", "value"), [(176, 0), (176, 14), (176, 200), (145, 8)])
+def test_a_wrong_tag_in_a_matlab_file_does_not_crash_the_library(tmp_path, place, value):
+    savemat(path := tmp_path / "a.mat", VECTORS)
+    data = bytearray(path.read_bytes())
+    data[place] = value
+    path.write_bytes(data)
+    assert "damaged" in refusal(path)
+
+
 def test_a_missing_library_is_named_with_its_extra(tmp_path, monkeypatch):
     savemat(tmp_path / "5.mat", VECTORS)
     save_hdf5(tmp_path / "73.mat", VECTORS)

@@ -2,9 +2,7 @@
 
 from __future__ import annotations
 
-import struct
 import warnings
-import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -14,13 +12,13 @@ from typing import Any
 
 import numpy as np
 
+from drivers.recordings.matlab.elements import fits
 from drivers.recordings.unpacking import library
 from drivers.source import Samples, SourceError
 
 MAX_LOADED = 256 << 20
 MAX_SAMPLES = 1 << 32
 _DEEPEST = 6
-_COMPRESSED = 15
 _NUMERIC = {"double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}
 
 
@@ -39,7 +37,7 @@ def variables(path: Path) -> tuple[list[Variable], list[str]]:
     """Those that can be read, and the names of the others."""
     with path.open("rb") as file:
         head = file.read(520)
-    found = list(_in_hdf5(path) if head[512:516] == b"\x89HDF" else _in_classic(path, head))
+    found = list(_in_hdf5(path) if head[512:516] == b"\x89HDF" else _in_classic(path))
     return [v for v in found if isinstance(v, Variable)], [v for v in found if isinstance(v, str)]
 
 
@@ -77,10 +75,10 @@ def _variable(name: str, array: Any, read: Callable[[tuple[Any, ...]], Any]) -> 
     return Variable(name, array.size // shape[axis], shape[axis], stretch)
 
 
-def _in_classic(path: Path, head: bytes) -> Iterator[Variable | str]:
+def _in_classic(path: Path) -> Iterator[Variable | str]:
     scipy_io = library(path, "scipy.io", "scipy")
     with _parsing(path):
-        if _unpacked_size(path, head) > MAX_LOADED:
+        if path.stat().st_size > MAX_LOADED or not fits(path.read_bytes(), MAX_LOADED):
             raise SourceError(
                 f"{path}: a MATLAB file before version 7.3 is loaded whole, and may unpack to "
                 f"{MAX_LOADED >> 20} MB. Save it with -v7.3, which is read in blocks."
@@ -90,26 +88,6 @@ def _in_classic(path: Path, head: bytes) -> Iterator[Variable | str]:
         for name, value in contents.items():
             if not name.startswith("__"):
                 yield from _flattened("a timeseries or other object" if name == "None" else name, value, 0)
-
-
-def _unpacked_size(path: Path, head: bytes) -> int:
-    """Counted no further than the limit."""
-    size = path.stat().st_size
-    if head[126:128] not in (b"IM", b"MI"):
-        return size  # version 4, which has no compression
-    with path.open("rb") as file:
-        file.seek(128)
-        while size <= MAX_LOADED and len(tag := file.read(8)) == 8:
-            kind, length = struct.unpack("<II" if head[126:128] == b"IM" else ">II", tag)
-            packed, unpacker = file.read(min(length, MAX_LOADED)), zlib.decompressobj()
-            if kind == _COMPRESSED:
-                size -= len(packed)
-                for first in range(0, len(packed), 1 << 14):
-                    if (
-                        size := size + len(unpacker.decompress(packed[first : first + (1 << 14)]))
-                    ) > MAX_LOADED:
-                        break
-    return size
 
 
 def _flattened(name: str, value: Any, depth: int) -> Iterator[Variable | str]:

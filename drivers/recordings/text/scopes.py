@@ -6,6 +6,7 @@ import re
 from dataclasses import dataclass
 
 _NUMBER = r"([-+]?\d+(?:\.\d*)?(?:[eE][-+]?\d+)?)"
+_KEYS_BESIDE = {"Record Length", "Sample Interval", "Vertical Units"}
 _TITLES = re.compile(r"(?i),Start,Increment,*\s*$")
 _VALUES = re.compile(rf",{_NUMBER},{_NUMBER},*\s*$")
 _INLINE = re.compile(rf"(?i), ?t0 ?= ?{_NUMBER} ?s?, ?tInc ?= ?{_NUMBER} ?s?,*\s*$")
@@ -75,8 +76,8 @@ def _yokogawa(rows: list[list[str]], settings: dict[str, list[str]]) -> ScopeLab
 
 def _beside_the_samples(rows: list[list[str]]) -> ScopeLabels | None:
     """Tektronix: for each channel a column of keys, their values, a spare one, the time and the samples."""
-    first = next((row for row in rows if "Record Length" in row), [])
-    keys = [n for n, cell in enumerate(first[:-4]) if cell == "Record Length"]
+    first = next((row for row in rows if _KEYS_BESIDE & set(row)), [])
+    keys = [n for n, cell in enumerate(first[:-4]) if cell in _KEYS_BESIDE]
     if not keys or not all(re.match(r"[-+.\d]", first[n + 3]) for n in keys):
         return None
     names, units = {keys[0] + 3: "Time"}, {keys[0] + 3: "s"}
