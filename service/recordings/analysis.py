@@ -8,6 +8,7 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 
 from drivers.recordings import Recording, open_recording
+from drivers.recordings.averaged import AveragedRecording
 from drivers.recordings.progress import OnProgress
 from drivers.source import Block, StreamInfo
 from dsp import Mode, Result
@@ -20,6 +21,13 @@ from service.recordings.roles import IN_OPTIONS
 from service.recordings.stretch import WHOLE, Stretch
 
 log = logging.getLogger(__name__)
+
+
+def _slow_enough(recording: Recording) -> Recording:
+    """A fast recording of under a cycle is left to be refused: its rate is more likely wrong."""
+    rate = recording.info.rate
+    is_fast = rate > HIGHEST_RATE and (recording.length or 0) > rate / 60
+    return AveragedRecording(recording, HIGHEST_RATE) if is_fast else recording
 
 
 def _check_measurable(recording: Recording) -> None:
@@ -63,6 +71,7 @@ class Analysis:
             self.recording = open_recording(
                 path, rate or configured_rate(path, config), on_progress, observation
             )
+        self.recording = _slow_enough(self.recording)
         self._notes_told = 0
         self._tell_notes()
         _check_measurable(self.recording)

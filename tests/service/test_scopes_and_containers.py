@@ -8,6 +8,7 @@ import sys
 import tempfile
 import zipfile
 from datetime import UTC, datetime
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -18,6 +19,7 @@ from typer.testing import CliRunner
 
 import pqmeter
 from drivers.recordings import archive, cev, open_recording, workbook
+from drivers.recordings.averaged import AveragedRecording
 from drivers.recordings.matlab import variables
 from drivers.source import SourceError
 from service.cli.app import build_app
@@ -172,6 +174,23 @@ def test_a_short_capture_is_told_a_length_that_is_then_measured(tmp_path):
     for seconds in 0.024, 0.04:
         assert_right(capture(seconds))
     assert command("analyze", capture(0.04))["cycles"] == 2
+
+
+def test_a_capture_of_millions_of_samples_a_second_is_averaged():
+    time = np.delete(np.arange(126_000), range(500, 601)) / 5e6
+    savemat("fast.mat", {"t": time, "Va": volts(time), "Ia": amps(time)})
+    averaged = AveragedRecording(open_recording([Path("fast.mat")]), 2e6)
+    for block in averaged.blocks([0]):
+        at = averaged.start + (block.index + np.arange(block.samples.shape[1])) / averaged.info.rate
+        assert np.abs(block.samples[0] - volts(at)).max() < 1e-4
+    savemat("fast.mat", {"t": time[500:], "Va": volts(time[500:]), "Ia": amps(time[500:])})
+    assert_right("fast.mat")
+
+
+def test_rows_of_settings_for_four_channels_are_not_taken_for_samples(tmp_path):
+    header = "Record Length,400,400,400,400\nVertical Units,V,A,V,A\nTIME,CH1,CH2,CH3,CH4"
+    path = table(tmp_path / "scope.csv", header, TIME, *[volts(), amps()] * 2)
+    assert labels(path) == [("CH1", "V"), ("CH2", "A"), ("CH3", "V"), ("CH4", "A")]
 
 
 def test_the_pages_download_is_read_and_nothing_is_left_behind(tmp_path, scratch, monkeypatch):

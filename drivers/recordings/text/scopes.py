@@ -78,7 +78,9 @@ def _beside_the_samples(rows: list[list[str]]) -> ScopeLabels | None:
     """Tektronix: for each channel a column of keys, their values, a spare one, the time and the samples."""
     first = next((row for row in rows if _KEYS_BESIDE & set(row)), [])
     keys = [n for n, cell in enumerate(first[:-4]) if cell in _KEYS_BESIDE]
-    if not keys or not all(re.match(r"[-+.\d]", first[n + 3]) for n in keys):
+    # Settings above a header have the same keys, but no sample after a spare cell.
+    numbers = {n for n, cell in enumerate(first) if re.match(r"[-+.\d]", cell)}
+    if not keys or any(n + 2 in numbers or n + 3 in keys or not numbers & {n + 3, n + 4} for n in keys):
         return None
     names, units = {keys[0] + 3: "Time"}, {keys[0] + 3: "s"}
     for n in keys:
