@@ -83,11 +83,12 @@ def _check(config_file: Path | None, expect: list[str], notify: bool, folder: Pa
     if folder:
         (folder / "modules.txt").write_text(modules.listing, "utf-8")
 
-    problems, unjudged = 0, []
+    found: list[Finding] = []
+    unjudged = []
     try:
         circuits = take_reading(setup, trace=trace)
     except Failure as failure:
-        problems += _report("Source", [Finding("source", "The source cannot be read.", f"{failure}.")])
+        found += _report("Source", [Finding("source", "The source cannot be read.", f"{failure}.")])
     else:
         sections = []
         for seen in circuits:
@@ -96,10 +97,10 @@ def _check(config_file: Path | None, expect: list[str], notify: bool, folder: Pa
                 findings += fragile_inputs(seen, modules)
             sections.append((seen.circuit.name, _table(seen), findings))
         sections += [
-            (name, text(read), found) for name, read, found in diagnose_solar(setup.plan, trace.results)
+            (name, text(read), told) for name, read, told in diagnose_solar(setup.plan, trace.results)
         ]
         for name, heading, findings in sections:
-            problems += _report(heading, findings)
+            found += _report(heading, findings)
             unjudged += [f"  {name}: {text(each.unjudged)}" for each in findings if each.unjudged]
     finally:
         if folder:
@@ -107,24 +108,24 @@ def _check(config_file: Path | None, expect: list[str], notify: bool, folder: Pa
 
             save_trace(folder, trace, setup.plan, config.meter.id)
     if unset := diagnose_clock(time.time()):
-        problems += _report("Clock", unset)
+        found += _report("Clock", unset)
     elif config.meter.has_timezone:
         shown = f"The meter's time is {local(time.time()):%Y-%m-%d %H:%M:%S %Z}, in {config.meter.timezone}."
         _report("Clock", [Finding("clock", shown)])
-    problems += _report("Broker", [asyncio.run(try_broker(config))])
+    found += _report("Broker", [asyncio.run(try_broker(config))])
     if config.notify:
         from service.commissioning.notifications import try_addresses
 
-        problems += _report("Notifications", asyncio.run(try_addresses(config, notify)))
+        found += _report("Notifications", asyncio.run(try_addresses(config, notify)))
     if unjudged:
         print("Not judged", *unjudged, sep="\n", end="\n\n", flush=True)
-    if problems:
+    if problems := sum(bool(finding.remedy) for finding in found):
         raise Failure(f"the check found {problems} problem{'s' * (problems > 1)}")
-    verdict = (
-        "The check is incomplete: repeat it under load. The rest is in order."
-        if unjudged
-        else "No problem found."
-    )
+    warned = any(finding.warning for finding in found)
+    verdict = "Read each WARNING above." if warned else "No problem found."
+    if unjudged:
+        rest = verdict if warned else "The rest is in order."
+        verdict = f"The check is incomplete: repeat it under load. {rest}"
     named = f" --config {shlex.quote(str(config_file))}" if config_file else ""
     print(f"{verdict} Start the meter with: pqmeter run{named}")
 
@@ -148,8 +149,8 @@ def _expected_flows(given: list[str], circuits: Sequence[Circuit]) -> dict[str, 
     return {name: wanted for name in metered if (wanted := flows.get(name) or flows.get(""))}
 
 
-def _report(heading: str, findings: list[Finding]) -> int:
-    """Print a section, and count its problems."""
+def _report(heading: str, findings: list[Finding]) -> list[Finding]:
+    """Print a section, and give its findings back."""
     print(heading)
     for finding in findings:
         label = "PROBLEM" if finding.remedy else "WARNING" if finding.warning else "note"
@@ -157,7 +158,7 @@ def _report(heading: str, findings: list[Finding]) -> int:
         for line in finding.remedy.splitlines():
             print(f"{'':11}{text(line)}")
     print(flush=True)
-    return sum(bool(finding.remedy) for finding in findings)
+    return findings
 
 
 def _table(seen: Evidence) -> str:

@@ -65,9 +65,10 @@ def _print_addresses(config: Config, file: Path | None) -> None:
     page = f"\n  Page       {config.web.url}" if config.web.enabled else ""
     if page and config.web.mode_access == "read_only":
         page = f"\n  With no web.token_file, the page cannot set the mode.{page}"
+    tables = {kind: getattr(config, kind) for kind in ("circuits", "strings", "signals")}
+    parts = "".join(f"; {kind}: {', '.join(names)}" for kind, names in tables.items() if names)
     print(
-        f"Meter {config.meter.id} is running (source: {config.source.driver}; "
-        f"circuits: {', '.join(config.circuits) or 'none'}). Ctrl-C stops it.\n"
+        f"Meter {config.meter.id} is running (source: {config.source.driver}{parts}). Ctrl-C stops it.\n"
         f"  Broker     {mqtt.address}{' (embedded)' if mqtt.embedded else ''}\n"
         f"  Subscribe  mosquitto_sub -h {mqtt.host} -p {mqtt.port} -v -t '{topic}'\n"
         f"  Watch      {command} watch{option}\n"

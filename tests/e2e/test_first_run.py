@@ -70,6 +70,7 @@ def test_under_nis_locale_a_check_gathers_everything_but_secrets(meter, tmp_path
     )
     assert done.returncode == 0, done.stdout + done.stderr
     assert "WARNING  An NI 9227 reads ia" in done.stdout
+    assert "No problem found" not in done.stdout
 
     files = unpacked(tmp_path)
     assert "imports at PF 0.87, as expected" in files["check.txt"]
