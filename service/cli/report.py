@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import re
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -67,8 +68,8 @@ def report(
     group: Annotated[
         str | None, option("--group", "A|B", "The tariff group: PRODIST's power factor binds only A.")
     ] = None,
-    charge: Annotated[
-        float | None, option("--charge", "AMOUNT", "The charge for the use of the system, for compensation.")
+    amount: Annotated[
+        str | None, option("--charge", "AMOUNT", "The charge for the use of the system, for compensation.")
     ] = None,
     read_on: Annotated[
         bool, typer.Option("--read-on", help="Read past a week's end until it has 1,008 valid readings.")
@@ -105,6 +106,7 @@ def report(
         raise InputError(f"give --limits: a TOML file, or one of {', '.join(built_in())}")
     LANGUAGE.set(find_language(language))
     name, limit_set = load_limits(limits)
+    charge = None if amount is None else parse_charge(amount)
     _check_positive(
         voltage=voltage,
         demand_current=demand_current,
@@ -166,6 +168,21 @@ def report(
     _write(replace(result, site=name_of(site), author=name_of(author)), as_json, html, plot)
     if result.verdict != "pass":
         raise typer.Exit(1)
+
+
+def parse_charge(text: str) -> float:
+    """As a bill has it, in either language."""
+    text = text.strip()
+    if re.fullmatch(r"[1-9]\d{0,2}[.,]\d{3}", text):
+        whole, rest = re.split("[.,]", text)
+        raise InputError(f"--charge {text} is ambiguous: write {whole}{rest} or {whole}.{rest}0")
+    for thousands, point in (",.", ".,"):
+        if re.fullmatch(rf"(\d+|[1-9]\d{{0,2}}([{thousands}]\d{{3}})+)([{point}]\d+)?", text):
+            return float(text.replace(thousands, "").replace(point, "."))
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"--charge should be an amount such as 1830.50 or 1.830,50, not {text!r}") from None
 
 
 def _check_positive(**options: float | None) -> None:

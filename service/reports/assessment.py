@@ -87,6 +87,7 @@ def assess(
         not_assessed=(*clauses, *undecided(checks)),
         clauses=clauses,
         event_tables=disturbances.tables(limits.event_tables),
+        variations=disturbances.counts(),
         interruptions=disturbances.interruptions(),
         curve=pictures.curve(stream, inputs.curve),
         not_measured=not_measured(stream),
@@ -97,7 +98,7 @@ def assess(
 
 def as_document(report: Report) -> dict[str, Any]:
     """For `--json`. The verdict follows from `checks` alone, so those with no say in it stand apart."""
-    drawn = ("times", "trends", "spectra", "clauses")
+    drawn = ("times", "trends", "spectra", "clauses", "variations")
     document = {key: value for key, value in asdict(replace(report, trends=())).items() if key not in drawn}
     for judged in (document, *document["weeks"]):
         groups: dict[bool, list[Any]] = {False: [], True: []}

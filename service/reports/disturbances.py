@@ -69,7 +69,12 @@ class Disturbances:
         long = sum(one.seconds > SHORT_INTERRUPTION for one in cuts)
         short = sum(one.ended and one.seconds <= SHORT_INTERRUPTION for one in cuts)
         longest = max((one.seconds for one in cuts), default=0.0)
-        return Interruptions(short, long, len(cuts) - short - long, sum(seconds, 0.0), longest)
+        at_least = not all(one.ended for one in cuts)
+        return Interruptions(short, long, len(cuts) - short - long, sum(seconds, 0.0), longest, at_least)
+
+    def counts(self) -> tuple[tuple[str, int], ...]:
+        kinds = {"dip": self._plain_dips(), "swell": self._swells, "interruption": self._cuts}
+        return tuple((kind, sum(map(self._began, found))) for kind, found in kinds.items())
 
     def tables(self, standard: str | None) -> tuple[EventTable, ...]:
         if standard == "prodist":
@@ -115,6 +120,10 @@ class Disturbances:
     def _began(self, one: Variation) -> bool:
         return self._since <= one.start < self._until
 
+    def _plain_dips(self) -> list[Variation]:
+        """Those with no interruption in them."""
+        return [dip for dip in self._dips if not any(map(dip.overlaps, self._cuts))]
+
     def _vtcd(self) -> list[Variation]:
         """The meter records an interruption within a dip, and the two are one variation."""
         short = [dip for dip in self._dips if dip.seconds < SHORT_INTERRUPTION]
@@ -135,7 +144,7 @@ class Disturbances:
         return _table("vtcd", title, [*map(say, _PRODIST_ROWS)], columns, [*map(place, self._vtcd())])
 
     def _en50160_dips(self) -> EventTable:
-        dips = [dip for dip in self._dips if self._began(dip) and not any(map(dip.overlaps, self._cuts))]
+        dips = filter(self._began, self._plain_dips())
         rows = [f"{high} > u ≥ {low} %" for high, low in pairwise(_DIP_LEVELS)]
         places = [
             _by_duration(sum(dip.percent < level for level in _DIP_LEVELS[:-1]) - 1, dip, _DIP_SECONDS)

@@ -41,7 +41,7 @@ def left_out(counts: IntervalCounts) -> list[str]:
 
 
 def tally(report: Report) -> str:
-    kinds = Counter(event.kind for event in report.events)
+    kinds = +Counter({**Counter(event.kind for event in report.events), **dict(report.variations)})
     return ", ".join(counted(count, *_KINDS.get(kind, (kind, kind))) for kind, count in kinds.most_common())
 
 
@@ -49,8 +49,8 @@ def summary(report: Report) -> Iterator[tuple[str, str]]:
     """What a verdict leaves unsaid, each with its label."""
     if report.valid_readings and (short := _short_of_readings(report, report.valid_readings)):
         yield say("Valid readings"), short
-    if report.events:
-        yield say("Events"), tally(report)
+    if events := tally(report):
+        yield say("Events"), events
     if cuts := _interruptions(report):
         yield say("Interruptions"), cuts
     if report.not_measured:
@@ -75,12 +75,16 @@ def _interruptions(report: Report) -> str | None:
     cuts = report.interruptions
     if cuts is None or not cuts.short + cuts.long + cuts.unended:
         return None
+    total, longest = (
+        say("at least {time}", time=time) if cuts.at_least else time
+        for time in map(words.duration, (cuts.seconds, cuts.longest))
+    )
     text = say(
         "{short:,} short and {long:,} long (over 3 min); {total} in all, and {longest} the longest",
         short=cuts.short,
         long=cuts.long,
-        total=words.duration(cuts.seconds),
-        longest=words.duration(cuts.longest),
+        total=total,
+        longest=longest,
     )
     return text + (say("; {count:,} whose end was not seen", count=cuts.unended) if cuts.unended else "")
 

@@ -169,6 +169,8 @@ class Interruptions:
     """Those whose end was not seen, and that may be either."""
     seconds: float
     longest: float
+    at_least: bool = False
+    """Whether the end of any was not seen, so that the times may be longer."""
 
 
 @dataclass(frozen=True)
@@ -234,6 +236,8 @@ class Report:
     clauses: tuple[str, ...] = ()
     """The former alone."""
     event_tables: tuple[EventTable, ...] = ()
+    variations: tuple[tuple[str, int], ...] = ()
+    """The dips, swells and interruptions, each counted once however many of `events` tell of it."""
     interruptions: Interruptions | None = None
     curve: RideThroughCurve | None = None
     not_measured: tuple[Stretch, ...] = ()

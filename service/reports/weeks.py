@@ -32,8 +32,14 @@ def assess_range(
 ) -> Report:
     """`stream` may go on past `until`, for `inputs.read_on`."""
     asked = stream.between(stream.since, until)
-    periods = [(stream.since, until)] if inputs.one_period or inputs.min_values > WEEK else _weeks(asked)
+    periods = [(stream.since, until)]
+    if not inputs.one_period and inputs.min_values <= WEEK:
+        # The spare readings that were given to read on must not dilute the week's shares.
+        spare = inputs.read_on and Series(asked, inputs, limits).used.sum() > (limits.valid_readings or WEEK)
+        periods = _weeks(asked, 7 * DAY if spare else _ONE_PERIOD)
     if inputs.read_on:
+        if len(periods) > 1 and periods[-1][0] < periods[-2][1]:
+            periods[-1] = _read_back(stream, *periods[-1], limits, inputs), periods[-1][1]
         periods = [(start, _read_on(stream, start, end, limits, inputs)) for start, end in periods]
         asked = stream.between(stream.since, max(end for _, end in periods))
         notes = (*notes, say("Readings that were left out or missing are replaced by later ones."))
@@ -70,11 +76,11 @@ def _later(time: float, weeks: int) -> float:
     return (local(time) + timedelta(weeks=weeks)).timestamp()
 
 
-def _weeks(stream: CircuitRecords) -> list[tuple[float, float]]:
+def _weeks(stream: CircuitRecords, one_period: float) -> list[tuple[float, float]]:
     # A clock that was never set must not stretch the range by decades.
     rows = [row for row in stream.intervals() if "clock" not in row.flags]
     first, last = min((row.start for row in rows), default=0), max((row.end for row in rows), default=0)
-    if last - first <= _ONE_PERIOD:
+    if last - first <= one_period:
         return [(stream.since, stream.until)]
     # A range much wider than the data must not cut its first and last week into parts that decide nothing.
     origin = stream.since if first - stream.since <= DAY else first // INTERVAL * INTERVAL
@@ -102,6 +108,12 @@ def _read_on(stream: CircuitRecords, start: float, end: float, limits: LimitSet,
     series = Series(stream.between(start, end + READ_ON), inputs, limits)
     valid = sorted(series.starts[series.used].tolist())[: limits.valid_readings or WEEK]
     return max(end, valid[-1] + INTERVAL if valid else end)
+
+
+def _read_back(stream: CircuitRecords, start: float, end: float, limits: LimitSet, inputs: Inputs) -> float:
+    """The week of the days left over may have no later readings, so it takes earlier ones."""
+    series = Series(stream.between(max(stream.since, start - READ_ON), end), inputs, limits)
+    return min([start, *sorted(series.starts[series.used].tolist())[-(limits.valid_readings or WEEK) :]])
 
 
 def _worst_checks(whole: Report, weeks: Sequence[Report]) -> Iterator[Check]:

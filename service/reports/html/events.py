@@ -21,7 +21,7 @@ def events(report: Report) -> Iterator[Element]:
         yield tag("p", say("The records hold no dip, swell, interruption or rapid voltage change."))
         return
     level = say("The voltage is each event's lowest or highest one-cycle RMS value.")
-    yield tag("p.note", f"{findings.tally(report)}. {level}")
+    yield tag("p.note", ". ".join(filter(None, (findings.tally(report), level))))
     yield from map(_classes, report.event_tables)
     yield from map(figure, content.event_charts(report))
     if curve := report.curve:

@@ -5,8 +5,10 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
+from service.cli.report import parse_charge
 from service.errors import InputError
 from service.reports.assessment import as_document
+from service.reports.findings import summary
 from service.reports.html import render_html
 from service.reports.limit_sets import load_limits
 from service.reports.model import Interruptions, Stretch
@@ -230,3 +232,35 @@ def test_an_event_has_its_diagnosis_and_its_curve():
     assert page.count("From upstream. The site tripped. Ride-through was required.") == 1
     assert "the ITIC curve †" in page
     assert "With a trip: 1, of which 1 where" in page
+
+
+def test_the_head_counts_an_outage_and_a_split_dip_once():
+    split = [dip(15_000, 2, truncated=True), dip(15_010, 2)]
+    records = Grid().vary(100, 1, 0.5, "a").vary(6000, 7200, 0).records(count=30)
+    assert dict(summary(report_of(records + split)))["Events"] == "2 dips, 1 interruption"
+
+
+@pytest.mark.parametrize("seconds", [2, 240])
+@pytest.mark.parametrize("truncated", [False, True])
+def test_an_outage_that_stopped_the_meter_has_only_a_least_duration(seconds, truncated):
+    report = report_of([*week(1), dip(300, seconds, 0, kind="interruption", truncated=truncated)])
+    assert dict(summary(report))["Interruptions"].count("at least") == 2 * truncated
+
+
+@pytest.mark.parametrize(("count", "weeks"), [(1100, 2), (1018, 0)])
+def test_readings_given_to_read_on_do_not_dilute_the_week(voltage_only, count, weeks):
+    records = light(count, flags=[[]] * 200 + [["gap"]] * 10, v_a=[127] * 300 + [116] * 31)
+    report = report_of(records, voltage_only, read_on=True)
+    assert check(report, "drp", "a").value == pytest.approx(3100 / 1008)
+    assert (report.verdict, len(report.weeks)) == ("fail", weeks)
+
+
+@pytest.mark.parametrize("text", ["1830.50", "1830,5", "1.830,50", "1,830.50", "1830.500", "1.8305e3"])
+def test_a_charge_as_on_a_bill(text):
+    assert parse_charge(text) == 1830.5
+
+
+@pytest.mark.parametrize("text", ["1.830", "18,300", "1.83,50", "R$ 5", ""])
+def test_a_charge_that_could_be_misread_is_refused(text):
+    with pytest.raises(InputError, match=r"ambiguous|such as"):
+        parse_charge(text)
