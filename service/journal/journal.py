@@ -21,7 +21,7 @@ from service.core.worker import Worker
 from service.errors import Failure
 from service.journal import books
 from service.journal.backlog import Backlog, Ranges
-from service.journal.database import Database
+from service.journal.database import ROUTINE, Database, Row
 from service.journal.folder import CORRUPT
 from service.journal.reader import Entry, SeqRange
 from service.journal.state import RESERVE, State, Totals, new_id
@@ -72,6 +72,10 @@ class Journal:
         self._publish_failed = False
         self._store = Store(config.meter.data_dir, config.journal)
         self._unwritten = WriteBuffer()
+        self._deferred = ROUTINE if config.journal.commit_every else ()
+        """The types that are published at once, and committed in bulk."""
+        self._bulk_at = math.inf
+        """When they are due, on the monotonic clock."""
         self._unpublished: deque[tuple[Record, bytes, bool]] = deque()
         self._released = 0
         self._commit_timer: asyncio.TimerHandle | None = None
@@ -180,11 +184,14 @@ class Journal:
                 self._state.books[result.circuit] = books.follow(book, record)
             if kept := self._keeps(result):
                 self._unwritten.add(stream, Entry(record["seq"], record["start"], payload))
+                if result.type in self._deferred:
+                    wait = 0 if self._unwritten.filling else self._config.journal.commit_every
+                    self._bulk_at = min(self._bulk_at, time.monotonic() + wait)
                 self._work.set()
             elif record["seq"] % (RESERVE // 4) == 0:
                 self._work.set()
             self._unpublished.append((record, payload, kept))
-        if self._overdue or not self._unwritten:
+        if self._overdue or not self._unwritten.oldest(1, self._deferred):
             self._release()
         elif len(self._unpublished) > MAX_UNPUBLISHED:
             self._publish_uncommitted()
@@ -300,11 +307,12 @@ class Journal:
 
     async def _keep_writing(self) -> None:
         while not self._closing:
+            wait = RETRY if self._store.problem else self._bulk_at - time.monotonic()
             with suppress(TimeoutError):
-                async with asyncio.timeout(RETRY if self._store.problem else None):
+                async with asyncio.timeout(wait if wait < math.inf else None):
                     await self._work.wait()
             self._work.clear()
-            if await self._write() and self._unwritten:
+            if await self._write() and self._due(1):
                 self._work.set()
             if self._store.tidy_due():
                 for stream, last in (await self._worker.do(self._store.tidy, self._state.running)).items():
@@ -314,14 +322,25 @@ class Journal:
         while await self._write(clean=True) and self._unwritten:
             pass
 
+    def _due(self, count: int) -> list[Row]:
+        """Records that wait to be published go first, and are not held up by the bulk."""
+        rows = self._unwritten.oldest(count, self._deferred)
+        return self._unwritten.oldest(count) if not rows and time.monotonic() >= self._bulk_at else rows
+
     async def _write(self, *, clean: bool = False) -> bool:
-        rows, covered = self._unwritten.oldest(_BATCH), self._released + len(self._unpublished)
+        rows = self._unwritten.oldest(_BATCH) if clean else self._due(_BATCH)
+        covered = self._released + len(self._unpublished)
         state, began = self._snapshot(clean), time.monotonic()
         owed = {consumer: self._owed_with_unpublished(backlog) for consumer, backlog in self.backlogs.items()}
-        more = len(rows) < len(self._unwritten)
+        more = bool(rows) and len(rows) < len(self._unwritten)
         outcome = await self._worker.do(self._store.write, rows, state, owed, more=more)
         if outcome.stored:
             self._unwritten.written(rows)
+            if not self._unwritten:
+                self._bulk_at = math.inf
+            elif not more and any(row.stream[1] in self._deferred for row in rows):
+                # Those that came during the commit start the next wait, or a slow disk would never rest.
+                self._bulk_at = began + self._config.journal.commit_every
         if outcome.saved and state.journal_id == self._state.journal_id:
             self._saved = state.seqs
         if self._overdue:

@@ -46,6 +46,9 @@ def catch_up(state: State, database: Database) -> dict[str, Ranges]:
     for circuit, type in spans:
         if type in COUNTING:
             books.catch_up(state.books, circuit, type, database)
+        elif type == "profile" and not any((circuit, period) in spans for period in COUNTING):
+            # With `commit_every`, the first profile may be stored before any period.
+            books.catch_up(state.books, circuit, COUNTING[0], database)
     notes = {**(noted.get("backlogs") or {}), FIRST_CONSUMER: noted.get("backlog") or ()}
     return {consumer: _owed(note, spans) for consumer, note in notes.items()}
 

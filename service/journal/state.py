@@ -55,6 +55,8 @@ class State:
     """The id of the database that this belongs with."""
     clean: bool = False
     """The daemon stopped in good order, so nothing was published past `seqs`."""
+    deferring: bool = False
+    """The daemon ran with `commit_every`, so it published totals that it had not saved."""
     sufficient: bool = False
     """The database has no later totals than these."""
     stored: dict[Stream, int] = field(default_factory=dict)

@@ -86,7 +86,7 @@ class Store:
         self._consumers: set[str] = set()
         """Those whose backlogs are noted."""
         self._fault: tuple[str, Exception] | None = None
-        self._retry_at = self._note_at = self._tidy_at = -math.inf
+        self._retry_at = self._note_at = self._tidy_at = self._delete_at = -math.inf
 
     @property
     def saved(self) -> bool:
@@ -130,8 +130,10 @@ class Store:
             self._damage += self._missing(was, state, memory if latest else None)
             copy |= was.clean and any(seq > was.seqs.get(stream, 0) for stream, seq in state.stored.items())
         self._database_id = self._database_id or state.database
-        rebooted = self._config.new_id_at_boot and was.boot != boot_id()
-        if copy or self._damage or was.restored or rebooted or (owed is None and not state.sufficient):
+        state.deferring = self._config.commit_every > 0
+        rebooted = (self._config.new_id_at_boot or state.deferring) and was.boot != boot_id()
+        behind = (was.deferring and not was.clean) or (owed is None and not state.sufficient)
+        if copy or self._damage or was.restored or rebooted or behind:
             state.journal_id = new_id()
         self._account(was, state, memory, copy=copy)
         counting = [name for name, type in streams_of(circuits) if type in COUNTING]
@@ -173,7 +175,9 @@ class Store:
         ours = memory is not None and (was.database or self.losses or memory.database == self._database_id)
         if memory is not None and ours and not copy and not was.restored:
             for name, book in memory.books.items():
-                if name not in state.books or book["power"] > state.books[name]["power"]:
+                # A kill may have come between a profile's commit and the witness.
+                own = state.books.get(name)
+                if own is None or (book["profile"], book["power"]) > (own["profile"], own["power"]):
                     state.books[name] = book
             for name, highest in memory.energy.items():
                 totals.raise_totals(state.energy, name, highest)
@@ -203,7 +207,10 @@ class Store:
     ) -> WriteOutcome:
         """Store the rows, and see that a restart would not fall behind `state`. `more` rows are waiting."""
         outcome, now = WriteOutcome(), time.monotonic()
-        if now >= self._retry_at or state.clean:
+        noted = self._note_at > -math.inf and owed.keys() == self._consumers
+        if state.deferring and noted and not (rows or state.clean or self._fault):
+            outcome.stored = True  # The notes can wait for the next rows.
+        elif now >= self._retry_at or state.clean:
             self._fault = None
             with self._attempt():
                 notes = {}
@@ -237,14 +244,21 @@ class Store:
         with self._attempt():
             if self._look_after(database):
                 self._tidy_at = now
+            if now < self._delete_at:
+                self._report()
+                return gone
             longest = max(config.keep_days, config.keep_days_long)
             days = config.keep_days, longest, max(config.keep_days, config.keep_days_profile)
-            gone |= database.expire(*(running - each * _DAY for each in days))
+            # Deleting costs pages too, so it waits as commits do, and then makes up the turns that it missed.
+            for _ in range(1 + int(config.commit_every // 60)):
+                gone |= database.expire(*(running - each * _DAY for each in days))
             while self._too_big(database) and (more := database.shrink()):
                 gone |= more
                 if time.monotonic() > now + 0.05:
                     self._tidy_at = now
                     break
+            else:
+                self._delete_at = now + config.commit_every
         self._report()
         return gone
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections import deque
+from collections.abc import Collection
 from itertools import islice
 
 from service.core.streams import Stream, priority
@@ -37,9 +38,14 @@ class WriteBuffer:
                 self._overflowing = True
                 log.warning("too many records wait for the disk: the oldest will not be in the journal")
 
-    def oldest(self, count: int) -> list[Row]:
-        """Up to `count` of each stream."""
-        return [Row(stream, entry) for stream, held in self._streams.items() for entry in islice(held, count)]
+    @property
+    def filling(self) -> bool:
+        return self._bytes > self._capacity // 4
+
+    def oldest(self, count: int, without: Collection[str] = ()) -> list[Row]:
+        """Up to `count` of each stream, but for those of some types."""
+        streams = ((stream, held) for stream, held in self._streams.items() if stream[1] not in without)
+        return [Row(stream, entry) for stream, held in streams for entry in islice(held, count)]
 
     def of(self, stream: Stream) -> list[Entry]:
         return list(self._streams.get(stream, ()))

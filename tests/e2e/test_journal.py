@@ -6,7 +6,7 @@ from functools import partial
 import pytest
 
 from tests.support.follower import Follower
-from tests.support.kills import FAST, assert_consistent, judge, kill_repeatedly, wait_for_more
+from tests.support.kills import FAST, assert_consistent, judge, judge_deferred, kill_repeatedly, wait_for_more
 from tests.support.process import write_config
 
 
@@ -20,6 +20,14 @@ def test_kills_lose_no_published_record(start_meter, follower, tmp_path):
     start_meter(FAST)
     _, losses = judge(follower, tmp_path / "data", moments)
     assert len(losses) == 3
+
+
+def test_kills_with_rare_commits_take_no_total_back(start_meter, follower, tmp_path):
+    start = partial(start_meter, f"{FAST}\n[journal]\ncommit_every = 900")
+    kill_repeatedly(start, follower, seed=7, kills=2)
+    start()
+    wait_for_more(follower)
+    assert judge_deferred(follower, tmp_path / "data") == 3
 
 
 def test_a_restart_goes_on_and_a_second_daemon_is_refused(start_meter, follower, broker, pqmeter, tmp_path):

@@ -75,3 +75,17 @@ def judge(follower, data_dir, moments):
     if moments:
         assert_booked(follower, data_dir, [each for each in records if each["start"] < moments[-1]][-1])
     return records, [at - max(r["end"] for r in records if r["start"] < at) for at in moments]
+
+
+def judge_deferred(follower, data_dir):
+    """After kills with `commit_every`. Gives the number of `journal_id`s that the periods had."""
+    assert not follower.conflicts()
+    runs = {}
+    for record in follower.json("main/power"):
+        runs.setdefault(record["journal_id"], []).append(record)
+    for records in runs.values():
+        assert_consistent(records)
+    profiles = [json.loads(entry.payload) for entry in Reader(data_dir).by_seq("main", "profile")]
+    for total, delta in DELTAS.items():
+        assert math.isclose(math.fsum(each[delta] for each in profiles), profiles[-1][total], rel_tol=1e-15)
+    return len(runs)
