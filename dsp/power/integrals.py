@@ -57,19 +57,10 @@ class Integrals:
 
 def integrate(buffer: SampleBuffer, rows: Index, edges: Real) -> Integrals:
     """Integrate channels `rows` over the cycles between the positions `edges`."""
-    firsts, weights = _cycle_weights(edges)
-    samples = buffer.gather(rows, firsts, weights.shape[1])
-    weighted = samples * weights
-    products = weighted.transpose(1, 0, 2) @ samples.transpose(1, 2, 0)
-    missing = None
-    if np.isnan(products).any():
-        missing = (np.isnan(samples) & (weights != 0)).any(axis=2).T
-        weighted, samples = np.nan_to_num(weighted), np.nan_to_num(samples)
-        products = weighted.transpose(1, 0, 2) @ samples.transpose(1, 2, 0)
-
+    weighted, firsts, products, missing = _cycle_rows(buffer, rows, edges)
     lengths = edges[1:] - edges[:-1]
     length = (edges.item(-1) - edges.item(0)) / len(lengths)
-    tuned, width = math.exp(_STEP * round(math.log(length) / _STEP)), weights.shape[1]
+    tuned, width = math.exp(_STEP * round(math.log(length) / _STEP)), weighted.shape[2]
     parts = weighted.reshape(-1, width) @ _carrier(tuned, width)
     moments = parts.view(np.complex128).reshape(len(rows), -1, 3)
     own = _phasors(moments, 1 / np.minimum(np.maximum(lengths, 0.9 * length), 1.1 * length) - 1 / tuned, 0.0)
@@ -104,17 +95,52 @@ def _carrier(length: float, width: int) -> Real:
     return columns.view(np.float64)
 
 
-def _cycle_weights(edges: Real) -> tuple[StreamIndex, Real]:
-    """Each cycle's first sample, and the weights of an even number of samples from there on."""
+def _cycle_rows(
+    buffer: SampleBuffer, rows: Index, edges: Real
+) -> tuple[Real, StreamIndex, Real, Mask | None]:
+    """The weighted samples, each cycle's first index, and the `products` and `missing` of `Integrals`."""
+    firsts, width, columns, weights = _end_weights(edges)
+    samples, missing = buffer.gather(rows, firsts, width), None
+    products = _weigh(samples, columns, weights)
+    if np.isnan(products).any():
+        samples = buffer.gather(rows, firsts, width)
+        unknown = np.isnan(samples)
+        samples[unknown] = 0
+        unknown[..., columns] &= weights != 0
+        products, missing = _weigh(samples, columns, weights), np.asarray(unknown.any(axis=2)).T
+    return samples, firsts, products, missing
+
+
+def _end_weights(edges: Real) -> tuple[StreamIndex, int, Index, Real]:
+    """Each cycle's first sample, an even width for all, and the columns and weights of their two ends.
+
+    The samples between the ends weigh 1.
+    """
     whole = np.floor(edges)
     steps = rise(edges - whole)
     firsts = whole.astype(np.int64) - (EDGE - 1)
     ends = (firsts[1:] - firsts[:-1])[:, None]
     width = int(ends.max()) + 2 * EDGE
-    weights = (np.arange(width + width % 2) < ends + 2 * EDGE).astype(np.float64)
+    width += width % 2
+    between = max(0, int(ends.min()) - 2 * EDGE)
+    columns = np.arange(width - between)
+    columns[2 * EDGE :] += between
+    weights = (columns < ends + 2 * EDGE).astype(np.float64)
     weights[:, : 2 * EDGE] = steps[:-1]
-    weights[np.arange(len(ends))[:, None], ends + _TAPS] -= steps[1:]
-    return firsts[:-1], weights
+    weights[np.arange(len(ends))[:, None], ends + (_TAPS - between)] -= steps[1:]
+    return firsts[:-1], width, columns, weights
+
+
+def _weigh(samples: Real, columns: Index, weights: Real) -> Real:
+    """Apply the weights in place, and give each cycle's products, in which they count once."""
+    head, tail = 2 * EDGE, columns.item(2 * EDGE)
+    ends = np.concatenate([samples[..., :head], samples[..., tail:]], axis=2)
+    weighted = ends * weights
+    samples[..., :head], samples[..., tail:] = weighted[..., :head], weighted[..., head:]
+    middle = samples[..., head:tail].transpose(1, 0, 2)
+    products: Real = middle @ middle.transpose(0, 2, 1)
+    products += weighted.transpose(1, 0, 2) @ ends.transpose(1, 2, 0)
+    return products
 
 
 def _usable(missing: Mask | None, channels: int, cycles: int) -> tuple[Mask, Real, Mask | None]:
