@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -38,6 +40,19 @@ def runs(array: NDArray[Any], length: int, axis: int) -> NDArray[Any]:
         array,
         strides=(*strides[: axis + 1], *strides[axis:]),
     )
+
+
+@contextmanager
+def row_by_row() -> Iterator[None]:
+    """Have this thread's ufuncs work on rows where they lie.
+
+    Before 2.3, numpy first copies rows that are shorter than its buffer, which can cost more than the work.
+    """
+    usual = np.setbufsize(64)
+    try:
+        yield
+    finally:
+        np.setbufsize(usual)
 
 
 def powers(base: NDArray[Any], count: int) -> NDArray[Any]:

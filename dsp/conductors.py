@@ -56,8 +56,10 @@ class Conductors:
         self.uses: Mask = self.matrix != 0
         self.columns = np.flatnonzero(self.uses.any(axis=1))
         """The channels that this circuit reads."""
-        # On real and imaginary parts side by side, the product takes half the work of a complex one.
-        self._interleaved = np.kron(self.matrix[self.columns], np.eye(2))
+        # Most signals are a channel as it is. The others are sums, or absent.
+        self._sources = self.matrix.argmax(axis=0)
+        self._sums = np.flatnonzero((self.matrix != np.eye(len(rows))[:, self._sources]).any(axis=0))
+        self._weights = self.matrix[self.columns].T[self._sums]
         lines = circuit.wiring == "3p3w"
         self.watched = LINE_VOLTAGES if lines else slice(len(circuit.phases))
         """The voltages by which events and flicker go, and their labels."""
@@ -73,11 +75,13 @@ class Conductors:
         return {f"{name}_{label}": known.get(label) for label in self.labels}
 
     def mix(self, phasors: Complex) -> Complex:
-        """Turn the last axis from channels into signals."""
-        if len(self.columns) < phasors.shape[-1]:
-            phasors = phasors.take(self.columns, axis=-1)
-        parts = phasors.reshape(-1, phasors.shape[-1]).view(np.float64) @ self._interleaved
-        return parts.view(np.complex128).reshape(*phasors.shape[:-1], len(SIGNALS))
+        """Turn the last axis from channels into signals. In memory, each signal's values stay together."""
+        channels = np.ascontiguousarray(phasors.T)
+        # On real and imaginary parts side by side, the product takes half the work of a complex one.
+        parts = channels.reshape(len(channels), -1).view(np.float64)
+        signals: Real = parts.take(self._sources, axis=0)
+        signals[self._sums] = self._weights @ parts.take(self.columns, axis=0)
+        return signals.view(np.complex128).reshape(len(SIGNALS), *channels.shape[1:]).T
 
 
 def floors(circuit: Circuit, rms: Real) -> Real:

@@ -32,7 +32,8 @@ def band_sums(lines: NDArray[Any], cycles: int) -> NDArray[Any]:
 
     Harmonic band 0 is DC alone. Interharmonic band n lies above order n, and number 50 is not used.
     """
-    parts: NDArray[Any] = _weights(cycles) @ lines.reshape(ORDERS + 1, cycles, -1)
-    parts[1:, :2] += parts[:-1, 4:]
-    parts[0, :2] = lines[0].ravel()
-    return parts[:, : len(KINDS)].reshape(ORDERS + 1, len(KINDS), *lines.shape[1:])
+    by_order = lines.T.reshape(-1, cycles)
+    parts: NDArray[Any] = (_weights(cycles) @ by_order.T).reshape(-1, *lines.shape[:0:-1], ORDERS + 1)
+    parts[:2, ..., 1:] += parts[4:, ..., :-1]
+    parts[:2, ..., 0] = lines[0].T
+    return parts[: len(KINDS)].transpose(-1, 0, *range(lines.ndim - 1, 0, -1))

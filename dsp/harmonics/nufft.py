@@ -11,7 +11,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from dsp.arrays import Complex, Index, Real, geometric, runs
+from dsp.arrays import Complex, Index, Real, geometric, row_by_row, runs
 from dsp.kernels import EDGE, Taps, rise
 from dsp.power.integrals import ORDERS
 from dsp.stream.buffer import SampleBuffer
@@ -22,7 +22,7 @@ _HALF_WIDTH = 6
 _BETA = 2 * np.pi * _HALF_WIDTH * (1 - 0.5 / _PADDING)
 # Above this share of the sample rate, a line holds a trace of what the window's ends fold into it.
 _CLEAN = 0.2
-_BLOCK = 12
+_BLOCK = 8
 
 # A window sits in the middle of its padding, which negates every second bin. The taps negate them back.
 _interpolation = Taps(
@@ -44,10 +44,12 @@ def _taper(size: int) -> Real:
     return root / (2 * _HALF_WIDTH * np.sinh(root))  # type: ignore[no-any-return]
 
 
+@row_by_row()
 def spectra(buffer: SampleBuffer, rows: Index, bounds: Real, cycles: int, count: int) -> Complex:
     """For each (start, end) of `bounds`, `count` RMS phasors of `sin` from its start: (lines, windows, rows).
 
     Each window holds `cycles` cycles. Line 0 is the mean, and lines from half the sample rate up are zero.
+    In memory the lines of one row and window lie side by side, so that loops over them are long.
     """
     whole = np.floor(bounds)
     steps = rise((bounds - whole).ravel()).reshape(len(bounds), 2, -1)
@@ -66,7 +68,7 @@ def spectra(buffer: SampleBuffer, rows: Index, bounds: Real, cycles: int, count:
     turns *= (1 - 2 * (below & 1)) * (1j * math.sqrt(2) / lengths)[:, None]
     turns[:, 0] = 1 / lengths
 
-    out = np.zeros((count, len(bounds), len(rows)), np.complex128)
+    out = np.zeros((len(rows), len(bounds), count), np.complex128).T
     padded, taper = np.empty((len(rows), size)), _taper(size)
     for n, (first, last, margin) in enumerate(
         zip(firsts.tolist(), lasts.tolist(), margins.tolist(), strict=True)
@@ -78,7 +80,7 @@ def spectra(buffer: SampleBuffer, rows: Index, bounds: Real, cycles: int, count:
         padded[:, : inside.start] = padded[:, inside.stop :] = 0
         np.multiply(buffer.read(rows, first, last), weights, out=padded[:, inside])
         read = reader.read(n, taps[n], np.fft.rfft(padded))
-        np.multiply(read[lines], turns[n, lines, None], out=out[lines, n])
+        np.multiply(read[lines].T, turns[n, lines], out=out[lines, n].T, order="C")
         if usable[n] > _CLEAN * lengths[n]:
             _unfold(out[lines, n], bounds[n], steps[n], cycles)
     return out
@@ -133,7 +135,8 @@ def _mirrored(half: Complex, top: int) -> Complex:
     grid = np.empty((top + _HALF_WIDTH - 1, len(half)), np.complex128)
     np.conjugate(half.T[_HALF_WIDTH - 1 : 0 : -1], out=grid[: _HALF_WIDTH - 1])
     known = min(top, half.shape[1])
-    grid[_HALF_WIDTH - 1 :][:known] = half.T[:known]
+    # A copy, but along the rows: an assignment would go bin by bin.
+    np.positive(half[:, :known], out=grid[_HALF_WIDTH - 1 :][:known].T, order="C")
     if top > known:
         grid[known - top :] = half.T[-2::-1][: top - known].conj()
     return grid
