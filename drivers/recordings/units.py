@@ -17,8 +17,11 @@ _SPELLINGS = {
 _OTHER_UNIT = re.compile(
     r"(?i)(?<![^\W_])(p\.? ?u\b\.?|per[ _-]unit|о\.е\.?|counts|lsb|digits)(?![^\W_])|(%)"
     r"|\[(?![abcnrst]{1,2}\]|l?\d)([^\[\]]+)\]$"
-    r"|\((\w{1,2}[vв]|[^\Wiuvc]{1,2}[aа]|[km]?[va] ?rms|\w+/\w+)\)$"
+    r"|\((\w{1,2}[vв]|[^\Wiuvc]{1,2}[aа]|[km]?[va] ?rms|\w+/\w+|[km][va][ _.,-][^()]*|[va][ _]sec\w*)\)$"
 )
+_QUALIFIER = r"[ _]?(?:ac|pk|peak)|[ _](?:pri|prim|primary)\.?|\."
+PROBE = re.compile(r"(?i)([vi])\(([^()]+)\)")
+"""SPICE's name for a node's voltage or a part's current, as in `v(out)` and `I(R1)`."""
 
 
 def base_unit(text: str) -> tuple[str, float]:
@@ -32,9 +35,7 @@ def base_unit(text: str) -> tuple[str, float]:
     if written in _LONG_TIMES:
         return "s", _LONG_TIMES[written]
     for unit, spelling in _SPELLINGS.items():
-        match = re.fullmatch(
-            rf"({'|'.join(_PREFIXES)}) ?(?:{spelling})(?:[ _]?(?:ac|pk|peak))?", written.lower()
-        )
+        match = re.fullmatch(rf"({'|'.join(_PREFIXES)}) ?(?:{spelling})(?:{_QUALIFIER})?", written.lower())
         if match:
             return unit, _PREFIXES[match[1]]
     return written, 1.0
@@ -59,10 +60,14 @@ def unknown_unit(name: str, unit: str) -> str:
 def unit_in_name(name: str) -> tuple[str, float]:
     """The unit in a column's name, as in `Va (kV)`, `Ia [A]`, `t/ms` or `Va_kV`."""
     name = unicodedata.normalize("NFKC", name)
+    if probe := PROBE.fullmatch(name):
+        # In "v(a)" and "v(na)" the brackets hold a node, not amperes.
+        unit, factor = base_unit(probe[2])
+        return (unit, factor) if unit == ("V" if probe[1] in "vV" else "A") else ("", 1.0)
     is_time = re.match(r"(?i)(?!tens|temp[^os])t|zeit|x|rel|elapsed|время|时间", name)
     for bracket in reversed(re.findall(r"[(\[]([^()\[\]]*)[)\]]", name)):
         unit, factor = base_unit(bracket)
-        is_phase = bracket == "A" and re.match(r"(?i)v|u|tens", name)  # as in "Voltage (A)"
+        is_phase = bracket in ("A", "a") and re.match(r"(?i)v|u|tens", name)  # as in "Voltage (A)"
         if (unit in ("V", "A") and not is_phase) or (unit == "s" and (is_time or factor <= 1)):
             return unit, factor
     *before, word = re.split(r"[\s_/,-]+", name)

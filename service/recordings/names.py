@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
 
+from drivers.recordings.units import PROBE
 from drivers.source import Channel
 from service.metering.channels import plain
 
@@ -28,6 +29,8 @@ class ChannelMeaning:
 
 LABELLED = "(labelled)"
 """The family of channels whose phase is known only from their label."""
+PROBED = "(probed)"
+"""The family of a simulator's probes whose phase is not known."""
 
 _UNITS = {
     "v": "v",
@@ -44,7 +47,8 @@ _CURRENT = "current|amps?|corrente|corriente|courant|strom"
 _GAP = r"[\s_.\-]*"
 _PHASE = rf"(?:(?:phase|fase|ph|line){_GAP})?l?"
 _TERMINAL = (
-    r"(?P<terminal>[abc][_\-]?[abc]|[123](?:[_\-]?l)?[123](?!\d)|[abc]|[123](?!\d)|n(?:eutral|eutro)?)"
+    # "Va_B1" is phase A of bus B1, as Simulink names it.
+    r"(?P<terminal>[abc](?!_[abc]\d)[_\-]?[abc]|[123](?:[_\-]?l)?[123](?!\d)|[abc]|[123](?!\d)|n(?:eutral|eutro)?)"
     r"(?:[_\-]?[nge])?"
 )
 _PATTERNS = [
@@ -78,6 +82,11 @@ def meanings(channels: Sequence[Channel]) -> dict[str, ChannelMeaning]:
         if _NOT_A_WAVEFORM.search(name) or _RESIDUAL.search(name) or (unit and unit not in _UNITS):
             continue
         quantity = _UNITS.get(unit, "")
+        probe = None if quantity else PROBE.fullmatch(plain(channel.name))
+        if probe:
+            name, quantity = probe[0], probe[1]
+        elif name == "i" and any(plain(other.name) == "i(b)" for other in channels):
+            name = plain(channel.name)  # Beside "i(b)", the brackets of "i(a)" hold a phase.
         declared = _declared_terminal(channel)
         if meaning := _from_name(name, quantity):
             # A line voltage is often labelled with one of its two phases.
@@ -90,7 +99,7 @@ def meanings(channels: Sequence[Channel]) -> dict[str, ChannelMeaning]:
             found[channel.name] = ChannelMeaning(quantity, declared, LABELLED)
             continue
         if quantity:
-            found[channel.name] = ChannelMeaning(quantity)
+            found[channel.name] = ChannelMeaning(quantity, family=PROBED if probe else "")
         phaseless.append((channel, unnumbered(name), quantity))
     return found | _three_phase_sets(phaseless)
 

@@ -10,7 +10,7 @@ from drivers.recordings.units import unknown_unit
 from drivers.source import Channel
 from service.errors import InputError
 from service.metering.channels import listed, quoted
-from service.recordings.names import LABELLED, ChannelMeaning, is_sibling, meanings, unnumbered
+from service.recordings.names import LABELLED, PROBED, ChannelMeaning, is_sibling, meanings, unnumbered
 
 PHASE_VOLTAGES = ("va", "vb", "vc")
 LINE_VOLTAGES = ("vab", "vbc")
@@ -70,7 +70,12 @@ def find_roles(
             f"Name them, as in {hints.channel.format(role='va', name=quoted('NAME'))}"
             + _units_passed_over(channels)
         )
-    currents = [name for name, m in meaning.items() if m.quantity == "i" and name not in roles.values()]
+    # A simulator saves the current of every part, so those are no sign of a phase current.
+    currents = [
+        name
+        for name, m in meaning.items()
+        if m.quantity == "i" and m.family != PROBED and name not in roles.values()
+    ]
     if currents and not no_currents and not roles.keys() & CURRENTS:
         phases: Sequence[str] = (
             CURRENTS if roles.keys() & LINE_VOLTAGES else [f"i{r[1]}" for r in PHASE_VOLTAGES if r in roles]
@@ -104,7 +109,9 @@ def _meanings(channels: Sequence[Channel], roles: Mapping[str, str]) -> dict[str
             for other in free
             if is_sibling(name, role[1], other, phase)
         }
-        if len(siblings) == 2 and not _LETTERED_INPUT.match(name):
+        # Inputs A, B and C need not be phases, but ATP's "c:" starts every current's name.
+        letter = _LETTERED_INPUT.match(name)
+        if len(siblings) == 2 and not (letter and any(not n.startswith(letter[0]) for n in siblings)):
             meaning |= {name: ChannelMeaning(role[0], role[1], name), **siblings}
     return meaning
 
@@ -201,9 +208,9 @@ def _add_single_phase(
 ) -> None:
     """A lone voltage, and with it a lone current, need no phase in their names."""
     for role in ("va", "ia"):
-        names = [name for name, m in meaning.items() if m.quantity == role[0]]
-        lone = len(names) == 1 and not meaning[names[0]].terminal and names[0] not in roles.values()
-        if lone and role in wanted and roles.keys() <= {"va", "ia"}:
+        names = [name for name, m in meaning.items() if m.quantity == role[0] and name not in roles.values()]
+        lone = len(names) == 1 and not meaning[names[0]].terminal
+        if lone and role in wanted and role not in roles and roles.keys() <= {"va", "ia"}:
             roles[role] = names[0]
 
 

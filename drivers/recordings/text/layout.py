@@ -15,7 +15,7 @@ from drivers.recordings.text.dates import DATE, MOMENT
 from drivers.recordings.text.numbers import MISSING, decimal_mark, is_number
 from drivers.recordings.text.scopes import ScopeLabels, ScopeTimebase, find_labels, take_timebase
 from drivers.recordings.text.table import is_row, split
-from drivers.recordings.units import base_unit, unit_in_name
+from drivers.recordings.units import base_unit, unit_in_name, unknown_unit
 from drivers.source import SourceError
 
 TIME_NAME = re.compile(
@@ -178,7 +178,7 @@ def _header(
     for line in reversed(lines):
         cells = _header_cells(line, delimiter, kinds)
         filled = [cell for cell in cells[: len(kinds)] if cell.strip("-=_ ")]
-        known = [c for c in filled if base_unit(c)[0] in ("V", "A", "s") or re.fullmatch(r"[(\[].*[)\]]", c)]
+        known = [c for c in filled if _is_unit(c)]
         if filled and len(known) >= len(filled) / 2 and not units and not _names_signals(filled):
             units = cells
         elif len(filled) >= min(len(used), max(2, len(used) / 2)):
@@ -210,6 +210,14 @@ def _labelled(
             names[n] = scope.names.get(n, names[n])
         units[n] = scope.units.get(n, units[n])
     return names, units
+
+
+def _is_unit(cell: str) -> bool:
+    return (
+        base_unit(cell)[0] in ("V", "A", "s")
+        or unknown_unit(cell, "") == cell
+        or bool(re.fullmatch(r"[(\[].*[)\]]|Hz|[kM]?(W|var)|deg|°C?", cell))
+    )
 
 
 def _names_signals(cells: list[str]) -> bool:

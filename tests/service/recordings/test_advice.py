@@ -304,3 +304,44 @@ def test_an_increment_that_is_rewritten(analyze, tmp_path):
     outcome = analyze(path, *analyze(path).advised("--rate"))
     assert is_right(outcome)
     assert "changes from 1111.111 to 2000 Hz" in outcome.said
+
+
+@pytest.mark.parametrize(
+    "header", ["v(a),i(v1)", "V(out),I(R1)", "v(na),i(v)", "V(V),I(A)", "Va (V pri),Ia (A.)"]
+)
+def test_brackets_hold_a_node_or_a_unit(analyze, table, header):
+    assert is_right(analyze(table(f"time,{header}", TIMES, VA, IA)))
+
+
+@pytest.mark.parametrize(
+    ("voltage", "current", "options"),
+    [
+        ("v({})", "i(v{})", []),
+        ("v({})", "i({})", []),
+        ("V(n{})", "I(R{})", []),
+        ("V{}_B1", "I{}_B1", []),
+        ("v:BUS{}", "c:BUS{0} -LD{0}", ["--channel", "ia=c:BUSa -LDa"]),
+    ],
+)
+def test_three_phases_as_simulators_name_them(analyze, table, voltage, current, options):
+    names = [form.format(phase) for form in (voltage, current) for phase in "abc"]
+    assert is_right(analyze(table(",".join(["time", *names]), TIMES, *MAINS), *options), 5520)
+
+
+def test_the_currents_of_several_parts_are_not_guessed_among(analyze, table):
+    outcome = analyze(table("time,V(out),I(R1),I(C1)", TIMES, VA, IA, IA / 9))
+    assert outcome.summary["p"] is None
+    assert 'Not used: "I(R1)", "I(C1)"' in outcome.said
+
+
+def test_a_unit_with_more_words_is_read_or_named(analyze, table):
+    assert is_right(analyze(table("t,Va (kV pri),Ia", TIMES, VA / 1000, IA)))
+    assert 'The unit "kV L-N"' in analyze(table("t,Va (kV L-N),Ia", TIMES, VA / 1000, IA)).said
+
+
+def test_a_row_of_other_units_is_not_the_names(analyze, table):
+    assert 'The unit "pu" of "Va", "Ia"' in analyze(table("time,Va,Ia\ns,pu,pu", TIMES, VA, IA)).said
+
+
+def test_naming_the_current_probe_leaves_the_voltage(analyze, table):
+    assert is_right(analyze(table("t,CH1,CH2\ns,V,V", TIMES, VA, IA), "--channel", "ia=CH2"))
