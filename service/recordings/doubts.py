@@ -28,6 +28,17 @@ def unit_notes(channels: Iterable[Channel]) -> list[str]:
     ]
 
 
+def probe_notes(channels: Iterable[Channel], roles: Mapping[str, str]) -> list[str]:
+    """For each current that the file has in volts, as a clamp gives it, how to scale it."""
+    currents = {name for role, name in roles.items() if role.startswith("i")}
+    return [
+        f"{quoted(channel.name)} is in volts, so 1 V is taken as 1 A. Give the probe's amperes for each volt "
+        f"in a file for --config, as in: calibration.{quoted(channel.name)}.gain = 10.0"
+        for channel in channels
+        if channel.name in currents and channel.unit == "V"
+    ]
+
+
 def magnitudes(recording: Recording, names: Sequence[str], roles: Mapping[str, str]) -> dict[str, str]:
     """The neutrals among `roles` that never swing below zero though their phases do, each with a note."""
     return {

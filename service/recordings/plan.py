@@ -31,7 +31,7 @@ from service.metering.plan import (
 )
 from service.metering.quality import configured_quality
 from service.metering.solar import make_solar, solar_channels
-from service.recordings.doubts import magnitudes, unit_notes
+from service.recordings.doubts import magnitudes, probe_notes, unit_notes
 from service.recordings.names import meanings
 from service.recordings.roles import ALL_ROLES, CURRENTS, SettingHints, find_roles
 
@@ -67,7 +67,8 @@ def map_channels(
     if recording.needs_gains and (unscaled := [channel for channel in rows if channel not in scaled]):
         log.warning("%s With no gain: %s", recording.needs_gains, listed(unscaled))
     unscaled_phases = {channel for found in roles.values() for channel in found.values()} - scaled
-    for note in unit_notes(channel for channel in channels if channel.name in unscaled_phases):
+    bare = [channel for channel in channels if channel.name in unscaled_phases]
+    for note in unit_notes(bare) + [note for found in roles.values() for note in probe_notes(bare, found)]:
         log.warning("%s", note)
     return ChannelMap(names, roles, rows, calibration)
 

@@ -345,3 +345,12 @@ def test_a_row_of_other_units_is_not_the_names(analyze, table):
 
 def test_naming_the_current_probe_leaves_the_voltage(analyze, table):
     assert is_right(analyze(table("t,CH1,CH2\ns,V,V", TIMES, VA, IA), "--channel", "ia=CH2"))
+
+
+def test_a_current_in_volts_asks_for_the_probes_gain(analyze, table, tmp_path):
+    path = table("t,CH1,CH2\ns,V,V", TIMES, VA, IA / 10)
+    advice = re.search(r"1 V is taken as 1 A.*as in: (.*)", analyze(path, "--channel", "ia=CH2").said)
+    (tmp_path / "probe.toml").write_text(advice[1])
+    outcome = analyze(path, "--channel", "ia=CH2", "--config", "probe.toml")
+    assert is_right(outcome)
+    assert "in volts" not in outcome.said
