@@ -48,10 +48,10 @@ def missing():
 
 
 def cost(path, file):
-    """Millions of instructions for each second of signal."""
+    """Millions of instructions for each second of signal, with the engine as the daemon builds it."""
     parts, warm, found = blocks(path), WARM_UP * RATE // BLOCK, {}
     for mode in ("MO01", "MO02"):
-        engine = Engine([Circuit()], RATE, start=START, mode=mode)
+        engine = Engine([Circuit()], RATE, start=START, mode=mode, profiles=True, diagnoses=True)
         for stretch in (parts[:warm], parts[warm : warm + COUNTED * RATE // BLOCK]):
             before = instructions(file).sum()
             for part in stretch:
