@@ -11,9 +11,7 @@ from tests.conformance.score import Score
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", help="run only these, such as day/7 or distortion/50Hz")
-    parser.add_argument(
-        "--size", type=float, default=1, help="1 takes about four minutes; 5 has every stimulus"
-    )
+    parser.add_argument("--size", type=float, default=1, help="1 takes some minutes; 5 has every stimulus")
     parser.add_argument("--seed", type=int, default=0, help="another draw of cases")
     parser.add_argument("--show", type=int, default=3, help="how many failures to print for each case")
     arguments = parser.parse_args()

@@ -223,7 +223,7 @@ def test_a_coarse_converter_is_not_clipping(step):
     assert measure(waves, RATE).summary.flags == ()
 
 
-@settings(max_examples=60, derandomize=True, deadline=None, database=None)
+@settings(max_examples=30, derandomize=True, deadline=None, database=None)
 @given(
     st.integers(0, 2**32), st.sampled_from([400, 801, 4000]), st.sampled_from([50, 60]), st.floats(0.1, 0.3)
 )

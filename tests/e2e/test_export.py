@@ -98,7 +98,7 @@ def test_an_empty_range_says_what_there_is(data, capfd):
 def test_bad_input_is_named(data, tmp_path):
     (tmp_path / "other.toml").write_text('[meter]\ndata_dir = "elsewhere"')
     for options, message in [
-        ({"circuits": ["solar"]}, "no circuit 'solar'; choose from: grid, .*pv"),
+        ({"circuits": ["solar"]}, "no circuit 'solar'; choose from: .*grid, .*pv"),
         (
             {"record_type": "energy"},
             "no type 'energy'; choose from: audit, dc, diagnosis, event, harmonics, interval, power, profile",

@@ -26,6 +26,16 @@ disturbances = [{ kind = "dip", time = 0.6, duration = 0.8, level = 70, phases =
 [circuits.main]
 [circuits.delta]
 wiring = "3p3w"
+[strings.east]
+channels = { v = "east_v", i = "east_i" }
+[signals.sun]
+channel = "sun"
+unit = "W/m²"
+[inverters.roof]
+circuit = "main"
+strings = ["east"]
+peak_power = 12000
+irradiance = "sun"
 """
 
 

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from dsp import Circuit, Rule
+from dsp import Rule
 from service.core.alarms import ActiveAlarms
 from service.core.commands import AckCommand
 from service.daemon.alarm_keeper import AlarmKeeper
@@ -17,7 +17,7 @@ FORMAT_1 = """{"format": 1, "watches": {"high": "power v_a"}, "active": [{"event
 
 def keeper(folder, field="v_a", circuit="main"):
     rules = [Rule(name="high", field=field, above=133)]
-    plan = SimpleNamespace(circuits=[Circuit(name=circuit)], quality=SimpleNamespace(rules=rules))
+    plan = SimpleNamespace(points={circuit: "power"}, quality=SimpleNamespace(rules=rules))
     return (alarms := ActiveAlarms(list)), AlarmKeeper(alarms, plan, list, folder)
 
 
