@@ -16,7 +16,7 @@ from dsp.conductors import Conductors
 from dsp.diagnosis.history import KEPT, CycleRun, History, Rows, between, current, flags_of, mean
 from dsp.diagnosis.origin import Onset, origin
 from dsp.diagnosis.outcome import has_other_cause, must_ride_through, tripped
-from dsp.diagnosis.scene import MARGIN, REACH, Occurrence, Scene
+from dsp.diagnosis.scene import EXCURSIONS, MARGIN, REACH, Occurrence, Scene
 from dsp.diagnosis.sentence import sentence
 from dsp.diagnosis.trace import bounded, traces
 from dsp.events.half_cycles import HalfCycles
@@ -134,15 +134,23 @@ class Diagnoser:
         jump = onset.phase_jump() if onset and has_jump else None
         required = None if curve is None else must_ride_through(scene, curve, jump)
         has_tripped = tripped(scene)
-        if curve and required and has_tripped and has_other_cause(scene, curve):
-            required = None
+        if curve and required and has_tripped:
+            # A plant may still be answering an excursion that it did not have to ride through.
+            earlier = (
+                Scene.of(each, known, case.rows, self._circuit, self._frequency, *usual)
+                for each in known
+                if each.kind in EXCURSIONS and scene.start - MARGIN < each.end < scene.start
+            )
+            is_excused = not all(must_ride_through(each, curve, None) for each in earlier)
+            if is_excused or has_other_cause(scene, curve):
+                required = None
         found: dict[str, Any] = {
             "event_id": event["event_id"],
             "kind": own.kind,
             "truncated": bool(own.end + MARGIN > self._history.now),
             **_levels(scene),
             "phase_jump": jump,
-            "origin": onset and origin(scene, onset),
+            "origin": origin(scene, onset) if onset and scene.has_one_cause else None,
             "tripped": has_tripped,
             "ride_through": {True: "required", False: "not_required", None: None}[required],
             "curve": curve and curve.title,

@@ -32,6 +32,8 @@ def tripped(scene: Scene) -> bool | None:
     if _seconds(before) < _SEEN_BEFORE or _seconds(after) < _SEEN_TO_STAY or not _is_working(scene):
         return None
     power = float(mean(before["p"]))
+    if before["p"][-1] / power < _GONE:
+        return None  # It was off before the event began.
     late = after[len(after) // 2 :]
     nominal = scene.circuit.nominal_voltage
     if flags_of(late) & (GAP | CLIPPED) or not (late["volts"] > 0.8 * nominal).all():

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -54,6 +55,8 @@ class Scene:
     """The highest that the circuit has lately carried in peace: all that is known of its rating."""
     has_seen_a_day: bool
     """Until then, `usual_current` may miss a load that a plant covers."""
+    has_one_cause: bool
+    """Not for a step of current that came before its disturbance, or that follows two separate ones."""
 
     @classmethod
     def of(
@@ -89,6 +92,7 @@ class Scene:
             between(rows, start - cycle, end + cycle),
             usual_current,
             has_seen_a_day,
+            own.kind != "current" or _answers_one(own, joined[1:], cycle),
         )
 
     @property
@@ -110,3 +114,12 @@ class Scene:
         rows, slack = self.during, self.cycle / 4
         whole = (rows["begins"] >= self.start - slack) & (rows["ends"] <= self.end + slack)
         return rows[whole] if np.any(whole) else rows
+
+
+def _answers_one(step: Occurrence, others: list[Occurrence], cycle: float) -> bool:
+    # Either start may be a cycle off.
+    if others and step.start < min(each.start for each in others) - 2 * cycle:
+        return False
+    ordered = sorted(others, key=lambda each: each.start)
+    ends = accumulate((each.end for each in ordered), max)
+    return all(each.start <= end + _JOINED for each, end in zip(ordered[1:], ends, strict=False))

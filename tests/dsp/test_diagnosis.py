@@ -189,6 +189,26 @@ def test_a_trip_that_the_frequency_or_a_jump_may_have_caused_is_not_held_against
     assert not any("though" in each["detail"] for each in found)
 
 
+@pytest.mark.parametrize("lead", [0.05, 0.08])
+def test_a_trip_just_before_a_dip_is_not_held_against_the_plant(lead):
+    found = measured(Case(), scripted(DIP, [(0, 1), (1.5 - lead, 0)]), triggers=True).diagnoses
+    assert {each["kind"]: each["tripped"] for each in found} == {"dip": None, "current": True}
+    assert not any("though" in each["detail"] for each in found)
+
+
+@pytest.mark.parametrize(("first", "verdict"), [(0.1, None), (0.8, "required")])
+def test_a_dip_beyond_the_curve_excuses_a_trip_in_the_next(first, verdict):
+    found = measured(Case(), scripted([(0, 1), (0.7, first), (1.2, 1), *DIP[1:]], [(0, 1), (1.55, 0)]))
+    last = max(found.diagnoses, key=lambda each: each.start)
+    assert (last["tripped"], last["ride_through"]) == (True, verdict)
+
+
+def test_a_step_does_not_take_the_origin_of_an_earlier_dip():
+    signals = scripted([*DIP, (2, 0.6), (2.1, 1)], [(0, 1), (2, -8), (2.1, 0)])
+    found = diagnosis(signals, "current", triggers=True)
+    assert (found["origin"], found["tripped"]) == (None, True)
+
+
 def test_a_plant_that_starts_is_not_suspected_of_a_trip():
     found = diagnosis(scripted([(0, 1)], [(0, 0), (1.5, 1)]), "current", triggers=True)
     assert found["detail"] == "Step of current to 100 A, from the site."
