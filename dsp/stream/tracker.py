@@ -113,7 +113,8 @@ class CycleTracker:
     def _fit_short_capture(self) -> bool:
         """Lay whole cycles in the middle of the samples: there may be none between two zero crossings."""
         count = self._buffer.end - self._first
-        if not 0 < count < LONGEST * self._rate:
+        # Four cycles at 60 Hz are under LONGEST, and following them is the more accurate.
+        if not 0 < count < min(LONGEST * self._rate, 3.9 * self._spacing):
             return False
         voltages = self._estimator.voltages(self._buffer, self._first, count)
         if not (voltages.std(axis=1) > self._floor).any() or not (fit := fit_cycles(voltages, self._rate)):
