@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import os
 from pathlib import Path
 from typing import Literal
 
@@ -11,6 +10,7 @@ from pydantic import BaseModel, ConfigDict
 
 from service.config.secrets import read_secret
 from service.core.alarms import Alarm
+from service.core.files import replace_file, sync
 
 FILE = "alarms.json"
 _MAX_BYTES = 1 << 24
@@ -33,15 +33,6 @@ def load(path: Path) -> Kept | None:
 
 
 def save(path: Path, kept: Kept) -> None:
-    draft = path.with_suffix(".new")
-    with draft.open("w", encoding="utf-8") as file:
-        file.write(kept.model_dump_json())
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
+    replace_file(path, kept.model_dump_json().encode())
     # Until its folder is on the disk, a power cut brings the old file back.
-    folder = os.open(path.parent, os.O_RDONLY)
-    try:
-        os.fsync(folder)
-    finally:
-        os.close(folder)
+    sync(path.parent)

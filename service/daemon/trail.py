@@ -15,6 +15,7 @@ from typing import Any, NamedTuple, TypeVar
 from service.config import Config
 from service.config.secrets import read_secret
 from service.core.audit import Change, audit
+from service.core.files import replace_file
 from service.core.worker import Worker
 from service.daemon.recording import Deliver
 from service.daemon.settings import Setting, Settings, changes, settings_of
@@ -51,13 +52,9 @@ def load_run(path: Path) -> Run | None:
 
 def save_run(path: Path, run: Run) -> None:
     rows = [(key, *setting) for key, setting in run.settings.items()]
-    draft = path.with_suffix(".new")
+    text = json.dumps({"format": FORMAT, **run._asdict(), "settings": rows})
     # A weak password could be guessed from its digest, so nobody else may read it.
-    with open(draft, "w", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
-        json.dump({"format": FORMAT, **run._asdict(), "settings": rows}, file)
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
+    replace_file(path, text.encode(), 0o600)
 
 
 class AuditTrail:

@@ -14,6 +14,7 @@ from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from service.core.files import sync
 from service.core.streams import Stream
 from service.errors import Failure, InputError
 from service.journal import folder, layout, reader, rows
@@ -268,6 +269,6 @@ def _draft(target: Path) -> Iterator[Path]:
 
 
 def _install(draft: Path, target: Path) -> None:
-    folder.sync(draft)
+    sync(draft)
     draft.replace(target)
-    folder.sync(target.parent)
+    sync(target.parent)

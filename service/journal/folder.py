@@ -67,14 +67,6 @@ def salvaged(file: Path) -> None:
     Path(f"{file}{_TO_SALVAGE}").unlink(missing_ok=True)
 
 
-def sync(path: Path) -> None:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        os.fsync(descriptor)
-    finally:
-        os.close(descriptor)
-
-
 def problem_of(error: Exception, folder: Path) -> str:
     """The word for `health`."""
     code, number = getattr(error, "sqlite_errorcode", 0) & 0xFF, getattr(error, "errno", None)

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import logging
-import os
 from pathlib import Path
 from typing import Literal
 
 from pydantic import BaseModel
 
 from service.config.secrets import read_secret
+from service.core.files import replace_file
 from service.errors import InputError
 from service.outputs.notify.notices import Notice
 
@@ -40,9 +40,4 @@ def load(path: Path) -> dict[str, Saved]:
 
 def save(path: Path, addresses: dict[str, Saved]) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_suffix(".new")
-    with draft.open("wb") as file:
-        file.write(_File(format=1, addresses=addresses).model_dump_json().encode())
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
+    replace_file(path, _File(format=1, addresses=addresses).model_dump_json().encode())
