@@ -1,12 +1,11 @@
 """The engine's CPU time for the solar side, beside one 3p4w circuit at 25 kHz."""
 
-import time
-
 import numpy as np
 
-from dsp import Circuit, DcString, Engine, Inverter, Signal, Solar
+from dsp import DcString, Inverter, Signal, Solar
+from tests.benchmarks.engine_cost import RATE, cost
 
-RATE, SECONDS, ROUNDS = 25_000, 5, 5
+SECONDS, ROUNDS = 5, 5
 
 
 def solar_side(strings, signals, inverters):
@@ -26,16 +25,6 @@ def solar_side(strings, signals, inverters):
     )
 
 
-def cost(second, mode, solar):
-    engine = Engine([Circuit()], RATE, mode=mode, solar=solar, profiles=True)
-    engine.feed(second)
-    started = time.thread_time()
-    for _ in range(SECONDS):
-        for block in np.split(second, 20, axis=1):
-            engine.feed(block)
-    return 1000 * (time.thread_time() - started) / SECONDS
-
-
 def main():
     wave = 2**0.5 * np.sin(2 * np.pi * (60 * np.arange(RATE) / RATE - np.arange(3)[:, None] / 3))
     for counts in ((0, 0, 0), (2, 2, 1), (16, 16, 8)):
@@ -43,7 +32,11 @@ def main():
         second = np.vstack([127 * wave, -25 * wave, steady])
         second += np.random.default_rng(0).normal(0, 0.1, second.shape)
         costs = [
-            min(cost(second, mode, solar_side(*counts)) for _ in range(ROUNDS)) for mode in ("MO01", "MO02")
+            min(
+                cost(second, SECONDS, mode=mode, solar=solar_side(*counts), profiles=True)
+                for _ in range(ROUNDS)
+            )
+            for mode in ("MO01", "MO02")
         ]
         print(
             "{} strings, {} signals, {} inverters: {:.1f} ms a second, {:.1f} in MO02".format(*counts, *costs)

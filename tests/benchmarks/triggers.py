@@ -1,22 +1,10 @@
 """The engine's CPU time with the triggers off and on: one 3p4w circuit at 25 kHz."""
 
-import time
-
 import numpy as np
 
-from dsp import Circuit, Engine
+from tests.benchmarks.engine_cost import RATE, cost
 
-RATE, SECONDS, ROUNDS = 25_000, 10, 9
-
-
-def cost(second, mode, triggers):
-    engine = Engine([Circuit()], RATE, mode=mode, triggers=triggers)
-    engine.feed(second)
-    started = time.thread_time()
-    for _ in range(SECONDS):
-        for block in np.split(second, 20, axis=1):
-            engine.feed(block)
-    return 1000 * (time.thread_time() - started) / SECONDS
+SECONDS, ROUNDS = 10, 9
 
 
 def main():
@@ -25,7 +13,11 @@ def main():
     second = np.vstack([127 * wave, 100 * wave]) + np.random.default_rng(0).normal(0, 0.1, (6, RATE))
     for mode in ("MO01", "MO02"):
         off, on = np.min(
-            [[cost(second, mode, each) for each in (False, True)] for _ in range(ROUNDS)], axis=0
+            [
+                [cost(second, SECONDS, mode=mode, triggers=each) for each in (False, True)]
+                for _ in range(ROUNDS)
+            ],
+            axis=0,
         )
         print(f"{mode}: {off:.2f} ms a second when off, {on:.2f} when on ({on / off - 1:+.0%})")
 
