@@ -46,8 +46,9 @@ channels = {{ va = "VA", vb = "VB", vc = "VC", ia = "IA", ib = "IB", ic = "IC" }
 def test_a_death_is_a_gap_between_right_records(tmp_path, broker, spawn, subscribe):
     consumer = subscribe(broker.port)
     spawn("run", "--config", configured(tmp_path, broker.port, 9000))
-    (gap,) = consumer.json("main/power", 1, lambda record: "gap" in record["flags"])
-    (after,) = consumer.json("main/power", 1, lambda r: r["start"] > gap["start"] and not r["flags"])
+    # The gap lasts as long as the program takes to start, which may be several periods.
+    gap = consumer.json("main/power", 1, lambda record: "gap" in record["flags"])[0]
+    after = consumer.json("main/power", 1, lambda r: r["start"] > gap["start"] and not r["flags"])[0]
     expected = {"v_a": 127, "i_c": 12.7, "p": 3 * 127 * 12.7 * math.sqrt(3) / 2}
     assert {key: after[key] for key in expected} == pytest.approx(expected, rel=1e-3)
 
