@@ -93,6 +93,7 @@ class Connection(aiomqtt.Client):
         self._abbreviated: set[str] = set()
         self.limits = BrokerLimits()
         self._window = asyncio.Semaphore(self.limits.in_flight)
+        self._opening, self._aborted = True, False
 
     def abbreviate(self, topic: str) -> None:
         """Send a number in place of the topic's name, if the broker has a topic alias left."""
@@ -120,6 +121,33 @@ class Connection(aiomqtt.Client):
         # Only an acknowledgement shows that the broker has learnt the alias.
         if alias is not None and qos:
             self._abbreviated.add(topic)
+
+    def _client_connect(self) -> None:
+        # This runs in a thread, which cannot be cancelled. So an abort takes effect once it is done.
+        def opened() -> None:
+            self._opening = False
+            if self._aborted:
+                self.abort()
+
+        try:
+            super()._client_connect()
+        finally:
+            self._loop.call_soon_threadsafe(opened)
+
+    def _on_socket_register_write(self, client: Any, userdata: Any, sock: Any) -> None:
+        def write() -> None:
+            try:
+                client.loop_write()
+            except Exception as error:
+                if not self._disconnected.done():
+                    self._disconnected.set_exception(error)
+
+        def watch() -> None:
+            # aiomqtt does not check this. By now the socket may be closed, and its number another file's.
+            if client.socket() is sock and not self._aborted:
+                self._loop.add_writer(sock.fileno(), write)
+
+        self._loop.call_soon_threadsafe(watch)
 
     def _on_connect(self, client: Any, data: Any, flags: Any, code: Any, properties: Any = None) -> None:
         self.limits = BrokerLimits.announced(properties)
@@ -180,10 +208,10 @@ class Connection(aiomqtt.Client):
 
     def abort(self) -> None:
         """Drop the socket with no goodbye, so that the broker sends the will. aiomqtt has no way to."""
-        self._client.on_disconnect = None
+        self._aborted, self._client.on_disconnect = True, None
         if self._disconnected.done() and not self._disconnected.cancelled():
             self._disconnected.exception()
-        if isinstance(link := self._client.socket(), socket.socket):
+        if not self._opening and isinstance(link := self._client.socket(), socket.socket):
             with suppress(OSError):
                 # SSLSocket.shutdown would have what is still buffered read as plain text.
                 socket.socket.shutdown(link, socket.SHUT_RDWR)

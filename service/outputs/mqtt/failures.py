@@ -15,6 +15,7 @@ _BAD_LOGIN = (134, 135)
 # OpenSSL's X509_V_ERR numbers.
 _OUT_OF_DATE = (9, 10)
 _WRONG_NAME = (62, 64)
+_CLOSED = ("Disconnected during message iteration", "The client is not currently connected.")
 
 
 class NoAnswer(MqttError):
@@ -56,7 +57,7 @@ def reason(error: BaseException) -> str:
     """The library's error in plain words."""
     error = first_of(error)
     text = str(error) if isinstance(error, Mismatch) else str(error).rpartition("] ")[2]
-    return "connection closed" if text == "Disconnected during message iteration" else text
+    return "connection closed" if text in _CLOSED else text
 
 
 def mismatch(error: MqttError, config: MqttConfig) -> str | None:

@@ -1,8 +1,11 @@
 import asyncio
+import socket
+import threading
 from datetime import UTC, datetime
 
 import pytest
 from aiomqtt import MqttError, ProtocolVersion, Will
+from paho.mqtt.client import Client
 
 from service.config import MqttConfig
 from service.outputs.mqtt.connection import MAX_PACKET, MAX_PAYLOAD, connect
@@ -119,6 +122,50 @@ async def test_a_message_over_the_brokers_limit_is_refused(tmp_path, cleanup):
         with pytest.raises(Refused, match="limit of 1000 bytes"):
             await connection.publish("topic", bytes(1000), qos=1)
         await connection.publish("topic", bytes(980), qos=1)
+
+
+@pytest.fixture
+async def stray_errors():
+    """What the event loop would log."""
+    errors = []
+    asyncio.get_running_loop().set_exception_handler(lambda _, context: errors.append(context))
+    return errors
+
+
+async def test_a_message_and_a_hang_up_in_one_turn_of_the_loop_leave_no_stray_error(broker, stray_errors):
+    # As after a freeze, when the keep-alive is due and the broker has given the meter up.
+    async with connect(MqttConfig(port=broker.port), "test") as connection:
+        await connection.publish("topic", b"x", qos=1)
+        broker.stop()
+        await asyncio.sleep(0)
+        connection._client.publish("topic", b"x")
+        with pytest.raises(MqttError):
+            await receive(connection)
+    assert stray_errors == []
+
+
+@pytest.mark.parametrize("step", ["_create_socket", "_call_socket_open", "_send_connect"])
+async def test_an_attempt_that_is_given_up_leaves_no_connection_behind(step, monkeypatch, stray_errors):
+    reached, given_up, original = threading.Event(), threading.Event(), getattr(Client, step)
+
+    def slowly(*arguments):
+        reached.set()
+        given_up.wait(DEADLINE)
+        return original(*arguments)
+
+    monkeypatch.setattr(Client, step, slowly)
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        server.settimeout(DEADLINE)
+        attempt = asyncio.create_task(failure(port=server.getsockname()[1]))
+        await asyncio.to_thread(reached.wait, DEADLINE)
+        attempt.cancel()
+        await asyncio.wait([attempt])
+        given_up.set()
+        with (await asyncio.to_thread(server.accept))[0] as link:
+            link.settimeout(DEADLINE)
+            # A CONNECT would throw out the next connection, which has the same client id.
+            assert await asyncio.to_thread(link.recv, 100) == b""
+    assert stray_errors == []
 
 
 async def test_a_broker_that_hung_up_once_still_gets_mqtt_5(broker):
