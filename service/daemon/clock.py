@@ -21,6 +21,8 @@ log = logging.getLogger(__name__)
 _ROUND = 10.0
 _JUMP = 0.02
 _TOO_FAR_TO_STEER = 0.1
+_CATCHING_UP = 1.0
+"""Seconds by which blocks grow less late within a round, when a meter that was held up reads what waited."""
 _STEERING_TIME = 60.0
 _FASTEST_SLEW = 5e-4
 # The rate is judged over 1 to 30 minutes. No oscillator is off by more; a slewed system clock may be.
@@ -48,7 +50,7 @@ class ClockSteering:
         self._rate = info.rate
         self._epoch: float | None = None
         self._end = self._round_start = 0
-        self._least_late = (math.inf, 0, 0.0)
+        self._least_late, self._first_lag = (math.inf, 0, 0.0), 0.0
         self._points: deque[tuple[int, float]] = deque(maxlen=_ROUNDS.stop)
 
     def follow(self, index: int, count: int, arrived: ClockReading) -> list[Result]:
@@ -65,6 +67,8 @@ class ClockSteering:
         self._end = index + count
         if self._epoch is not None:
             lag = self._epoch + arrived.monotonic - self._engine.time_of(self._end)
+            if index == self._round_start:
+                self._first_lag = lag
             self._least_late = min(self._least_late, (lag, self._end, arrived.monotonic))
             if self._end - self._round_start >= _ROUND * self._rate:
                 results += self._close_round()
@@ -73,6 +77,8 @@ class ClockSteering:
     def _close_round(self) -> list[Result]:
         offset, index, monotonic = self._least_late
         self._least_late, self._round_start = (math.inf, 0, 0.0), self._end
+        if _TOO_FAR_TO_STEER < offset < self._first_lag - _CATCHING_UP:
+            return []
         results, self.offset = [], offset
         if abs(offset) > _TOO_FAR_TO_STEER:
             results, offset = self._step(offset), 0.0

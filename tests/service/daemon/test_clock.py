@@ -26,6 +26,9 @@ class Stamps:
     def steer(self, rate, slew):
         self.timeline.steer(self.next, rate, slew)
 
+    def step_time(self, seconds):
+        pytest.fail(f"the clock was stepped by {seconds} s")
+
 
 def lateness(rng, count):
     """A busy controller: a few milliseconds as a rule, and now and then a third of a second."""
@@ -99,3 +102,15 @@ def test_stamps_too_far_off_to_steer_are_stepped():
     results = run(25, lambda now: EPOCH + 0.7 * (now > 0))
     assert sum("clock" in result.flags for result in results) == 2
     assert results[-1].end == pytest.approx(EPOCH + 25.7, abs=0.02)
+
+
+@pytest.mark.parametrize("speed", [1.5, 100])
+@pytest.mark.parametrize("frozen_at", [10, 15])
+def test_samples_that_waited_through_a_freeze_do_not_step_the_clock(frozen_at, speed):
+    stamps = Stamps()
+    steering = ClockSteering(stamps, StreamInfo(RATE, (), own_clock=True))
+    for end in np.arange(0.5, 150, 0.5):
+        arrived = end if end <= frozen_at else max(end, frozen_at + 30 + (end - frozen_at) / speed)
+        assert steering.follow(stamps.next, 500, ClockReading(arrived, EPOCH)) == []
+        stamps.next += 500
+        assert stamps.time_of(stamps.next) - EPOCH == pytest.approx(end, abs=1e-3)
