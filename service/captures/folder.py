@@ -13,7 +13,7 @@ FOLDER = "captures"
 SUFFIXES = (".dat", ".cfg")
 """In the order of writing: a capture exists once its .cfg does."""
 
-_NAME = r"([0-9]{8}T[0-9]{9}Z)-[a-z]{1,16}"
+_NAME = r"([0-9]{8}T[0-9]{9}Z)-[a-z_]{1,16}"
 _FILE = re.compile(rf"(?P<name>{_NAME})\.(dat|cfg)(\.part)?")
 
 

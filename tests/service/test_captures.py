@@ -9,8 +9,9 @@ import pytest
 
 from drivers.source import Block, Channel, StreamInfo
 from dsp import Circuit, Rule
-from service.captures import capturer, saver
+from service.captures import capturer, folder, saver
 from service.captures.capturer import Capturer
+from service.captures.events import KINDS
 from service.captures.signals import layout_of
 from service.config import Config
 from service.errors import InputError
@@ -163,6 +164,15 @@ def test_the_oldest_go_first_and_other_files_stay(tmp_path):
     assert sorted(path.name for path in rig.folder.iterdir()) == [*kept, "notes.dat"]
     with pytest.raises(InputError, match="pruned"):
         list(fetch(tmp_path, old, tmp_path / "out"))
+
+
+@pytest.mark.parametrize("kind", sorted(KINDS))
+def test_a_capture_of_each_kind_can_be_fetched_and_is_pruned(tmp_path, kind):
+    name, contents = folder.name_for(START, kind), {".cfg": b"header", ".dat": b"data"}
+    folder.save(tmp_path, name, contents)
+    assert folder.load(tmp_path, name) == contents
+    folder.prune(tmp_path, 0)
+    assert not list(tmp_path.iterdir())
 
 
 def test_a_bad_disk_is_a_problem_until_it_heals(tmp_path, monkeypatch):
