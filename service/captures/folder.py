@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import os
 import re
 from collections.abc import Mapping
 from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
+
+from service.core.files import replace_file, sync
 
 FOLDER = "captures"
 SUFFIXES = (".dat", ".cfg")
@@ -42,22 +43,9 @@ def save(folder: Path, name: str, contents: Mapping[str, bytes]) -> list[Path]:
     folder.mkdir(parents=True, exist_ok=True)
     paths = [folder / f"{name}{suffix}" for suffix in SUFFIXES]
     for path in paths:
-        draft = path.with_name(f"{path.name}.part")
-        draft.unlink(missing_ok=True)
-        try:
-            with draft.open("xb") as file:
-                file.write(contents[path.suffix])
-                file.flush()
-                os.fsync(file.fileno())
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            with suppress(OSError):  # not every file system can sync a folder
-                os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+        replace_file(path, contents[path.suffix])
+        with suppress(OSError):  # not every file system can sync a folder
+            sync(folder)
     return paths
 
 

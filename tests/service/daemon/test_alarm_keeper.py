@@ -46,7 +46,7 @@ async def test_an_alarm_is_acknowledged_on_a_failing_disk(tmp_path, caplog):
     stored = json.loads(FORMAT_1)
     stored["active"][0]["acknowledged"] = None
     (tmp_path / "alarms.json").write_text(json.dumps(stored))
-    (tmp_path / "alarms.new").mkdir()
+    (tmp_path / "alarms.json.part").mkdir()
     alarms, kept = keeper(tmp_path)
     async with kept:
         alarms.acknowledge(AckCommand("main-alarm-high-5000", "Ana"), "a test")
