@@ -9,6 +9,7 @@ from typing import Annotated
 
 import typer
 
+import service
 from drivers.source import SourceError
 from service.errors import Failure, InputError
 
@@ -50,9 +51,7 @@ def build_app(names: Iterable[str] = COMMANDS) -> typer.Typer:
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
-
-        print(f"pqmeter {version('pqmeter')}")
+        print(f"pqmeter {service.version()}")
         raise typer.Exit
 
 

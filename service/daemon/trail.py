@@ -8,10 +8,10 @@ import logging
 import os
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
+from service import version
 from service.config import Config
 from service.config.secrets import read_secret
 from service.core.audit import Change, audit
@@ -65,12 +65,10 @@ class AuditTrail:
         self._path = config.meter.data_dir / FILE
         self._disk = Worker("audit", capacity=2)
         self._last: Run | None = None
-        self.run = Run("unknown", os.urandom(16).hex(), {})
+        self.run = Run(version(), os.urandom(16).hex(), {})
 
     async def open(self) -> None:
         """Call before the outputs read their files, so that a later change of one is not missed."""
-        with suppress(PackageNotFoundError):
-            self.run = self.run._replace(version=version("pqmeter"))
         if self._journal is not None:
             self._last = await self._on_disk(load_run, self._path)
         salt = self._last.salt if self._last else self.run.salt

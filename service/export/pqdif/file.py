@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Collection, Iterator
-from contextlib import suppress
-from importlib.metadata import PackageNotFoundError, version
 from typing import IO, Any
 
 from pydantic_core import from_json
 
 from drivers.recordings.pqdif.writer import DataSource, Observed, write_pqdif
+from service import version
 from service.config import Config
 from service.errors import InputError
 from service.export.pqdif.channels import STATUS_BITS, Channels
@@ -73,9 +72,7 @@ class PqdifExport:
         channels = {name: Channels(name, self._config.circuits.get(name), len(names) > 1) for name in names}
         # A step of the clock can put the earliest record anywhere.
         earliest = min(entry.start for _, _, selection in self._parts for entry in selection)
-        hertz, program = self._line_frequency(), "pqmeter"
-        with suppress(PackageNotFoundError):
-            program += f" {version('pqmeter')}"
+        hertz, program = self._line_frequency(), f"pqmeter {version()}"
         definitions = [definition for each in channels.values() for definition in each.by_name.values()]
         source = DataSource(
             self._config.meter.id, program, _NOTES, hertz, math.floor(earliest - _LEAD), definitions

@@ -9,14 +9,15 @@ import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from functools import partial
-from importlib.metadata import PackageNotFoundError, version
 from typing import Any
 
 from dsp.catalog import POINT_TYPES
+from service import version
 from service.config import Config
 from service.config.network import is_loopback
 from service.core.listener import listen_on
 from service.core.records import Record
+from service.core.streams import NO_CIRCUIT
 from service.outputs.modbus.addresses import BLOCKS, FIRST_UNITS, SEVERITIES
 from service.outputs.modbus.layout import MAP_VERSION
 from service.outputs.modbus.requests import ModeRegister
@@ -82,7 +83,7 @@ class ModbusOutput:
             circuit = next(circuit for circuit in self._shared.plan.circuits if circuit.name == name)
             meter = SunSpecMeter(
                 circuit,
-                common_model(config.meter.id, circuit, number, _version()),
+                common_model(config.meter.id, circuit, number, version()),
                 integer=config.modbus.model == "integer",
                 max_current=config.modbus.max_current.get(name),
             )
@@ -94,7 +95,7 @@ class ModbusOutput:
 
     def _status_of(self, name: str) -> dict[str, Any]:
         """An alarm of the whole meter, which has no circuit, shows in every unit."""
-        alarms = [alarm for alarm in self._shared.alarms.active if alarm.circuit in (name, "")]
+        alarms = [alarm for alarm in self._shared.alarms.active if alarm.circuit in (name, NO_CIRCUIT)]
         waiting = [alarm for alarm in alarms if alarm.acknowledged is None]
         bits = self._config.modbus.alarm_bits
         return {
@@ -106,10 +107,3 @@ class ModbusOutput:
             "alarm_count": len(alarms),
             "alarm_severity": max((SEVERITIES.index(alarm.severity) + 1 for alarm in alarms), default=0),
         }
-
-
-def _version() -> str:
-    try:
-        return version("pqmeter")
-    except PackageNotFoundError:
-        return ""

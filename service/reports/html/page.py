@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from importlib.metadata import version
 from xml.etree.ElementTree import Element
 
+from service import version
 from service.reports.html import events, sections, weeks
 from service.reports.html.margins import margins
 from service.reports.html.markup import document, tag
@@ -50,7 +50,7 @@ def render_html(report: Report) -> str:
             "footer",
             say(
                 "Made by pqmeter {version}. All times are {zone}.",
-                version=version("pqmeter"),
+                version=version(),
                 zone=str(ZONE.get()),
             ),
         ),

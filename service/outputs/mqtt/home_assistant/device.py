@@ -5,13 +5,13 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from importlib.metadata import version
 from itertools import compress
 from typing import Any, get_args
 
 from dsp import Circuit, Mode, Solar
 from dsp.catalog import CONDUCTORS, DELTAS, FIVE_MINUTES, LINES, PHASES, POWER_NUMBERS, RECORDS, Field
 from dsp.conductors import Conductors
+from service import version
 from service.outputs.mqtt.topics import Topics
 
 Component = dict[str, Any]
@@ -178,7 +178,7 @@ def discovery_message(
         topic = topics.records(point, solar.types[point])
         for field, name, sensor in _solar_sensors(solar, point):
             add(point, topic, field, name, topic, period, sensor)
-    release = {"sw_version": version("pqmeter")}
+    release = {"sw_version": version()}
     return {
         "device": {"identifiers": [f"pqmeter/{meter}"], "name": meter, "model": "pqmeter", **release},
         "origin": {"name": "pqmeter", **release},
