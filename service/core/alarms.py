@@ -6,7 +6,7 @@ import asyncio
 import logging
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
@@ -15,6 +15,7 @@ from service.core.audit import audit
 from service.core.commands import AckCommand, CommandError
 from service.core.records import Record
 from service.core.streams import NO_CIRCUIT
+from service.core.worker import wait_at_most
 
 if TYPE_CHECKING:
     from dsp import Result
@@ -96,11 +97,9 @@ class ActiveAlarms:
         finally:
             self._listeners.remove(listener)
 
-    async def stored(self, timeout: float = SAVE_WAIT) -> None:  # noqa: ASYNC109 - it never raises
+    async def stored(self, seconds: float = SAVE_WAIT) -> None:
         """Wait until a kill would lose no change, but not for a disk that hangs."""
-        with suppress(TimeoutError):
-            async with asyncio.timeout(timeout):
-                await self.saved.wait()
+        await wait_at_most(seconds, self.saved.wait())
 
     def restore(self, alarms: Iterable[Alarm]) -> None:
         """Begin with those of the last run."""

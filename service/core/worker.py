@@ -1,11 +1,12 @@
-"""A thread for work that may hang, such as anything that waits for the disk."""
+"""Work that may hang, such as anything that waits for the disk: a thread for it, and a wait that ends."""
 
 from __future__ import annotations
 
 import asyncio
 import threading
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from concurrent.futures import Future
+from contextlib import suppress
 from functools import partial
 from queue import SimpleQueue
 from typing import Any, TypeVar
@@ -13,6 +14,13 @@ from typing import Any, TypeVar
 from service.errors import Failure
 
 T = TypeVar("T")
+
+
+async def wait_at_most(seconds: float | None, work: Awaitable[object]) -> None:
+    """Cancel `work` after that long, and raise nothing. None is no limit."""
+    with suppress(TimeoutError):
+        async with asyncio.timeout(seconds):
+            await work
 
 
 class WorkerBusy(Failure):

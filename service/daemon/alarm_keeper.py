@@ -5,14 +5,13 @@ from __future__ import annotations
 import asyncio
 import logging
 from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
 from dsp import Rule
 from dsp.events.alarms import Standing
 from service.core.alarms import ActiveAlarms
-from service.core.worker import Worker
+from service.core.worker import Worker, wait_at_most
 from service.daemon import alarm_file
 from service.daemon.problem_alarms import ProblemAlarms
 from service.daemon.recording import Deliver
@@ -106,9 +105,7 @@ class AlarmKeeper:
     async def _keep_saving(self, path: Path) -> None:
         failing = False
         while True:
-            with suppress(TimeoutError):
-                async with asyncio.timeout(RETRY if failing else None):
-                    await self._changed.wait()
+            await wait_at_most(RETRY if failing else None, self._changed.wait())
             self._changed.clear()
             watches = {name: rule.watches for name, rule in self._rules.items()}
             kept = alarm_file.Kept(format=1, active=self._alarms.active, watches=watches)

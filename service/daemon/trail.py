@@ -16,7 +16,7 @@ from service.config import Config
 from service.config.secrets import read_secret
 from service.core.audit import Change, audit
 from service.core.files import replace_file
-from service.core.worker import Worker
+from service.core.worker import Worker, wait_at_most
 from service.daemon.recording import Deliver
 from service.daemon.settings import Setting, Settings, changes, settings_of
 from service.errors import Failure, InputError
@@ -97,8 +97,7 @@ class AuditTrail:
         self._deliver([audit(action, detail, found)])
         if self._journal is not None:
             # A fast replay always has records waiting.
-            with suppress(TimeoutError):
-                await asyncio.wait_for(self._journal.published(), 2 * LONGEST_WAIT)
+            await wait_at_most(2 * LONGEST_WAIT, self._journal.published())
             await self._on_disk(save_run, self._path, self.run)
 
     def close(self) -> None:

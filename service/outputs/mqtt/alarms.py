@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import asyncio
-from contextlib import suppress
 
 from service.core.alarms import ActiveAlarms, Alarm
 from service.core.records import encode
+from service.core.worker import wait_at_most
 from service.outputs.mqtt.connection import Connection
 from service.outputs.mqtt.refusals import RefusedTopics
 from service.outputs.mqtt.retained import REPEAT
@@ -28,9 +28,7 @@ class RetainedAlarms:
             change = self._alarms.next_change
             retry = await self.update()
             retained = self._connection.limits.retain
-            with suppress(TimeoutError):
-                async with asyncio.timeout(retry if retained else REPEAT):
-                    await change.wait()
+            await wait_at_most(retry if retained else REPEAT, change.wait())
             if not retained:
                 self._published = None
 

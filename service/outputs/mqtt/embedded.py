@@ -20,6 +20,7 @@ from amqtt.mqtt.packet import MQTTFixedHeader  # type: ignore[import-untyped]
 from paho.mqtt.client import topic_matches_sub
 
 from service.config import MqttConfig
+from service.core.worker import wait_at_most
 from service.errors import InputError
 from service.outputs.mqtt.credentials import credentials
 from service.outputs.mqtt.topics import Topics
@@ -102,9 +103,7 @@ async def embedded_broker(config: MqttConfig) -> AsyncIterator[None]:
     try:
         yield
     finally:
-        with suppress(TimeoutError):
-            async with asyncio.timeout(SHUTDOWN):
-                await broker.shutdown()
+        await wait_at_most(SHUTDOWN, broker.shutdown())
 
 
 def _why_not(config: MqttConfig, cause: BaseException) -> str:

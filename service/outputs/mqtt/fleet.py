@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import asyncio
 import math
 import os
 import time
@@ -14,6 +13,7 @@ from paho.mqtt.client import MQTTMessage
 from pydantic_core import from_json
 
 from service.config import MqttConfig
+from service.core.worker import wait_at_most
 from service.errors import Failure
 from service.outputs.mqtt.connection import connect
 from service.outputs.mqtt.failures import reason
@@ -86,9 +86,7 @@ async def survey(config: MqttConfig, wait: float) -> Fleet:
             quiet = QUIET if connection.limits.retain else REPEAT + QUIET
             fleet.news_at = began = time.monotonic()
             while True:
-                with suppress(TimeoutError):
-                    async with asyncio.timeout(0.1):
-                        await raise_when_lost(connection)
+                await wait_at_most(0.1, raise_when_lost(connection))
                 now = time.monotonic()
                 if now - began > max(wait, quiet) or (fleet.complete and now - fleet.news_at > quiet):
                     return fleet

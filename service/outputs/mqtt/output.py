@@ -11,6 +11,7 @@ from typing import Any
 from service.config import Config
 from service.core.commands import AckCommand, ModeCommand, parse_ack, parse_mode_command, parse_request, reply
 from service.core.records import Record, encode
+from service.core.worker import wait_at_most
 from service.outputs.mqtt.alarms import RetainedAlarms
 from service.outputs.mqtt.backfill import BackfillSender, BacklogDrain
 from service.outputs.mqtt.connection import Connection
@@ -155,9 +156,7 @@ class MqttOutput:
         tried, client_id = asyncio.Event(), f"pqmeter-{self._meter}:requests"
         listening = self._request_inbox.listen_on_own_connection(self._config, client_id, tried)
         task = tasks.create_task(listening, name="mqtt listening for requests")
-        with suppress(TimeoutError):
-            async with asyncio.timeout(SECOND_CONNECTION):
-                await tried.wait()
+        await wait_at_most(SECOND_CONNECTION, tried.wait())
         return task
 
     def _jobs(

@@ -6,12 +6,12 @@ import asyncio
 import logging
 import time
 from collections.abc import Awaitable, Callable
-from contextlib import suppress
 
 from aiomqtt import MqttError
 
 from drivers.backoff import Backoff
 from service.config import MqttConfig
+from service.core.worker import wait_at_most
 from service.outputs.mqtt.connection import Connection, connect, last_will
 from service.outputs.mqtt.failures import Mismatch, first_of, reason
 from service.outputs.mqtt.topics import OFFLINE, Topics
@@ -56,9 +56,7 @@ class Reconnector:
                 log.warning("cannot reach the broker at %s (%s); still trying", self._config.address, failure)
             if self._stopping.is_set():
                 return
-            with suppress(TimeoutError):
-                async with asyncio.timeout(backoff.next_delay()):
-                    await self._stopping.wait()
+            await wait_at_most(backoff.next_delay(), self._stopping.wait())
 
     async def _attempt(self, session: Callable[[Connection], Awaitable[None]]) -> str | None:
         """One connection, to its end. Gives why it failed, or None if the session returned."""

@@ -8,11 +8,11 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 
 from drivers.backoff import Backoff
 from dsp.catalog import SEVERITIES, Severity
 from service.core.alarms import Alarm
+from service.core.worker import wait_at_most
 from service.outputs.notify.address import Address, Message
 from service.outputs.notify.notices import Key, Notice, folded
 from service.outputs.notify.state import Saved
@@ -118,9 +118,7 @@ class Recipient:
 
     async def _wait_for_news(self, seconds: float | None) -> None:
         self._news.clear()
-        with suppress(TimeoutError):
-            async with asyncio.timeout(seconds):
-                await self._news.wait()
+        await wait_at_most(seconds, self._news.wait())
 
     async def _send(self) -> bool:
         self._sending, self._waiting = self._waiting, []

@@ -5,12 +5,12 @@ from __future__ import annotations
 import asyncio
 import logging
 from collections.abc import Sequence
-from contextlib import suppress
 
 from paho.mqtt.client import MQTTMessage
 
 from dsp import Circuit, Solar
 from service.core.records import encode
+from service.core.worker import wait_at_most
 from service.outputs.mqtt.connection import Connection
 from service.outputs.mqtt.home_assistant.device import discovery_message, discovery_topic
 from service.outputs.mqtt.inbox import PAUSE
@@ -52,9 +52,7 @@ class Discovery:
         while True:
             due.clear()
             sent = await refusals.publish(connection, self._topic, self._payload, retain=True)
-            with suppress(TimeoutError):
-                async with asyncio.timeout(None if sent else refusals.wait(self._topic)):
-                    await due.wait()
+            await wait_at_most(None if sent else refusals.wait(self._topic), due.wait())
             if flooded:
                 await connection.unsubscribe(STATUS)
                 await asyncio.sleep(PAUSE)
