@@ -7,3 +7,10 @@ class InputError(Exception):
 
 class Failure(Exception):
     """Anything else that stops a command, such as a broker that is not there: exit status 1."""
+
+
+def first_of(error: BaseException) -> BaseException:
+    """The first error inside a task group's, or the error itself."""
+    while isinstance(error, BaseExceptionGroup):
+        error = error.exceptions[0]
+    return error

@@ -25,15 +25,12 @@ def alarms(
     import json
 
     from service.cli.readout import alarm_line
-    from service.core.commands import CommandError, ack_command
+    from service.core.commands import ack_command
     from service.outputs.mqtt.remote import remote_meter
 
     if by is not None and ack is None:
         raise InputError("--by goes with --ack")
-    try:
-        command = None if ack is None else ack_command(ack, (username or _login()) if by is None else by)
-    except CommandError as error:
-        raise InputError(str(error)) from None
+    command = None if ack is None else ack_command(ack, (username or _login()) if by is None else by)
     config = config_for(config_file, username)
 
     async def ask() -> dict[str, Any]:

@@ -23,15 +23,12 @@ def mode(
     """Print a running meter's mode, or set it."""
     import asyncio
 
-    from service.core.commands import CommandError, mode_command
+    from service.core.commands import mode_command
     from service.outputs.mqtt.remote import remote_meter
 
     if wanted is None and duration is not None:
         raise InputError("--duration needs a mode, as in: pqmeter mode MO02 --duration 60")
-    try:
-        command = None if wanted is None else mode_command(wanted, duration=duration)
-    except CommandError as error:
-        raise InputError(str(error)) from None
+    command = None if wanted is None else mode_command(wanted, duration=duration)
     config = config_for(config_file, username)
 
     async def ask() -> str | None:

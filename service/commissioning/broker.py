@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import errno
-import os
 import socket
 
 from aiomqtt import MqttError
@@ -38,9 +37,9 @@ async def try_broker(config: Config) -> Finding:
     admitted = False
     try:
         # The meter's kind of will, but empty and not on `status`, where it could mark a running meter down.
-        async with connect(mqtt, _client_id(), last_will(topics.reply, b"")) as commands:
+        async with connect(mqtt, will=last_will(topics.reply, b"")) as commands:
             admitted = True
-            async with connect(mqtt, _client_id()) as requests:
+            async with connect(mqtt) as requests:
                 wanted = {topics.request: requests, topics.set_mode: commands}
                 refused = [topic for topic, link in wanted.items() if not await link.listen(topic)]
     except MqttError as error:
@@ -69,11 +68,6 @@ async def try_broker(config: Config) -> Finding:
     how = " over verified TLS" * mqtt.tls + f" as {mqtt.username}" * bool(mqtt.username)
     text = f"The broker at {mqtt.address} accepts a connection{how} and a subscription."
     return _under_limits(text, commands.limits, config)
-
-
-def _client_id() -> str:
-    # A broker drops a client when another comes with the same id.
-    return f"pqmeter{os.urandom(8).hex()}"
 
 
 def _under_limits(accepted: str, limits: BrokerLimits, config: Config) -> Finding:

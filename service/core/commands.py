@@ -21,6 +21,7 @@ from pydantic import (
 from pydantic_core import from_json, to_json
 
 from service.core.streams import AUDIT, NO_CIRCUIT, RECORD_TYPES
+from service.errors import InputError
 
 MAX_BYTES = 1024
 MAX_ID_LENGTH = 128
@@ -50,7 +51,7 @@ _Seq = Annotated[StrictInt, Field(ge=0, le=MAX_SEQ)]
 T = TypeVar("T", "ModeCommand", "AckCommand", "BackfillRequest")
 
 
-class CommandError(Exception):
+class CommandError(InputError):
     """A command that is refused. It carries the command's id, if that could be read."""
 
     def __init__(self, reason: str, command_id: CommandId = None) -> None:
@@ -66,9 +67,6 @@ class ModeCommand:
     id: CommandId = None
     duration: Annotated[float, Field(strict=True, gt=0, le=MAX_DURATION)] | None = None
 
-    def encode(self) -> bytes:
-        return to_json(self)
-
 
 def _name(name: str) -> str:
     if not (name.strip() and name.isprintable() and len(name) <= MAX_NAME_LENGTH):
@@ -82,9 +80,6 @@ class AckCommand:
     event_id: StrictStr
     by: Annotated[StrictStr, AfterValidator(_name)] | None = None
     id: CommandId = None
-
-    def encode(self) -> bytes:
-        return to_json(self)
 
 
 @with_config(ConfigDict(extra="forbid"))

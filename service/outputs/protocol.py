@@ -58,7 +58,7 @@ class Shared:
     deliver: Callable[[Iterable[Result]], None]
     """Stores and publishes results, such as one from `service.core.audit.audit`."""
     alarms: ActiveAlarms
-    info: MeterInfo | None = None
+    info: MeterInfo
 
 
 OpenOutput = Callable[[Config, Shared], AbstractAsyncContextManager[Output]]

@@ -13,7 +13,7 @@ from dataclasses import replace
 from typing import Any
 
 from drivers.backoff import Backoff
-from service.errors import InputError
+from service.errors import InputError, first_of
 from service.outputs.protocol import Output, OutputStatus
 from service.outputs.record_queue import RecordQueue
 
@@ -168,8 +168,7 @@ class Supervisor:
 
 
 def _cause(error: BaseException) -> str:
-    while isinstance(error, BaseExceptionGroup):
-        error = error.exceptions[0]
+    error = first_of(error)
     return str(error) if isinstance(error, InputError) else repr(error)
 
 

@@ -111,10 +111,7 @@ class Server:
                 # Even a sleep of zero lets records pass between two requests.
                 await asyncio.sleep(max(0, due - now - BURST))
         except TimeoutError:
-            self._warn(
-                "dropped Modbus client %s, which stalled within a request",
-                client.address,
-            )
+            self._warn("dropped Modbus client %s, which stalled within a request", client.address)
         except (OSError, EOFError):
             pass
 

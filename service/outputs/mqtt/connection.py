@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import asyncio
 import logging
+import os
 import socket
 from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from contextlib import asynccontextmanager, contextmanager, nullcontext, suppress
@@ -220,9 +221,11 @@ class Connection(aiomqtt.Client):
 
 @asynccontextmanager
 async def connect(
-    config: MqttConfig, client_id: str, will: aiomqtt.Will | None = None, keepalive: int = KEEPALIVE
+    config: MqttConfig, client_id: str = "", will: aiomqtt.Will | None = None, keepalive: int = KEEPALIVE
 ) -> AsyncIterator[Connection]:
     """Failures are MqttError; a bad password or certificate file is, the first time, an InputError."""
+    # A broker drops a client when another comes with the same id.
+    client_id = client_id or f"pqmeter{os.urandom(8).hex()}"
     try:
         connection = await _fit_will(config, client_id, will, keepalive)
     except MqttError as error:

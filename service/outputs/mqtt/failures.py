@@ -10,6 +10,7 @@ from aiomqtt.exceptions import MqttConnectError
 
 from service.config import MqttConfig
 from service.config.mqtt import PLAIN_PORT, TLS_PORT
+from service.errors import first_of
 
 _BAD_LOGIN = (134, 135)
 # OpenSSL's X509_V_ERR numbers.
@@ -45,12 +46,6 @@ class Refused(Exception):
         self.topic = topic
         self.why = why
         self.remedy = remedy
-
-
-def first_of(error: BaseException) -> BaseException:
-    while isinstance(error, BaseExceptionGroup):
-        error = error.exceptions[0]
-    return error
 
 
 def reason(error: BaseException) -> str:

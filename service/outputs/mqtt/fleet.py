@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import os
 import time
 from contextlib import suppress
 from typing import Any
@@ -78,7 +77,7 @@ async def survey(config: MqttConfig, wait: float) -> Fleet:
         fleet.hear(message.topic, bytes(message.payload))
 
     try:
-        async with connect(config, f"pqmeter{os.urandom(8).hex()}") as connection:
+        async with connect(config) as connection:
             for topic in (f"pqmeter/+/{kind}" for kind in TOPICS):
                 connection.route(topic, hear)
                 if not await connection.listen(topic):

@@ -12,8 +12,9 @@ from aiomqtt import MqttError
 from drivers.backoff import Backoff
 from service.config import MqttConfig
 from service.core.worker import wait_at_most
+from service.errors import first_of
 from service.outputs.mqtt.connection import Connection, connect, last_will
-from service.outputs.mqtt.failures import Mismatch, first_of, reason
+from service.outputs.mqtt.failures import Mismatch, reason
 from service.outputs.mqtt.topics import OFFLINE, Topics
 
 log = logging.getLogger(__name__)

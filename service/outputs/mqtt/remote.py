@@ -11,7 +11,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from aiomqtt import MqttError
-from pydantic_core import from_json
+from pydantic_core import from_json, to_json
 
 from dsp.catalog import POINT_TYPES
 from service.config import Config
@@ -45,9 +45,7 @@ class RemoteMeter:
         self._name = f"meter {config.meter.id} on the broker at {config.mqtt.address}"
 
     async def open(self) -> None:
-        self._connection = await self._session.enter_async_context(
-            connect(self._mqtt, f"pqmeter{os.urandom(8).hex()}")
-        )
+        self._connection = await self._session.enter_async_context(connect(self._mqtt))
         await self._listen(self._topics.status)
         await self._listen(self._topics.mode)
 
@@ -95,7 +93,7 @@ class RemoteMeter:
         command = replace(command, id=os.urandom(8).hex())
         await self._listen(self._topics.reply)
         try:
-            await self._connection.publish(topic, command.encode(), qos=1)
+            await self._connection.publish(topic, to_json(command), qos=1)
         except Refused as refusal:
             who = self._mqtt.username or "this client"
             raise Failure(f"{refusal}: {who} may not {deed}; give an operator's --username") from None

@@ -36,7 +36,7 @@ class RetainedState:
     async def follow(self) -> None:
         """Keep the topics up to date, until cancelled."""
         while True:
-            changes = [part.next_change for part in (self._shared.switch, self._shared.info) if part]
+            changes = [self._shared.switch.next_change, self._shared.info.next_change]
             retry = await self.update()
             retained = self._connection.limits.retain
             await _any_of(changes, retry if retained else REPEAT)
@@ -46,10 +46,12 @@ class RetainedState:
     async def update(self) -> float | None:
         """Publish what has changed. If a topic is refused, gives the seconds until the next try."""
         async with self._lock:
-            info = self._shared.info
-            state = {self._topics.info: encode(info.message)} if info else {}
-            # `online` comes last, so that whoever sees it can read the mode and be heard.
-            state |= {self._topics.mode: self._shared.switch.mode.encode(), self._topics.status: ONLINE}
+            state = {
+                self._topics.info: encode(self._shared.info.message),
+                self._topics.mode: self._shared.switch.mode.encode(),
+                # Last, so that whoever sees it can read the mode and be heard.
+                self._topics.status: ONLINE,
+            }
             waits = []
             for topic, payload in state.items():
                 if self._published.get(topic) == payload:

@@ -1,1 +1,1 @@
-"""The page and its API. Only `server`, `feed` and `view` are loaded before the first connection."""
+"""The page and its API. The routes and their libraries are loaded at the first connection."""

@@ -4,6 +4,7 @@ from contextlib import suppress
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from pydantic_core import to_json
 
 from service.core.commands import (
     BackfillRequest,
@@ -27,7 +28,7 @@ from service.core.commands import (
 )
 def test_forms_of_a_command(payload, command):
     assert parse_mode_command(payload) == command
-    assert parse_mode_command(command.encode()) == command
+    assert parse_mode_command(to_json(command)) == command
 
 
 @pytest.mark.parametrize(

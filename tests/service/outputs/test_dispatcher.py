@@ -70,7 +70,7 @@ class Meter:
             journal = Journal(self.config, outputs.publish, outputs.consumers)
             self.journal = await parts.enter_async_context(journal)
             parts.push_async_callback(outputs.stop)
-            await outputs.open(Shared(None, None, None, None, journal, None, None, None))
+            await outputs.open(Shared(None, None, None, None, journal, None, None, None, None))
             outputs.start()
             self.parts = parts.pop_all()
 

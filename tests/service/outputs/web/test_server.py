@@ -36,7 +36,9 @@ class Site:
         self.switch = ModeSwitch([lambda change: self.modes.append(change.mode)])
         self.latest = LatestValues(plan.circuits)
         health = SimpleNamespace(snapshot=lambda: {"problems": self.problems})
-        self.shared = Shared(plan, self.switch, self.latest, health, None, None, None, ActiveAlarms(list))
+        self.shared = Shared(
+            plan, self.switch, self.latest, health, None, None, None, ActiveAlarms(list), None
+        )
 
     @asynccontextmanager
     async def serving(self):
