@@ -5,26 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from drivers.source import Samples
-
-Kind = Literal[
-    "dip",
-    "swell",
-    "loss",
-    "frequency_step",
-    "frequency_ramp",
-    "gap",
-    "grid_fault",
-    "site_fault",
-    "trip",
-    "phase_jump",
-    "transient",
-    "frequency_excursion",
-]
 
 # Hz. A capacitor bank rings at about this frequency as it is switched in.
 _RINGING = 800.0
@@ -34,7 +18,8 @@ _RINGING = 800.0
 class Disturbance:
     """Starts `time` seconds into the stream, lasts `duration`, and starts again every `repeat` seconds."""
 
-    kind: Kind
+    kind: str
+    """One of those in docs/simulator.md. The configuration checks it."""
     time: float
     duration: float
     repeat: float | None = None

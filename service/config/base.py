@@ -52,6 +52,13 @@ def _whole_steps(seconds: float) -> float:
 
 BasePeriod = Annotated[float, Field(ge=0.1, le=60), AfterValidator(_whole_steps)]
 
+SampleRate = Annotated[float, Field(ge=1000, le=200_000)]
+
+
+def unset_if_empty(value: Any) -> Any:
+    """The environment has no other way to take back what the file says."""
+    return None if value == "" else value
+
 
 class SourceSection(Section):
     """A driver's [source] table. Its model narrows `driver` to its own name."""

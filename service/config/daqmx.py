@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from service.config.base import Section, SourceSection
+from service.config.base import SampleRate, Section, SourceSection
 
 GRPC_PORT = 31763
 _SERVER = re.compile(r"(?P<host>\w[\w.-]*|\[[0-9A-Fa-f:.]+\])(:(?P<port>\d{1,5}))?", re.ASCII)
@@ -22,7 +22,7 @@ class DaqmxInputConfig(Section):
 
 class DaqmxConfig(SourceSection):
     driver: Literal["daqmx"] = "daqmx"
-    sample_rate: Annotated[float, Field(ge=1000, le=200_000)] = 25_000.0
+    sample_rate: SampleRate = 25_000.0
     server: str | None = None
     """`host:port` of NI's gRPC device server. Left out, the driver on this machine is used."""
     inputs: dict[str, DaqmxInputConfig] = Field(default_factory=dict)

@@ -6,7 +6,7 @@ from typing import Annotated, Self
 
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from service.config.base import SourceSection
+from service.config.base import SampleRate, SourceSection
 
 Name = Annotated[str, Field(min_length=1)]
 
@@ -23,7 +23,7 @@ Command = Annotated[list[str], AfterValidator(_runnable)]
 
 
 class FramedSource(SourceSection):
-    sample_rate: Annotated[float, Field(ge=1000, le=200_000)] = 25_000.0
+    sample_rate: SampleRate = 25_000.0
     frame: list[Name] = Field(default=["VA", "VB", "VC", "IA", "IB", "IC"], min_length=1, max_length=64)
     ranges: dict[str, Annotated[list[float], Field(min_length=2, max_length=2)]] = Field(default_factory=dict)
 

@@ -40,10 +40,14 @@ def _describe(detail: ErrorDetails, path: KeyPath, siblings: list[str]) -> str:
             return f"{key}.driver = {context['tag']!r}: should be one of {context['expected_tags']}"
         case "model_type" | "dict_type" | "model_attributes_type":
             return f"{key} should be a table"
-    reason = detail["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    reason = reason_of(detail)
     if isinstance(detail["input"], dict | list) or "[key]" in detail["loc"] or _secret(path, detail["input"]):
         return f"{key}: {reason}" if key else reason
     return f"{key} = {detail['input']!r}: {reason}"
+
+
+def reason_of(detail: ErrorDetails) -> str:
+    return detail["msg"].removeprefix("Value error, ").removeprefix("Input ")
 
 
 def _secret(path: KeyPath, value: Any) -> bool:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import unicodedata
-from functools import partial
 from ipaddress import ip_network
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from service.config.base import Section
+from service.config.names import Reference
 from service.config.network import Host, Port
 
 
@@ -28,7 +27,6 @@ def _number(value: Any) -> Any:
 
 
 _Networks = tuple[Annotated[str, AfterValidator(_network)], ...]
-_CircuitName = Annotated[str, AfterValidator(partial(unicodedata.normalize, "NFC"))]
 
 
 class ModbusConfig(Section):
@@ -41,7 +39,7 @@ class ModbusConfig(Section):
     allow_mode: bool = False
     max_clients: int = Field(default=16, ge=1, le=64)
     alarm_bits: dict[str, Annotated[int, Field(ge=1, le=62), BeforeValidator(_number)]] = Field(default={})
-    max_current: dict[_CircuitName, Annotated[float, Field(gt=0, le=1e6), BeforeValidator(_number)]] = Field(
+    max_current: dict[Reference, Annotated[float, Field(gt=0, le=1e6), BeforeValidator(_number)]] = Field(
         default={}
     )
 

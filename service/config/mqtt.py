@@ -10,8 +10,8 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, ConfigDict, Field, SecretStr, field_validator, model_validator
 
 from dsp.catalog import ENVELOPE, HEADLINE, RECORDS
-from service.config.base import ConfigPath, Section
-from service.config.network import Host, Port, is_loopback
+from service.config.base import ConfigPath, Section, unset_if_empty
+from service.config.network import Host, Port, address_of, is_loopback
 
 PLAIN_PORT = 1883
 TLS_PORT = 8883
@@ -63,17 +63,13 @@ class MqttConfig(Section):
 
     @property
     def address(self) -> str:
-        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+        return address_of(self.host, self.port)
 
     @property
     def has_password(self) -> bool:
         return self.password is not None or self.password_file is not None
 
-    @field_validator("username", *PASSWORD_KEYS, *_TLS_KEYS, mode="before")
-    @classmethod
-    def _empty_is_unset(cls, value: Any) -> Any:
-        # The environment has no other way to take back what the file says.
-        return None if value == "" else value
+    _empty_is_unset = field_validator("username", *PASSWORD_KEYS, *_TLS_KEYS, mode="before")(unset_if_empty)
 
     @field_validator("fields", mode="before")
     @classmethod

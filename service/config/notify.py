@@ -8,7 +8,7 @@ from typing import Annotated, Any, Self
 from pydantic import AfterValidator, ConfigDict, SecretStr, field_validator, model_validator
 
 from dsp.catalog import Severity
-from service.config.base import ConfigPath, Section
+from service.config.base import ConfigPath, Section, unset_if_empty
 
 
 def _plain(name: str) -> str:
@@ -27,10 +27,7 @@ class NotifyConfig(Section):
     url_file: ConfigPath | None = None
     severity: Severity = "warning"
 
-    @field_validator("url", "url_file", mode="before")
-    @classmethod
-    def _empty_is_unset(cls, value: Any) -> Any:
-        return None if value == "" else value
+    _empty_is_unset = field_validator("url", "url_file", mode="before")(unset_if_empty)
 
     @field_validator("url_file", mode="before")
     @classmethod

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from service.config.base import Section, SourceSection
+from service.config.base import SampleRate, Section, SourceSection
 
 Positive = Annotated[float, Field(gt=0)]
 NonNegative = Annotated[float, Field(ge=0)]
@@ -28,21 +28,14 @@ _KEYS = {
 }
 
 
+if TYPE_CHECKING:
+    Kind = str
+else:
+    Kind = Literal[*_KEYS]
+
+
 class DisturbanceConfig(Section):
-    kind: Literal[
-        "dip",
-        "swell",
-        "loss",
-        "frequency_step",
-        "frequency_ramp",
-        "gap",
-        "grid_fault",
-        "site_fault",
-        "trip",
-        "phase_jump",
-        "transient",
-        "frequency_excursion",
-    ]
+    kind: Kind
     time: NonNegative
     duration: Positive
     repeat: Positive | None = None
@@ -94,7 +87,7 @@ class DayConfig(Section):
 
 class SimulatorConfig(SourceSection):
     driver: Literal["simulator"] = "simulator"
-    sample_rate: Annotated[float, Field(ge=1000, le=200_000)] = 25_000.0
+    sample_rate: SampleRate = 25_000.0
     seed: Annotated[int, Field(ge=0)] = 0
     frequency: Annotated[float, Field(ge=40, le=70)] | None = None
     phasors: dict[str, list[PhasorConfig]] = Field(default_factory=dict)

@@ -8,7 +8,7 @@ from typing import Any, Literal, Self
 from pydantic import ConfigDict, SecretStr, model_validator
 
 from service.config.base import ConfigPath, Section
-from service.config.network import Host, Port, is_loopback
+from service.config.network import Host, Port, address_of, is_loopback
 
 MAX_TOKEN = 256
 
@@ -38,7 +38,7 @@ class WebConfig(Section):
     def url(self) -> str:
         """Where a browser on this machine finds the page."""
         host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(self.host, self.host)
-        return f"http://{f'[{host}]' if ':' in host else host}:{self.port}/"
+        return f"http://{address_of(host, self.port)}/"
 
     @property
     def mode_access(self) -> Literal["open", "token", "read_only"]:

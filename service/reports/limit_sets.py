@@ -12,6 +12,7 @@ from pydantic_core import ErrorDetails
 
 from service.config.base import Section
 from service.config.loading import read_toml
+from service.config.messages import reason_of
 from service.errors import InputError
 from service.reports.language import say
 
@@ -310,5 +311,5 @@ def _mistake(detail: ErrorDetails) -> str:
         return f"unknown key {key}"
     if detail["type"] == "missing":
         return f"{key} is missing"
-    reason = detail["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    reason = reason_of(detail)
     return f"{key}: {reason}" if key else reason

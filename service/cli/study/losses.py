@@ -121,13 +121,14 @@ def _flag(key: str) -> str:
 def _line(options: Mapping[str, Any]) -> "Line":
     from pydantic import ValidationError
 
+    from service.config.messages import reason_of
     from service.studies.feeder import Line
 
     try:
         return Line.model_validate(options)
     except ValidationError as error:
         detail = error.errors()[0]
-    reason = detail["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    reason = reason_of(detail)
     if detail["loc"]:
         raise InputError(f"{_flag(str(detail['loc'][0]))} {detail['input']!r}: {reason}")
     raise InputError(re.sub(r"`(\w+)`", lambda found: _flag(found[1]), reason))
