@@ -10,6 +10,7 @@ from service.config import MqttConfig, load_config
 from service.outputs.mqtt.connection import connect
 from tests.support.mosquitto import Mosquitto
 from tests.support.process import write_config
+from tests.support.waiting import until
 
 
 @pytest.fixture
@@ -43,9 +44,10 @@ async def test_no_more_are_in_flight_than_the_broker_takes(limited, monkeypatch)
         )
         broker.process.send_signal(signal.SIGSTOP)
         first, *others = (asyncio.create_task(connection.publish("t", b"x", qos=1)) for _ in range(12))
-        await asyncio.sleep(0.05)
+        await until(lambda: len(sent) >= 3)
         first.cancel()
-        await asyncio.sleep(0.05)
+        # The fourth takes the place of the first, and is handed to paho, which must hold it back.
+        await until(lambda: len(connection._client._out_messages) >= 4)
         in_flight = len(sent)
         broker.process.send_signal(signal.SIGCONT)
         await asyncio.gather(*others)

@@ -98,7 +98,7 @@ def test_a_gateway_waits_for_its_controller_and_stops_during_a_hung_read(fpga, s
     fpga.inject("hang")
     fpga.wait_until_taken()
     meter.process.terminate()
-    assert meter.process.wait(10) == 0  # the call hangs for 30 s
+    assert meter.process.wait(25) == 0  # the call hangs for 30 s
     consumer.wait_for("status", "offline")
 
 

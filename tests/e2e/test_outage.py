@@ -45,7 +45,7 @@ def test_a_broker_that_is_stopped_and_then_killed(broker, start_meter, follow):
         broker.process.send_signal(number)
         broker.process.wait()
         meter.wait_for_log("lost the broker", outages)
-        time.sleep(0.5)
+        meter.wait_for_backlog(5)
         broker.start()
     assert all(before["end"] == after["start"] for before, after in pairwise(all_so_far(follower)))
 
@@ -76,7 +76,7 @@ def test_a_backlog_survives_a_restart_and_comes_unasked(broker, start_meter, sub
     broker.stop()
     meter = start_meter(QUICK)
     meter.wait_for_log("cannot reach")
-    time.sleep(1)
+    meter.wait_for_backlog(10)
     assert meter.stop() == 0
     assert "wait in the journal" in meter.stderr
 
@@ -88,7 +88,7 @@ def test_a_backlog_survives_a_restart_and_comes_unasked(broker, start_meter, sub
         range(1, owed + 1)
     )
     assert meter.stop() == 0
-    assert "WARNING" not in meter.stderr
+    assert meter.complaints == []
 
 
 @pytest.mark.parametrize("journal", ["true", "false"])

@@ -218,7 +218,9 @@ def check_waveforms_and_thrift(tab):
     tab.open("waveforms")
     expect(tab.page.locator(".canvas .line")).to_have_count(3 + 3 + 4)
     tab.hide(True)
-    tab.page.wait_for_timeout(100)
+    # Requests are reported in order, so this one comes after any that the page had begun.
+    with tab.page.expect_request("**/api/alarms"):
+        tab.page.evaluate("void fetch('api/alarms')")
     asked = len(tab.requests)
     tab.page.wait_for_timeout(1300)  # Longer than the view waits between requests.
     assert not [url for url in tab.requests[asked:] if "/circuits/" in url or "/stream" in url]

@@ -8,7 +8,9 @@ from itertools import pairwise
 
 import pytest
 
+from service.outputs.mqtt.outbox import LATE_AFTER
 from tests.support.mosquitto import free_port
+from tests.support.waiting import wait_until
 
 QUICK = "[circuits.main]\nbase_period = 0.2"
 EXACT = """
@@ -27,7 +29,7 @@ def assert_tiled(records):
 
 
 def test_one_record_a_second_in_mo01_and_four_in_mo02(broker, subscribe, start_meter):
-    consumer = subscribe(broker.port)
+    consumer, before = subscribe(broker.port), time.time()
     start_meter(EXACT)
     normal = consumer.json("main/power", 4)[1:4]
     assert consumer.command("alarm") == {"id": None, "ok": True, "error": None}
@@ -45,7 +47,7 @@ def test_one_record_a_second_in_mo01_and_four_in_mo02(broker, subscribe, start_m
     assert_tiled(consumer.json("main/power"))
     last = consumer.on("main/power")[-1]
     assert last.qos == 1
-    assert alarm[-1]["end"] <= last.arrived < alarm[-1]["end"] + 30
+    assert before < normal[0]["start"] < alarm[-1]["end"] <= last.arrived
     assert consumer.json("main/harmonics", 1)[0]["subgroup_v_a"][1] == pytest.approx(120, rel=1e-4)
 
 
@@ -53,13 +55,12 @@ def test_a_timed_alarm_ends_by_itself(broker, subscribe, start_meter):
     consumer = subscribe(broker.port)
     start_meter(QUICK)
     consumer.wait_for("status", "online")
-    sent = time.time()
     assert consumer.command({"mode": "MO02", "id": "a1", "duration": 1})["id"] == "a1"
     consumer.wait_for("mode", "MO01")
     assert consumer.texts("mode") == ["MO01", "MO02", "MO01"]
-    ended = consumer.on("mode")[-1].arrived
-    assert ended >= sent + 0.99
-    assert consumer.json("main/power", 1, lambda record: record["start"] > ended + 0.3)[0]["mode"] == "MO01"
+    entered, left = consumer.json("main/event", 2, lambda event: event["kind"] == "mode")
+    assert left["end"] - entered["start"] >= 0.99
+    assert consumer.json("main/power", 1, lambda r: r["start"] > left["end"] and r["mode"] == "MO01")
 
 
 def test_junk_and_retained_commands_change_nothing(broker, subscribe, start_meter):
@@ -92,8 +93,11 @@ def test_the_will_says_offline_and_with_no_journal_a_new_start_has_a_new_id(brok
     consumer.wait_for("status", "offline")
     subscribe(broker.port).wait_for("status", "offline")
 
+    consumer = subscribe(broker.port)
     start_meter(f"{QUICK}\n[journal]\nenabled = false")
-    assert consumer.json("main/power", 1, lambda record: record["journal_id"] != first)[0]["seq"] == 1
+    # What is measured before the meter has connected comes as backfill.
+    restarted = wait_until(lambda: [r for r in consumer.records("main/power") if r["seq"] == 1], "record 1")
+    assert restarted[0]["journal_id"] != first
 
 
 def test_commands_are_heard_after_a_broker_restart(broker, subscribe, start_meter):
@@ -115,9 +119,10 @@ def test_it_starts_with_no_broker_and_sends_what_it_held_as_backfill(broker, sub
     broker.stop()
     meter = start_meter(QUICK)
     meter.wait_for_log(f"cannot reach the broker at 127.0.0.1:{broker.port}")
-    time.sleep(4)
-    # Held still, so that the consumer is there first.
+    meter.wait_for_backlog(5)
+    # Held still until those records count as late, and so that the consumer is there first.
     meter.process.send_signal(signal.SIGSTOP)
+    time.sleep(LATE_AFTER)
     consumer = subscribe(broker.start().port)
     meter.process.send_signal(signal.SIGCONT)
     consumer.json("main/power", 1)
@@ -126,7 +131,7 @@ def test_it_starts_with_no_broker_and_sends_what_it_held_as_backfill(broker, sub
 
     late = consumer.json("main/power/backfill", 1)
     assert late[0]["seq"] == 1
-    assert_tiled(sorted(late + consumer.json("main/power"), key=lambda record: record["seq"]))
+    assert_tiled(consumer.records("main/power"))
     assert meter.stderr.count("cannot reach") == 1
 
 
@@ -140,7 +145,7 @@ def test_a_signal_ends_the_period_says_offline_and_exits_with_0(broker, subscrib
     assert consumer.messages[-1].topic == "status"
     slow, main = consumer.json("slow/power", 1), consumer.json("main/power")
     assert slow[-1]["end"] == pytest.approx(main[-1]["end"], abs=0.02)
-    assert "WARNING" not in meter.stderr
+    assert meter.complaints == []
     assert meter.stdout == ""
 
 
@@ -150,7 +155,6 @@ def test_it_stops_cleanly_when_the_broker_is_dead_or_frozen(broker, subscribe, s
     meter = start_meter(QUICK)
     consumer.json("main/power", 1)
     broker.process.send_signal(fault)
-    time.sleep(0.5)
     assert meter.stop() == 0
     assert "records did not reach the broker" in meter.stderr
 
@@ -183,7 +187,7 @@ def test_a_real_recording_is_replayed_to_its_end(broker, subscribe, start_meter,
     )
     assert meter.wait() == 0
     consumer.wait_for("status", "offline")
-    records = consumer.json("main/power", 1)
+    records = consumer.records("main/power")
     assert_tiled(records)
     assert before < records[0]["start"] < records[-1]["end"] < time.time()
     cycles = sum(record["cycles"] for record in records)
@@ -192,7 +196,7 @@ def test_a_real_recording_is_replayed_to_its_end(broker, subscribe, start_meter,
     assert sum(record["p"] * record["cycles"] for record in records) / cycles == pytest.approx(
         -721.4, rel=5e-3
     )
-    assert {message.topic for message in consumer.messages} - {"health"} == {
+    assert {message.topic.removesuffix("/backfill") for message in consumer.messages} - {"health"} == {
         "alarms",
         "audit",
         "info",

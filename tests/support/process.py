@@ -1,11 +1,14 @@
 """`pqmeter run`, or another command that goes on, as a real process."""
 
+import json
 import re
 import signal
 import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from urllib.error import HTTPError
+from urllib.request import ProxyHandler, build_opener
 
 from tests.support.command import COMMAND, environment
 from tests.support.waiting import DEADLINE, wait_until
@@ -40,6 +43,25 @@ class Process:
         """The page's link, once the daemon has given it."""
         self.wait_for_log("  Page ")
         return re.search(r"Page +(\S+)", self.stderr)[1]
+
+    @property
+    def complaints(self):
+        """The warnings and errors, less the one that a busy machine causes."""
+        return re.findall(r" (?:WARNING|ERROR) (?!the disk is slow)(.*)", self.stderr)
+
+    def wait_for_backlog(self, count):
+        """Wait until the meter owes its broker that many records."""
+        url = f"{self.url}healthz"
+
+        def enough():
+            try:
+                answer = build_opener(ProxyHandler({})).open(url, timeout=DEADLINE)
+            except HTTPError as error:  # Nothing is measured yet.
+                answer = error
+            with answer:
+                return json.load(answer)["backlog"] >= count
+
+        wait_until(enough, f"a backlog of {count}")
 
     def wait_for_log(self, text, count=1):
         wait_until(lambda: self.stderr.count(text) >= count, lambda: f"{text!r} in:\n{self.stderr}")

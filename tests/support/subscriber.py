@@ -54,6 +54,11 @@ class Subscriber:
         wait_until(lambda: len(found()) >= count, lambda: f"{count} on {topic}; there are {len(found())}")
         return found()
 
+    def records(self, topic):
+        """Those that have come, live or as backfill, in the order of `seq`."""
+        found = {record["seq"]: record for record in self.json(f"{topic}/backfill") + self.json(topic)}
+        return [found[seq] for seq in sorted(found)]
+
     def wait_for(self, topic, text):
         """Wait until the topic's last message is `text`."""
         wait_until(lambda: self.texts(topic)[-1:] == [text], lambda: f"{text} after {self.texts(topic)}")

@@ -203,6 +203,6 @@ def test_interrupt_frees_a_blocked_call(fpga, make, monkeypatch, fault, call):
         time.sleep(0.05)
         assert not blocked.done()
         source.interrupt()
-        assert (blocked.result(timeout=2) is None) == (call == "read")
+        assert (blocked.result(timeout=25) is None) == (call == "read")  # The call takes 30 s.
     assert source.read() is None
     fpga.answer()

@@ -1,7 +1,6 @@
 import asyncio
-import os
+import mmap
 import threading
-import time
 from types import SimpleNamespace
 
 import pytest
@@ -13,11 +12,18 @@ from service.core.health import Health
 from service.core.mode import ModeSwitch
 from service.daemon.pipeline import Pipeline
 from service.sources.setup import prepare
+from tests.support.waiting import DEADLINE
 
 
 @pytest.fixture
 async def meter(tmp_path, monkeypatch):
-    """A Health that reports quickly, and the parts that it asks."""
+    """A Health that reports quickly, the parts that it asks, and a machine whose clocks stand still."""
+    machine = SimpleNamespace(now=500.0, date=1.8e9, cpu=3.0, free=10**9, asked=[])
+    clocks = SimpleNamespace(
+        monotonic=lambda: machine.now, time=lambda: machine.date, process_time=lambda: machine.cpu
+    )
+    monkeypatch.setattr(module, "time", clocks)
+    monkeypatch.setattr(module.shutil, "disk_usage", lambda folder: machine.asked.append(folder) or machine)
     monkeypatch.setattr(module, "FIRST_REPORT", 0.01)
     monkeypatch.setattr(module, "PERIOD", 0.01)
     pipeline = SimpleNamespace(recovering=False, lost_samples=0, clock_offset=None)
@@ -26,46 +32,46 @@ async def meter(tmp_path, monkeypatch):
     health = Health(tmp_path / "not" / "yet", pipeline, SimpleNamespace(status=lambda: link), journal)
 
     async def report(condition):
-        async with asyncio.timeout(20):
+        async with asyncio.timeout(DEADLINE):
             while not condition(payload := await health.next_report()):
                 pass
         return payload
 
     running = asyncio.create_task(health.run())
-    yield SimpleNamespace(health=health, pipeline=pipeline, link=link, journal=journal, report=report)
+    yield SimpleNamespace(
+        health=health, pipeline=pipeline, link=link, journal=journal, machine=machine, report=report
+    )
     running.cancel()
 
 
 async def test_the_fields_and_their_types(meter, tmp_path):
     unknown = meter.health.snapshot()
-    assert (unknown["latency"], unknown["clock_offset"], unknown["problems"]) == (None, None, [])
+    assert [unknown[key] for key in ("latency", "clock_offset", "cpu_percent")] == [None] * 3
     meter.link.latency, meter.link.backlog, meter.pipeline.clock_offset = 0, 7, -0.002
-    report = await meter.report(lambda report: report["disk_free_bytes"] and report["backlog"] == 7)
-    assert {key: type(value) for key, value in report.items()} == {
-        **dict.fromkeys(("time", "uptime", "cpu_percent", "latency", "clock_offset"), float),
-        **dict.fromkeys(("memory_bytes", "lost_samples", "backlog", "disk_free_bytes"), int),
-        "problems": list,
-    }
-    assert report["clock_offset"] == -0.002
-    disk = os.statvfs(tmp_path)
-    assert report["disk_free_bytes"] == pytest.approx(disk.f_bavail * disk.f_frsize, rel=0.2)
+    await meter.report(lambda report: report["disk_free_bytes"])
+    meter.machine.now += 8
+    meter.machine.cpu += 2
+    report = meter.health.snapshot()
+    assert type(report.pop("memory_bytes")) is int
+    expected = {"time": 1.8e9, "uptime": 8.0, "cpu_percent": 25.0, "latency": 0.0, "clock_offset": -0.002}
+    expected |= {"lost_samples": 0, "backlog": 7, "disk_free_bytes": 10**9, "problems": []}
+    assert report == expected
+    assert [key for key in report if type(report[key]) is not type(expected[key])] == []
+    assert set(meter.machine.asked) == {tmp_path}
 
 
-async def test_memory_is_the_present_size_not_the_peak(meter):
-    ballast = b"x" * 64_000_000
-    loaded = meter.health.snapshot()["memory_bytes"]
-    del ballast
-    assert loaded - meter.health.snapshot()["memory_bytes"] == pytest.approx(64e6, rel=0.1)
+async def test_memory_is_the_resident_size_and_unknown_without_proc(meter, monkeypatch, tmp_path):
+    monkeypatch.setattr(module, "Path", lambda path: tmp_path / path.removeprefix("/proc/self/"))
+    assert meter.health.snapshot()["memory_bytes"] is None
+    # By proc(5), in pages: size, resident, shared, text, lib, data and dirty.
+    for resident in (9000, 7000):
+        (tmp_path / "statm").write_text(f"50000 {resident} 2000 700 0 30000 0\n")
+        assert meter.health.snapshot()["memory_bytes"] == resident * mmap.PAGESIZE
 
 
-async def test_problems_come_and_go(meter, monkeypatch):
-    clock = SimpleNamespace(now=time.monotonic(), date=86_400.0)
-    clocks = SimpleNamespace(
-        monotonic=lambda: clock.now, time=lambda: clock.date, process_time=time.process_time
-    )
-    monkeypatch.setattr(module, "time", clocks)
-    disk = SimpleNamespace(free=49_000_000)
-    monkeypatch.setattr(module.shutil, "disk_usage", lambda _: disk)
+async def test_problems_come_and_go(meter):
+    machine = meter.machine
+    machine.date, machine.free = 86_400.0, 49_000_000
     meter.pipeline.recovering, meter.pipeline.lost_samples = True, 500
     meter.link.problems, meter.journal.problems = ["link"], ("journal",)
     report = await meter.report(lambda report: "disk_low" in report["problems"])
@@ -79,10 +85,10 @@ async def test_problems_come_and_go(meter, monkeypatch):
     ]
 
     meter.pipeline.recovering, meter.link.problems, meter.journal.problems = False, [], ()
-    disk.free, clock.date, clock.now = 51_000_000, 1.8e9, clock.now + 59
+    machine.free, machine.date, machine.now = 51_000_000, 1.8e9, machine.now + 59
     report = await meter.report(lambda report: "disk_low" not in report["problems"])
     assert report["problems"] == ["samples_lost"]
-    clock.now += 2
+    machine.now += 2
     assert (await meter.report(lambda report: not report["problems"]))["lost_samples"] == 500
 
 
@@ -92,7 +98,7 @@ async def test_reports_go_on_while_the_disk_hangs(meter, monkeypatch):
 
     def hang(folder):
         asked.append(folder)
-        release.wait(30)
+        release.wait(DEADLINE)
         return SimpleNamespace(free=123)
 
     monkeypatch.setattr(module.shutil, "disk_usage", hang)

@@ -1,5 +1,6 @@
 import asyncio
 import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -24,14 +25,15 @@ def test_late_reading_and_late_measuring_count_but_a_slow_oscillator_does_not(pa
 
 
 async def test_a_held_up_meter_names_the_problem(monkeypatch):
-    monkeypatch.setattr("service.daemon.lateness.LATE", 0.2)
+    # The event loop's clock is three seconds past the arrival of each block.
+    late = SimpleNamespace(monotonic=lambda: time.monotonic() + 3, time=time.time)
+    monkeypatch.setattr("service.daemon.pipeline.time", late)
     results = asyncio.Queue()
     pipeline = Pipeline(prepare(load_config(None, {})), ModeSwitch(), results.put_nowait)
     assert pipeline.problems == []
     running = asyncio.create_task(pipeline.run())
     await results.get()
-    time.sleep(1.5)  # noqa: ASYNC251
-    await asyncio.sleep(0.05)
+    problems = pipeline.problems
     pipeline.stop()
     await running
-    assert pipeline.problems == ["falling_behind"]
+    assert problems == ["falling_behind"]

@@ -1,6 +1,8 @@
 import asyncio
 import json
 import threading
+import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -11,6 +13,7 @@ from service.daemon.meter import serve
 from service.daemon.pipeline import BlockQueue, Pipeline
 from service.sources.setup import prepare
 from tests.support.process import write_config
+from tests.support.waiting import until, wait_until
 
 
 def test_a_full_queue_drops_one_long_run_of_blocks(caplog):
@@ -27,25 +30,27 @@ def test_a_full_queue_drops_one_long_run_of_blocks(caplog):
 
 
 async def test_a_hung_source_is_not_alive(monkeypatch):
-    monkeypatch.setattr("service.daemon.pipeline.SILENCE", 1.0)
-    setup, hang, release = prepare(load_config(None, {})), threading.Event(), threading.Event()
+    clock, turns = SimpleNamespace(now=0.0), threading.Semaphore(0)
+    clocks = SimpleNamespace(monotonic=lambda: clock.now, time=time.time)
+    monkeypatch.setattr("service.daemon.pipeline.time", clocks)
+    setup = prepare(load_config(None, {}))
     read = setup.source.read
-    monkeypatch.setattr(
-        setup.source, "read", lambda n: read(n) if not hang.is_set() or release.wait() else None
-    )
-    results = asyncio.Queue()
-    pipeline = Pipeline(setup, ModeSwitch(), results.put_nowait)
+    monkeypatch.setattr(setup.source, "read", lambda count: turns.acquire() and read(count))
+    pipeline = Pipeline(setup, ModeSwitch(), list)
     running = asyncio.create_task(pipeline.run())
-    for _ in range(3):
-        await results.get()
-    assert pipeline.alive()
-    hang.set()
-    await asyncio.sleep(1.5)
-    alive = pipeline.alive()
-    release.set()
-    pipeline.stop()
+    try:
+        clock.now = 14.9
+        assert pipeline.alive()
+        clock.now = 15.1
+        assert not pipeline.alive()
+        turns.release()
+        await until(pipeline.alive)
+        clock.now = 30.2
+        assert not pipeline.alive()
+    finally:
+        pipeline.stop()
+        turns.release()
     assert await running is None
-    assert not alive
 
 
 async def test_measuring_waits_for_an_event_loop_that_is_held_up(monkeypatch):
@@ -55,8 +60,8 @@ async def test_measuring_waits_for_an_event_loop_that_is_held_up(monkeypatch):
         target=lambda: [posted.append(pipeline._post(called.append, n)) for n in range(5)]
     )
     measuring.start()
-    measuring.join(0.2)
-    assert len(posted) <= 2
+    wait_until(lambda: len(posted) >= 2 and pipeline._room._cond._waiters, "the third call to wait")
+    assert len(posted) == 2
     await asyncio.to_thread(measuring.join)
     assert called == [0, 1, 2, 3, 4]
 

@@ -1,7 +1,5 @@
 """Events that a kill left open, where the clock had stepped."""
 
-import asyncio
-
 import numpy as np
 import pytest
 
@@ -10,6 +8,7 @@ from service.config import Config
 from service.daemon.clock import flag_unset_clock
 from service.daemon.unfinished import unfinished_events
 from service.journal.journal import Journal
+from tests.support.waiting import until
 
 RATE, NOW = 600, 1_800_000_100
 
@@ -63,8 +62,7 @@ async def test_an_alarm_behind_thousands_of_events_of_a_circuit_that_is_gone(tmp
         journal.add([alarm("short", NOW, "ended"), alarm("long", NOW, "started")])
         journal.add(alarm(str(n), NOW + 1, "ended") for n in range(2100))
         journal.add([Result("power", "old", NOW, NOW + 9, (), {"mode": "MO01"})])
-        while journal._unwritten:  # noqa: ASYNC110
-            await asyncio.sleep(0.01)
+        await until(lambda: not journal._unwritten)
     async with Journal(config, lambda *_: None, {}) as journal:
         assert journal.open_from["old"] == 2
         [ended] = await unfinished_events(journal)

@@ -17,12 +17,7 @@ from service.outputs.dispatcher import Dispatcher
 from service.outputs.protocol import OutputStatus, Shared
 from service.outputs.record_queue import RecordQueue
 from service.outputs.table import OutputEntry
-
-
-async def until(condition):
-    async with asyncio.timeout(30):
-        while not condition():  # noqa: ASYNC110
-            await asyncio.sleep(0.005)
+from tests.support.waiting import until
 
 
 class Sink:

@@ -18,6 +18,7 @@ from service.outputs.mqtt.outbox import Outbox
 from service.outputs.mqtt.refusals import RefusedTopics
 from service.outputs.mqtt.requests import MAX_REQUESTS, Requests
 from service.outputs.mqtt.topics import Topics
+from tests.support.waiting import until
 
 MAIN, OTHER = ("main", "power"), ("other", "power")
 
@@ -63,12 +64,6 @@ async def running(job):
     task.cancel()
     with suppress(asyncio.CancelledError):
         await task
-
-
-async def until(condition):
-    async with asyncio.timeout(30):
-        while not condition():  # noqa: ASYNC110
-            await asyncio.sleep(0.005)
 
 
 async def test_the_backlog_keeps_to_its_rate_and_window_and_skips_what_is_gone():

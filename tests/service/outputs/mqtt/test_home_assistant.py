@@ -1,6 +1,7 @@
 import asyncio
 import json
 import re
+from functools import partial
 
 import numpy as np
 import pytest
@@ -10,10 +11,11 @@ from service.config import MqttConfig
 from service.outputs.mqtt.connection import connect
 from service.outputs.mqtt.home_assistant import discovery
 from service.outputs.mqtt.home_assistant.device import discovery_message, discovery_topic
+from service.outputs.mqtt.limits import TokenBucket
 from service.outputs.mqtt.refusals import RefusedTopics
 from tests.support.mosquitto import Mosquitto
 from tests.support.secured import DeployedMosquitto
-from tests.support.waiting import DEADLINE
+from tests.support.waiting import DEADLINE, until
 
 NAMES = ["a.b", "a_b", "a-b", "a-2e-b", "ab", "aç", "ac", "Ac", "电表", "a", "a_v", "a_thd"]
 TOPIC = "homeassistant/device/pqmeter_plant1/config"
@@ -74,7 +76,11 @@ async def next_message(connection):
 
 
 async def test_it_passes_the_shipped_access_list_and_a_flood_is_not_echoed(tmp_path, cleanup, monkeypatch):
-    monkeypatch.setattr(discovery, "PAUSE", 0.2)
+    # With a clock that stands still, the flood gains no tokens however long it takes.
+    monkeypatch.setattr(discovery, "TokenBucket", partial(TokenBucket, clock=lambda: 0))
+    monkeypatch.setattr(discovery, "PAUSE", 0)
+    taken, take = [], TokenBucket.take
+    monkeypatch.setattr(TokenBucket, "take", lambda bucket: taken.append(bucket) or take(bucket))
     broker = cleanup.enter_context(DeployedMosquitto(tmp_path)).start()
     async with (
         connect(MqttConfig(**broker.login("plant1")), "meter") as meter,
@@ -88,13 +94,29 @@ async def test_it_passes_the_shipped_access_list_and_a_flood_is_not_echoed(tmp_p
         await home.publish("homeassistant/status", "online")
         assert (await next_message(home)).payload == first.payload
 
-        for _ in range(300):
-            await home.publish("homeassistant/status", "online")
-        await next_message(home)
-        await asyncio.sleep(0.6)
-        assert len(home.messages) < 100
-        while len(home.messages):
-            await next_message(home)
+        listen, paused, flood_over = meter.listen, asyncio.Event(), asyncio.Event()
+
+        async def listen_after_the_flood(topic):
+            paused.set()
+            await flood_over.wait()
+            return await listen(topic)
+
+        monkeypatch.setattr(meter, "listen", listen_after_the_flood)
+        for _ in range(100):
+            await home.publish("homeassistant/status", "online", qos=1)
+        await until(paused.is_set)
+        heard = len(taken)
+        await home.publish("homeassistant/status", "online", qos=1)
+        await meter.publish(TOPIC, b"end of the echoes", qos=1)
+        assert len(taken) == heard
+        echoes = 0
+        while (await next_message(home)).payload == first.payload:
+            echoes += 1
+        assert echoes < discovery.BURST
+
+        # Home Assistant may have started during the pause, so the message goes once unasked.
+        flood_over.set()
+        assert (await next_message(home)).payload == first.payload
         await home.publish("homeassistant/status", "online")
         assert (await next_message(home)).payload == first.payload
         running.cancel()
@@ -106,9 +128,7 @@ async def test_a_refused_message_is_sent_once_it_is_allowed(tmp_path, cleanup, c
     async with connect(config, "meter") as meter, connect(config, "home") as home:
         await home.listen(TOPIC)
         running = asyncio.create_task(discovery.Discovery("plant1", [Circuit()]).run(meter, refusals))
-        async with asyncio.timeout(DEADLINE):
-            while not refusals:  # noqa: ASYNC110
-                await asyncio.sleep(0.02)
+        await until(lambda: refusals)
         assert TOPIC in caplog.text
         broker.reload("topic readwrite #")
         assert (await next_message(home)).retain

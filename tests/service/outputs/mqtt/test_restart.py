@@ -9,7 +9,7 @@ from service.journal.reader import Reader
 from service.outputs.mqtt.outbox import Outbox
 from service.sources.setup import prepare
 from tests.support.process import write_config
-from tests.support.waiting import DEADLINE
+from tests.support.waiting import until
 
 
 async def test_the_broker_gets_every_record_though_the_output_raises(
@@ -32,12 +32,8 @@ async def test_the_broker_gets_every_record_though_the_output_raises(
     consumer, setup = subscribe(broker.port), prepare(config)
     serving = asyncio.create_task(serve(config, setup, on_ready=lambda: None))
     try:
-        async with asyncio.timeout(DEADLINE):
-            while not (  # noqa: ASYNC110
-                {record["seq"] for record in received("/power")} >= {1, 2, 3, 4}
-                and any("mqtt_failed" in report["problems"] for report in received("health"))
-            ):
-                await asyncio.sleep(0.05)
+        await until(lambda: {record["seq"] for record in received("/power")} >= {1, 2, 3, 4})
+        await until(lambda: any("mqtt_failed" in report["problems"] for report in received("health")))
     finally:
         setup.source.interrupt()
         await serving

@@ -5,12 +5,9 @@ import signal
 import threading
 import zipfile
 from contextlib import asynccontextmanager
-from email import message_from_bytes, policy
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 
 import pytest
-from aiosmtpd.controller import Controller
 
 from service.config import Config, load_config
 from service.config.loading import read_toml
@@ -20,48 +17,13 @@ from service.core.alarms import ActiveAlarms
 from service.errors import InputError
 from service.outputs.notify import address, output, recipient
 from service.outputs.record_queue import RecordQueue
-from tests.support.mosquitto import free_port
 from tests.support.process import write_config
-from tests.support.waiting import DEADLINE, wait_until
+from tests.support.recipients import KEY, Hook, mailbox
+from tests.support.waiting import DEADLINE, until
 
-KEY = "k3yOfTheHook"
 # Format 1, as it is stored.
 STORED = """{"format":1,"addresses":{"a":{"raised":[],"waiting":[{"rule":"low","circuit":"main",
 "severity":"warning","active":false,"time":1800000060.0,"detail":"Over.","raisings":1,"first_raised":1800000000.0}]}}}"""
-
-
-class Hook(ThreadingHTTPServer):
-    """A webhook. While `answering` is clear, it takes requests and hangs."""
-
-    def __init__(self):
-        self.status, self.tries, self.got, self.answering = 200, 0, [], threading.Event()
-        self.answering.set()
-        super().__init__(("127.0.0.1", 0), Handler)
-        self.url = f"json://127.0.0.1:{self.server_port}/{KEY}"
-        threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
-
-    @property
-    def titles(self):
-        return [each["title"] for each in self.got]
-
-    def __exit__(self, *_):
-        self.answering.set()
-        self.shutdown()
-        self.server_close()
-
-
-class Handler(BaseHTTPRequestHandler):
-    def do_POST(self):
-        hook, content = self.server, json.loads(self.rfile.read(int(self.headers["Content-Length"])))
-        status = hook.status
-        hook.tries += 1
-        hook.answering.wait()
-        hook.got += [content] * (status == 200)
-        self.send_response(status)
-        self.end_headers()
-
-    def log_message(self, *_):
-        pass
 
 
 @pytest.fixture
@@ -93,10 +55,6 @@ def change(alarms, state, rule="low", severity="warning"):
     record = {"type": "event", "kind": "alarm", "rule": rule, "circuit": "main", "state": state, "flags": []}
     record |= {"event_id": rule, "severity": severity, "start": 1.8e9, "end": 1.8e9, "extreme": 1.0}
     alarms.update(record | {"unit": "V", "detail": f"It {state}.", "truncated": False})
-
-
-async def until(condition):
-    await asyncio.to_thread(wait_until, condition, "a notification")
 
 
 async def test_each_address_gets_its_severities_whatever_the_others_do(notifying, hook, caplog, monkeypatch):
@@ -201,17 +159,8 @@ async def test_a_stored_file_is_sent_and_a_damaged_one_stops_nothing(
 
 
 async def test_a_rule_name_stays_text_in_mail_and_markdown(notifying, hook, cleanup):
-    mails, alarms, chat, port = [], ActiveAlarms(list), hook(), free_port()
-
-    class Mailbox:
-        async def handle_DATA(self, _server, _session, envelope):
-            mails.append(message_from_bytes(envelope.content, policy=policy.default))
-            return "250 OK"
-
-    server = Controller(Mailbox(), "127.0.0.1", port, server_hostname="localhost", ready_timeout=DEADLINE)
-    server.start()
-    cleanup.callback(server.stop)
-    mail = {"url": f"mailto://127.0.0.1:{port}?from=meter@plant.test&to=ops@plant.test&format=html"}
+    inbox, alarms, chat = cleanup.enter_context(mailbox()), ActiveAlarms(list), hook()
+    mails, mail = inbox.got, {"url": f"{inbox.url}&format=html"}
     async with notifying(alarms, mail=mail, chat={"url": f"{chat.url}?format=markdown"}):
         change(alarms, "started", "<b>Tensão</b> [x](y) @everyone")
         await until(lambda: mails and chat.got)

@@ -22,7 +22,7 @@ from service.outputs.table import OUTPUTS
 from service.outputs.web import connections, server, stream
 from service.outputs.web.output import open_output
 from tests.support.mosquitto import free_port
-from tests.support.waiting import DEADLINE
+from tests.support.waiting import DEADLINE, until
 
 TOKEN = "a-token-in-a-file"
 COMMAND = '{"mode": "MO02"}'
@@ -84,13 +84,6 @@ async def answer(client):
             assert more, text
             text += more
     return int(text.split()[1]), json.loads(text.partition(b"\r\n\r\n")[2])
-
-
-async def until(condition, meanwhile=lambda: None):
-    async with asyncio.timeout(DEADLINE):
-        while not condition():
-            meanwhile()
-            await asyncio.sleep(0.01)
 
 
 async def test_a_frozen_browser_is_dropped(tmp_path, cleanup, monkeypatch):
