@@ -106,6 +106,8 @@ def _currents(record: Mapping[str, Any]) -> Currents:
 
 
 def _chosen(circuit: str | None, known: Collection[str]) -> str:
+    if not known:
+        raise InputError("there is no circuit to study: the configuration has none")
     if circuit is None:
         if len(known) > 1:
             raise InputError(f"there are several circuits; name one of: {', '.join(known)} (--circuit)")
@@ -155,7 +157,7 @@ def from_journal(
     on_progress: Callable[[int], None],
 ) -> SegmentCurrents:
     reader = Reader(config.meter.data_dir)
-    stored = {name for name, _ in reader.streams() if name}
+    stored = {name for name, type in reader.streams() if type in ("power", "interval")}
     name = _chosen(circuit, sorted(stored | set(config.circuits) if circuit or not stored else stored))
     times: list[float] = []
     for kind in ("interval", "power"):

@@ -191,7 +191,8 @@ def _load(segment: "Segment", how: RecordingOptions, times: TimeRange) -> "Segme
         volts = next(iter(known.values())).nominal_voltage if "--voltage" in how.given else None
         settings = known[name] if segment.circuit else CircuitConfig(nominal_voltage=volts)
         settings = settings.model_copy(update={"wiring": segment.wiring or settings.wiring})
-        changes: dict[str, Any] = {"circuits": {name: settings}, "alarms": {}}
+        changes: dict[str, Any] = {table: {} for table in ("strings", "signals", "inverters", "alarms")}
+        changes["circuits"] = {name: settings}
         if not segment.circuit:
             changes["calibration"] = {}
         roles = {str(role): channel for role, channel in (segment.channels or {}).items()}

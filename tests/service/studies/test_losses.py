@@ -3,19 +3,16 @@
 import cmath
 import json
 import math
-from contextlib import closing
 
 import numpy as np
 import pytest
 
 import dsp
 from service.cli.study.losses import losses
-from service.core.records import Recorder, encode
+from service.core.records import Recorder
 from service.errors import InputError
-from service.journal.database import Database, Row
-from service.journal.layout import DATABASE
-from service.journal.reader import Entry
 from tests.support.command import ROOT
+from tests.support.stored import store
 
 approx = pytest.approx
 
@@ -158,16 +155,14 @@ def test_a_recording_with_no_currents_says_so(study, record):
 
 
 def test_the_journal_goes_by_the_mean_square_over_time(study, tmp_path, feeder):
-    recorder, rows = Recorder("plant"), []
+    recorder, records = Recorder("plant"), []
     # Three windows of 10 A, and then one of 30 A.
     for start, amperes, seconds in ((0, 10, 0.7), (600, 30, 0.3)):
         signals = waves({"a": {1: (amperes, 0), 3: (amperes / 10, 0)}}, seconds)
         for result in dsp.measure(signals, RATE, start=MIDNIGHT + start + 1, base_period=0.1).results:
-            stored = recorder.record(result)
-            rows.append(Row(("main", result.type), Entry(stored["seq"], result.start, encode(stored))))
-    (tmp_path / "data").mkdir()
-    with closing(Database(tmp_path / "data" / DATABASE)) as database:
-        database.store(rows, running=0)
+            records.append(recorder.record(result))
+    # A string is no circuit to choose from.
+    store(tmp_path / "data", [*records, {"type": "dc", "circuit": "east", "start": MIDNIGHT}])
 
     assert headline(study(resistance=1)) == approx([300, 300, 303, 303], rel=1e-5)
     later = study(feeder('[segments.x]\nresistance = 1\ncircuit = "main"'), start="2026-03-01T00:10")
@@ -179,6 +174,19 @@ def test_the_journal_goes_by_the_mean_square_over_time(study, tmp_path, feeder):
         study(resistance=1, start="2026-04-01")
     with pytest.raises(InputError, match="no circuit 'pv'; choose from: main"):
         study(resistance=1, circuit="pv")
+
+
+def test_a_feeders_recording_needs_none_of_the_meters_solar_channels(study, record, feeder, tmp_path):
+    record(waves(BALANCED))
+    (config := tmp_path / "plant.toml").write_text('[strings.east]\nchannels = { v = "VDC", i = "IDC" }')
+    found = study(feeder('[segments.x]\nresistance = 1\nrecording = "site.csv"'), config_file=config)
+    assert found["phases_total"] == approx(312, rel=1e-5)
+    with pytest.raises(InputError, match="there is no circuit"):
+        study(
+            record(waves(BALANCED) | {"VDC": np.ones(3840), "IDC": np.ones(3840)}),
+            resistance=1,
+            config_file=config,
+        )
 
 
 def test_a_feeder_adds_its_segments(study, record, feeder):
