@@ -20,7 +20,7 @@ from service.options import check_frequency, parse_wiring
 from service.times import ZONE, describe_range, find_zone, parse_range, show_time
 
 if TYPE_CHECKING:
-    from service.config import Config
+    from service.config import CircuitConfig, Config
     from service.metering.ride_through import CurveFile
     from service.reports.model import Report
 
@@ -149,7 +149,7 @@ def report(
     described = config_file is not None or file is None
     configured = config.circuits.get(stream.circuit or next(iter(config.circuits), "")) if described else None
     inputs = Inputs(
-        voltage=voltage or _nominal_voltage(config, configured.nominal_voltage if configured else None, file),
+        voltage=voltage or _nominal_voltage(config, configured, file),
         wiring=wired or (configured.wiring if configured else None),
         frequency=frequency or config.meter.nominal_frequency,
         demand_current=demand_current,
@@ -214,13 +214,13 @@ def _curve(named: str | None, config: Config | None) -> CurveFile | None:
     return None
 
 
-def _nominal_voltage(config: Config, configured: float | None, file: Path | None) -> float:
-    if configured:
-        return configured
+def _nominal_voltage(config: Config, circuit: CircuitConfig | None, file: Path | None) -> float:
+    if circuit and circuit.nominal_voltage:
+        return circuit.nominal_voltage
     if file is None and config.source.driver == "simulator":
-        from service.sources.simulator import NOMINAL_VOLTAGE
+        from service.sources.simulator import NOMINAL_VOLTAGE, nominal_voltage
 
-        return NOMINAL_VOLTAGE
+        return nominal_voltage(circuit) if circuit else NOMINAL_VOLTAGE
     raise InputError("give --voltage, the nominal voltage: to neutral, or between lines on 3p3w")
 
 

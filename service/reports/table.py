@@ -232,4 +232,5 @@ def _statistic(check: Check) -> str:
 
 
 def _number(value: float | None) -> str:
-    return "-" if value is None else number(round(value, 4), ".4g")
+    """Four digits, but never 1.38e+04 for 13800."""
+    return "-" if value is None else number(round(value, 4), ".4g" if abs(value) < 1000 else ".0f")

@@ -3,9 +3,11 @@
 import json
 from contextlib import closing
 
+from service.cli.report import report
 from service.journal.database import Database, Row
 from service.journal.layout import DATABASE
 from service.journal.reader import Entry
+from tests.support.stored import store
 from tests.support.week import START, dip, ramp, week, write
 
 
@@ -52,3 +54,10 @@ def test_an_unknown_limit_set_lists_the_choices(pqmeter):
     done = pqmeter("report", "week.jsonl", "--limits", "prodits", "--voltage", 127)
     assert done.returncode == 2
     assert "'prodits'; choose from: en50160, iec61000-2-2, iec61000-3-6, ieee1547, ieee519" in done.stderr
+
+
+def test_the_simulator_on_three_wires_is_judged_by_its_line_voltage(tmp_path, capfd):
+    store(tmp_path / "data", week(1, 220, "3p3w"))
+    (config := tmp_path / "plant.toml").write_text('[circuits.main]\nwiring = "3p3w"')
+    report(limits="prodist", config_file=config, min_values=1, as_json=True)
+    assert json.loads(capfd.readouterr().out)["nominal_voltage"] == 220

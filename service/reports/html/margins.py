@@ -93,7 +93,7 @@ def _row(group: Phases, places: Sequence[int]) -> Element:
 
 
 def _kind(check: Check) -> str:
-    return say("informative") if check.informative else check.verdict
+    return "informative" if check.informative else check.verdict
 
 
 def _value(check: Check) -> Element | str:

@@ -28,11 +28,10 @@ def connect(config: Config, source: SimulatorConfig) -> tuple[Simulator, Plan]:
         for number, (name, circuit) in enumerate(config.circuits.items())
     }
     rows = channels_of(roles)
-    circuits = []
-    for name, circuit in config.circuits.items():
-        between_lines = circuit.wiring == "3p3w" or "vab" in roles[name]
-        volts = circuit.nominal_voltage or (NOMINAL_LINE_VOLTAGE if between_lines else NOMINAL_VOLTAGE)
-        circuits.append(make_circuit(name, circuit, roles[name], rows, volts))
+    circuits = [
+        make_circuit(name, circuit, roles[name], rows, nominal_voltage(circuit))
+        for name, circuit in config.circuits.items()
+    ]
 
     nominal_frequency = config.meter.nominal_frequency or NOMINAL_FREQUENCY
     simulator = Simulator(
@@ -53,6 +52,11 @@ def connect(config: Config, source: SimulatorConfig) -> tuple[Simulator, Plan]:
     solar = make_solar(config, solar_channels(config), rows)
     calibration = calibration_by_channel(config, rows)
     return simulator, Plan(rows, circuits, nominal_frequency, calibration, configured_quality(config), solar)
+
+
+def nominal_voltage(circuit: CircuitConfig) -> float:
+    between_lines = circuit.wiring == "3p3w" or "vab" in (circuit.channels or ())
+    return circuit.nominal_voltage or (NOMINAL_LINE_VOLTAGE if between_lines else NOMINAL_VOLTAGE)
 
 
 def _usual_roles(circuit: CircuitConfig, prefix: str) -> dict[str, str]:

@@ -207,6 +207,11 @@ def test_the_data_for_pictures():
     assert [(event.duration, event.percent) for event in report.events] == [(0.1, 50)]
 
 
+def test_the_table_gives_medium_voltages_in_whole_volts():
+    text = render_table(report_of(week(1, 13_803, "3p3w"), "en50160", voltage=13_800, min_values=1))
+    assert next(line for line in text.splitlines() if "Highest voltage" in line).count("13803") == 3
+
+
 def test_the_table_is_short_and_hides_no_failure():
     bad = spectrum(127, dict.fromkeys(range(40, 46), 5.1))
     report = report_of(
