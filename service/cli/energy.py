@@ -102,7 +102,7 @@ def energy(
 def _stored(
     config: Config, circuit: str | None, feeds: dict[str, str], since: float | None, until: float | None
 ) -> Ledger:
-    from service.energy.journal import TYPES, former_names, read_journal, read_yields
+    from service.energy.journal import TYPES, stored_ledger
     from service.energy.records_file import choose_with_inverters
     from service.energy.yields import TYPE
     from service.journal.history import History
@@ -117,8 +117,4 @@ def _stored(
     if not (names or inverters):
         raise InputError("this meter has no circuit and no string, and so no energy")
     chosen, shown = choose_with_inverters(circuit, names, inverters | (feeds.keys() & {circuit}), feeds)
-    ledger = read_journal(history, config.meter.id, str(chosen), since, until)
-    ledger.notes += former_names(history, config.journal.renamed, str(chosen), since, until)
-    if not ledger.dc:
-        ledger.yields = {name: read_yields(history, name, since, until) for name in shown}
-    return ledger
+    return stored_ledger(history, config, str(chosen), shown, since, until)

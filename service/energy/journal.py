@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from pydantic_core import from_json
 
+from service.config import Config
 from service.energy.ledger import Ledger, Readings
 from service.energy.readings import SLOT, reading_of
 from service.energy.yields import TYPE, Yields, yield_reading
@@ -23,6 +24,23 @@ T = TypeVar("T")
 TYPES = ("profile", "interval")
 _NEIGHBOURS = 2
 """Records read on each side of those wanted. One of two intervals may be of 2 hours."""
+
+
+def stored_ledger(
+    history: History,
+    config: Config,
+    name: str,
+    inverters: Iterable[str],
+    since: float | None,
+    until: float | None,
+) -> Ledger:
+    """Of a string, or of a circuit with the yields of `inverters`."""
+    ledger = read_journal(history, config.meter.id, name, since, until)
+    ledger.dc |= name in config.strings
+    ledger.notes += _former_names(history, config.journal.renamed, name, since, until)
+    if not ledger.dc:
+        ledger.yields = {each: read_yields(history, each, since, until) for each in inverters}
+    return ledger
 
 
 def read_journal(
@@ -56,7 +74,7 @@ def _parsed(entry: Entry, name: str, type: str, read: Callable[[Any], T]) -> T:
         raise Failure(f"the journal's {type} record {entry.seq} of {name}: {error}") from None
 
 
-def former_names(
+def _former_names(
     history: History, renamed: Mapping[str, str], circuit: str, since: float | None, until: float | None
 ) -> list[str]:
     """A note for each earlier name of the circuit that has records in the range."""

@@ -8,7 +8,7 @@ from datetime import datetime
 from service.config import Config
 from service.core.records import encode
 from service.energy.calendar import period
-from service.energy.journal import former_names, read_journal, read_yields
+from service.energy.journal import stored_ledger
 from service.energy.sheets import as_csv, as_workbook, can_write_workbooks
 from service.energy.statement import statement
 from service.journal.history import History
@@ -24,13 +24,9 @@ def read(config: Config, circuit: str, unit: str, back: int, form: str) -> tuple
     name = f"energy-{config.meter.id}-{circuit}-{day[: {'day': 10, 'month': 7, 'year': 4}[unit]]}"
     if form == "xlsx" and not can_write_workbooks():
         return None, name
-    history = History(config.meter.data_dir)
-    ledger = read_journal(history, config.meter.id, circuit, since, until)
-    ledger.dc |= circuit in config.strings
     feeding = [name for name, inverter in config.inverters.items() if inverter.circuit == circuit]
-    ledger.yields = {name: read_yields(history, name, since, until) for name in feeding}
+    ledger = stored_ledger(History(config.meter.data_dir), config, circuit, feeding, since, until)
     result = statement(ledger, _ROWS[unit], zone, since, until, config.tariff)
-    result["notes"] += former_names(history, config.journal.renamed, circuit, since, until)
     if form == "json":
         return encode({**result, "time": now, "workbook": can_write_workbooks()}), name
     if form == "xlsx":

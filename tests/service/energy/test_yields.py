@@ -99,6 +99,7 @@ def test_the_command_on_a_journal(tmp_path, pqmeter):
     table = energy().partition("Inverter roof\n")[2].splitlines()
     assert table[1].split() == ["2026-05-31", "60.002", "57.120", "5.712", "6.606", "95.20", "86.5", "100.0"]
     assert "Generated kWh" in energy("--circuit", "east")
+    assert "Generated kWh" in energy("--circuit", "east", "--from", "2026-07-01", "--to", "2026-07-02")
     [row] = json.loads(energy("--circuit", "roof", "--json", "--output", "e.xlsx"))["rows"]
     assert row["yield"] == pytest.approx(5.712)
     cells = dict(zip(*openpyxl.load_workbook(tmp_path / "e.xlsx")["Energy"].values, strict=True))
