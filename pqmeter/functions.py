@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+from os import PathLike
 from typing import TYPE_CHECKING, Any
 
 import dsp
 
 if TYPE_CHECKING:
     from collections.abc import Iterator, Mapping, Sequence
-    from os import PathLike
 
     from numpy.typing import ArrayLike
 
@@ -34,7 +34,7 @@ def measure(
     harmonics: HarmonicOptions | None = None,
     lamp: Lamp | None = None,
     triggers: Triggers | bool | None = None,
-    ride_through: RideThrough | None = None,
+    ride_through: RideThrough | str | PathLike[str] | None = None,
     signalling: Signalling | None = None,
 ) -> Measurement:
     """Measure one circuit's signals. A nominal value that is not given is found where the supply is first on.
@@ -52,7 +52,8 @@ def measure(
         harmonics: How spectra are aggregated.
         lamp: The flickermeter's lamp, 120 or 230 V. By default it follows the nominal voltage.
         triggers: True or a `Triggers`, for the events `transient`, `current`, `frequency` and `phase_jump`.
-        ride_through: The curve that the diagnoses judge by.
+        ride_through: The curve that the diagnoses judge by, or its file, or `ieee1547-ii`, `ieee1547-iii`
+            or `itic`.
         signalling: The carrier of mains signalling, for the fields `signalling_x` and events of that kind.
 
     Raises:
@@ -66,6 +67,12 @@ def measure(
     """
     from dsp.batch import find_nominals
 
+    if isinstance(ride_through, str | PathLike):
+        from service.library.errors import python_errors
+        from service.metering.ride_through import read_curve
+
+        with python_errors():
+            ride_through = read_curve(ride_through).curve()
     volts, hertz = find_nominals(signals, rate, wiring, nominal_voltage, nominal_frequency)
     return dsp.measure(
         signals,

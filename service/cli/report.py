@@ -203,11 +203,10 @@ def _check_outputs(outputs: dict[str, Path | None], inputs: tuple[Path | None, .
 
 
 def _curve(named: str | None, config: Config | None) -> CurveFile | None:
-    from service.config.quality import CURVES
     from service.metering.ride_through import configured_curve, read_curve
 
     if named is not None:
-        return read_curve(named if named in CURVES else Path(named))
+        return read_curve(named)
     # A file that has gone since the meter took it must not keep the report from being made.
     with suppress(InputError):
         return configured_curve(config) if config else None

@@ -78,6 +78,14 @@ def read_toml(path: Path, kind: str = "configuration") -> dict[str, Any]:
     return document
 
 
+def read_format_1(path: Path, kind: str) -> dict[str, Any]:
+    """A file of another format is refused whole, since its keys may mean something else."""
+    document = read_toml(path, kind)
+    if document.get("format", 1) != 1:
+        raise InputError(f"{path}: format = {document['format']!r}, but this release reads only format = 1")
+    return document
+
+
 def _decode(content: bytes, path: Path) -> str:
     """Notepad and PowerShell write byte-order marks and UTF-16. An unmarked code page is not guessed."""
     utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from os import PathLike
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -10,7 +11,7 @@ from pydantic import Field, Strict
 from dsp.ride_through import RideThrough
 from service.config import Config
 from service.config.base import Section
-from service.config.loading import checked, read_toml
+from service.config.loading import checked, read_format_1
 from service.config.quality import CURVES
 from service.errors import InputError
 
@@ -36,14 +37,12 @@ class CurveFile(Section):
         return RideThrough(**self.model_dump(exclude={"format", "source", "unverified"}))
 
 
-def read_curve(name_or_file: str | Path) -> CurveFile:
-    path = name_or_file if isinstance(name_or_file, Path) else _FOLDER / f"{name_or_file}.toml"
+def read_curve(name_or_file: str | PathLike[str]) -> CurveFile:
+    name = name_or_file.strip().lower() if isinstance(name_or_file, str) else None
+    path = _FOLDER / f"{name}.toml" if name in CURVES else Path(name_or_file)
     if not path.is_file():
         raise InputError(f"there is no ride-through curve {path}; give a file, or one of {', '.join(CURVES)}")
-    document = read_toml(path, "ride-through curve")
-    if document.get("format", 1) != 1:
-        raise InputError(f"{path}: format = {document['format']!r}, but this release reads only format = 1")
-    file = checked(CurveFile, document, path)
+    file = checked(CurveFile, read_format_1(path, "ride-through curve"), path)
     try:
         file.curve()
     except ValueError as error:

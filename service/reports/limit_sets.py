@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, Strict, ValidationE
 from pydantic_core import ErrorDetails
 
 from service.config.base import Section
-from service.config.loading import read_toml
+from service.config.loading import read_format_1
 from service.config.messages import reason_of
 from service.errors import InputError
 from service.reports.language import say
@@ -279,11 +279,8 @@ def load_limits(name_or_file: str) -> tuple[str, LimitSet]:
         raise InputError(
             f"there is no limit set or file {name_or_file!r}; choose from: {', '.join(built_in())}"
         )
-    document = read_toml(path)
-    if document.get("format", 1) != 1:
-        raise InputError(f"{path}: format = {document['format']!r}, but this release reads only format = 1")
     try:
-        limits = LimitSet.model_validate(document)
+        limits = LimitSet.model_validate(read_format_1(path, "limit file"))
     except ValidationError as error:
         raise InputError("\n".join(f"{path}: {_mistake(detail)}" for detail in error.errors())) from None
     if path.parent == _FOLDER:

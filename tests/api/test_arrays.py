@@ -48,6 +48,16 @@ def test_a_given_nominal_value_is_kept():
     ] == ["swell"]
 
 
+def test_a_ride_through_curve_can_be_named(tmp_path):
+    # 1547's category III has a plant ride through 0.2 s at 50 %.
+    signals = supply(230, 50, 1 - 0.5 * ((T > 1.2) & (T < 1.4)))
+    (own := tmp_path / "own.toml").write_text('format = 1\ntitle = "Ours"\nlow = [[0, 80]]')
+    for curve, duty in ("ieee1547-iii", "required"), (own, "not_required"):
+        assert pqmeter.measure(signals, RATE, ride_through=curve).diagnoses[0]["ride_through"] == duty
+    with pytest.raises(ValueError, match="one of ieee1547-ii, ieee1547-iii, itic"):
+        pqmeter.measure(signals, RATE, ride_through="ieee")
+
+
 def test_a_dead_supply_needs_its_nominal_values():
     with pytest.raises(ValueError, match="give nominal_voltage and nominal_frequency"):
         pqmeter.measure(supply(0, 50), RATE)
