@@ -345,6 +345,8 @@ def test_the_remedies_for_a_matlab_file_work(tmp_path, monkeypatch):
         assert_right(path, "--rate", 4000)
     savemat(path, {"one": VECTORS, "two": VECTORS | {"t": TIME / 2}})
     assert "in a file of their own" in refusal(path)
+    savemat(path, VECTORS | {"sweep": np.ones(900)})
+    assert "only the longest are read: sweep. If the signals are among t, Va, Ia, save" in refusal(path)
     savemat(path, {"one": VECTORS})
     assert_right(path)
     savemat(path, {"Va": volts() * 1j})

@@ -110,12 +110,22 @@ class MatlabRecording(Recording):
         own = _scalar(found, _RATE) or (step and float(f"{1 / step:.12g}"))
         own = own if 1e-6 <= own <= 1e10 else 0.0
         if not (rate or own):
-            raise UnknownRate(f"{self.path}: no variable holds the time or the rate. Give it with --rate.")
+            raise UnknownRate(f"{self.path}: {self._no_rate(found)}")
         if not rate:
             self.note(f"No variable holds the time; the rate of {own:.7g} Hz is from a scalar in the file.")
         elif own and abs(rate / own - 1) > 1e-4:
             self.note(f"The file gives {own:.7g} Hz; {rate:.7g} Hz is used, as asked.")
         return RowGrid(rate or own, [Run.on_grid(0, self._rows - 1, 0)], _scalar(found, _START))
+
+    def _no_rate(self, found: list[Variable]) -> str:
+        shorter = ", ".join(each.name for each in found if 1 < each.length < self._rows)[:200]
+        if not shorter:
+            return "no variable holds the time or the rate. Give it with --rate."
+        longest = ", ".join(each.name for each in found if each.length == self._rows)[:200]
+        return (
+            f"of its arrays, only the longest are read: {longest}. If the signals are among {shorter}, "
+            "save them with no longer array. Otherwise give the rate with --rate, since no variable holds it."
+        )
 
 
 def _field(variable: Variable) -> str:
