@@ -61,7 +61,7 @@ def _check(config_file: Path | None, expect: list[str], notify: bool, folder: Pa
     import asyncio
 
     from service.commissioning.broker import try_broker
-    from service.commissioning.diagnosis import diagnose, diagnose_clock
+    from service.commissioning.diagnosis import diagnose, diagnose_clock, diagnose_pace
     from service.commissioning.evidence import Finding
     from service.commissioning.modules import find_modules, fragile_inputs
     from service.commissioning.solar import diagnose_solar
@@ -90,6 +90,8 @@ def _check(config_file: Path | None, expect: list[str], notify: bool, folder: Pa
     except Failure as failure:
         found += _report("Source", [Finding("source", "The source cannot be read.", f"{failure}.")])
     else:
+        if config.source.driver == "pipe" and (pace := diagnose_pace(trace)):
+            found += _report("Source", pace)
         sections = []
         for seen in circuits:
             findings = diagnose(replace(seen, expected=expected.get(seen.circuit.name)))

@@ -8,9 +8,11 @@ from datetime import UTC, datetime
 from service.commissioning import voltages
 from service.commissioning.currents import currents, judged_load, reversed_rotation
 from service.commissioning.evidence import Evidence, Finding
+from service.commissioning.trial import Trace
 from service.times import local
 
 FREQUENCY_TOLERANCE = 0.05
+PACE_TOLERANCE = 0.1
 # Before this program was written, so a clock that shows an earlier time has not been set.
 _EARLIEST = datetime(2026, 1, 1, tzinfo=UTC)
 
@@ -35,6 +37,27 @@ def diagnose_clock(now: float) -> list[Finding]:
             "every record takes its time from it.",
         )
     ]
+
+
+def diagnose_pace(trace: Trace) -> list[Finding]:
+    """Whether a pipe's program writes as it samples. A slow check, or writing in bursts, is no mistake."""
+    if trace.info is None or not trace.reads:
+        return []
+    last, asked, took = trace.reads[-1]
+    seconds, elapsed = (last.index + last.samples.shape[1]) / trace.info.rate, asked + took
+    waits = [wait for _, _, wait in trace.reads]
+    # The program cannot have sampled before it was started.
+    if (since_start := trace.open_seconds + elapsed) < seconds * (1 - PACE_TOLERANCE):
+        text = f"The samples come too fast: {seconds:.2g} s of samples came within {since_start:.1f} s."
+    elif sum(waits) - max(waits) > seconds * (1 + PACE_TOLERANCE):
+        text = f"The samples come too slowly: {seconds:.2g} s of samples took {elapsed:.1f} s."
+    else:
+        return []
+    remedy = (
+        "Check source.sample_rate, sample_type and frame, or the records' times will be wrong. The program "
+        "must write each frame as it is sampled; for a file, use the replay driver."
+    )
+    return [Finding("pace", text, remedy)]
 
 
 def _samples(seen: Evidence) -> Iterator[Finding]:

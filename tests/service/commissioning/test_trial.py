@@ -5,8 +5,8 @@ import pytest
 
 import dsp
 from drivers.source import Block, Channel, DeviceBusy, DeviceFault, StreamInfo
-from service.commissioning.diagnosis import diagnose
-from service.commissioning.trial import take_reading
+from service.commissioning.diagnosis import diagnose, diagnose_pace
+from service.commissioning.trial import Trace, take_reading
 from service.errors import Failure
 from service.metering.plan import Plan
 from service.sources.setup import Setup
@@ -70,3 +70,21 @@ def test_a_source_that_fails_is_closed(blocks, message):
 def test_a_silent_source_does_not_hang_the_check():
     with pytest.raises(Failure, match="did not come"):
         read(Device(), seconds=0.01, patience=0.01)
+
+
+@pytest.mark.parametrize(
+    ("first_read", "waits", "said"),
+    [
+        (0, [0.025] * 120, None),
+        (2, [0.0] * 80 + [0.025] * 40, None),  # a check that was held up
+        (0, ([1.9] + [0.0] * 59) * 2, None),  # a program that writes in bursts
+        (0, [0.001] * 120, "3 s of samples came within 0.2 s"),
+        (0, [0.05] * 120, "3 s of samples took 6.0 s"),
+    ],
+)
+def test_the_pace_is_judged(first_read, waits, said):
+    trace, now = Trace(StreamInfo(2400, ()), open_seconds=0.1), first_read
+    for number, wait in enumerate(waits):
+        trace.note(Block(60 * number, np.zeros((1, 60))), now, wait)
+        now += wait
+    assert [each.text.partition(": ")[2].rstrip(".") for each in diagnose_pace(trace)] == [said] * bool(said)
