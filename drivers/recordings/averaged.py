@@ -23,11 +23,8 @@ class AveragedRecording(Recording):
         self.info = replace(whole.info, rate=whole.info.rate / self._group)
         self.start = whole.start + (self._group - 1) / 2 / whole.info.rate
         self.length = whole.length and whole.length // self._group
-        self.line_frequency, self.needs_gains, self.notes = (
-            whole.line_frequency,
-            whole.needs_gains,
-            whole.notes,
-        )
+        self.line_frequency, self.needs_gains = whole.line_frequency, whole.needs_gains
+        self.notes = whole.notes
         self.note(f"The samples are averaged in groups of {self._group}, to {self.info.rate:.7g} Hz.")
 
     def _blocks(self, channels: list[int]) -> Iterator[Block]:

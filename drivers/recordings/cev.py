@@ -14,7 +14,7 @@ import numpy as np
 from drivers.recordings.decoding import decode
 from drivers.recordings.recording import Recording, distinct_names
 from drivers.recordings.text.table import split
-from drivers.recordings.timeline import RowGrid, Run
+from drivers.recordings.timeline import RowGrid
 from drivers.recordings.units import base_unit
 from drivers.source import Block, Channel, Samples, SourceError, StreamInfo
 
@@ -79,8 +79,7 @@ class CevRecording(Recording):
         self._values[waves] *= self._scale(summary, dict(zip(names, self._values, strict=True)), in_a_cycle)
 
     def _blocks(self, channels: list[int]) -> Iterator[Block]:
-        grid = RowGrid(self.info.rate, [Run.on_grid(0, self._values.shape[1] - 1, 0)])
-        return grid.place([self._values[channels]])
+        return RowGrid.even(self.info.rate, self._values.shape[1]).place([self._values[channels]])
 
     def _samples(self, rows: list[tuple[int, str]], width: int) -> tuple[Samples, int]:
         """The values, shaped (channels, n), and the row of the trigger."""

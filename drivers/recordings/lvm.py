@@ -167,7 +167,7 @@ class LvmRecording(Recording):
         return (chunk.numbers(self._columns[:WITNESSES]) for _, chunk in self._segments())
 
     def _evenly(self, rate: float) -> RowGrid:
-        return RowGrid(rate, [Run.on_grid(0, sum(len(chunk.rows) for _, chunk in self._segments()) - 1, 0)])
+        return RowGrid.even(rate, sum(len(chunk.rows) for _, chunk in self._segments()))
 
     def _stamps(self) -> Iterator[Samples]:
         """The X column, which may start again in each segment."""

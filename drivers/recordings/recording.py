@@ -15,6 +15,10 @@ from drivers.source import Block, SourceError, StreamInfo
 MAX_CHANNELS = 10_000
 
 
+class UnknownRate(SourceError):
+    """A file that can be read, given its rate."""
+
+
 class Recording(ABC):
     """A file of samples at one uniform rate. It holds no open file between calls."""
 

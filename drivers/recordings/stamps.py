@@ -13,9 +13,7 @@ from drivers.source import Samples
 
 _BATCH = 1 << 15
 _KEPT = 1 << 16  # stamps that the fit keeps, spread over the whole file
-_COARSE_CLOCK_SHARE = (
-    0.75  # with this share of repeats, the stamps are a clock that ticks far slower than the samples
-)
+_COARSE_CLOCK_SHARE = 0.75  # so many repeats mean a clock that ticks far slower than the samples
 JUMP = 1.6  # a step this many times the usual one is a gap
 
 

@@ -11,14 +11,14 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from drivers.recordings.stamps import JUMP, RateChanges, StampError, check_order, timeline_from_stamps
-from drivers.recordings.timeline import RowGrid, Rows, Run
+from drivers.recordings.timeline import SLOWEST, RowGrid, Rows, Run
 from drivers.recordings.uneven import Reread, UnevenGrid
 from drivers.source import Samples, SourceError
 
 WITNESSES = 12
 """How many channels are enough to judge the stamps by."""
 
-_LONGEST = 1.001 / 400  # seconds; a longer step cannot carry a mains waveform
+_LONGEST = 1.001 / SLOWEST  # seconds
 _EDGE_RATE = 100e3  # hertz; a dimmer's edge then costs the RMS under 0.05 %
 _HIGHEST_RATE = 2e6
 _BATCH = 8192

@@ -14,6 +14,9 @@ from drivers.source import Block, Samples
 NEARBY = 1.1
 """Rates within this ratio count as one rate that wanders, as a relay's does when it follows the grid."""
 
+SLOWEST = 400.0
+"""Hertz. Slower samples cannot carry a mains waveform, and more likely have their time in milliseconds."""
+
 BLOCK = 16_384
 """The most samples in a block. Chunks up to this long are passed on with no copy."""
 
@@ -42,6 +45,11 @@ class RowGrid:
     start: float = 0.0
     """Time of sample 0, on the axis of the times that were given."""
     notes: tuple[str, ...] = ()
+
+    @classmethod
+    def even(cls, rate: float, rows: int, start: float = 0.0) -> RowGrid:
+        """Each row is a sample, and none is missing."""
+        return cls(rate, [Run.on_grid(0, rows - 1, 0)], start)
 
     @property
     def length(self) -> int:

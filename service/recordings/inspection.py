@@ -10,7 +10,7 @@ import numpy as np
 
 from drivers.recordings import Recording, open_recording
 from drivers.recordings.pqdif.reader import NoWaveform, list_observations
-from drivers.recordings.text.reader import UnknownRate
+from drivers.recordings.recording import UnknownRate
 from drivers.source import Channel, SourceError
 from dsp.circuit import wiring_for
 from service.errors import InputError

@@ -11,6 +11,7 @@ from drivers.recordings.decoding import decode, detect_encoding
 from drivers.source import SourceError
 
 MAX_HEADER = 8 << 20
+_OTHER_PARTS = (".dat", ".hdr", ".inf")
 _MARKER = r"(?i)-{{1,9}}[^\w\r\n-]{{0,3}}file\W{{1,3}}type\W*{}\b[^\r\n]*(?:\r\n|\n|\r)"
 
 
@@ -26,7 +27,7 @@ def is_comtrade(path: Path, head: bytes) -> bool:
     text = decode(head)
     if re.match(r"\s*" + _MARKER.format("CFG").removeprefix("(?i)"), text, re.IGNORECASE):
         return True
-    if path.suffix.lower() in (".dat", ".hdr", ".inf"):
+    if path.suffix.lower() in _OTHER_PARTS:
         return _sibling(path, ".cfg") is not None
     counts = re.match(r"(?i)[^\n]*\n\s*\d+ *[A-Z]{0,2} *, *\d+ *A *, *\d+ *D", text)
     return bool(counts) or path.suffix.lower() in (".cfg", ".cff")
@@ -49,7 +50,7 @@ def check_not_alone(path: Path, head: bytes, rate: float | None) -> None:
 
 
 def locate(path: Path) -> tuple[Header, DataPart]:
-    if path.suffix.lower() in (".dat", ".hdr", ".inf"):
+    if path.suffix.lower() in _OTHER_PARTS:
         path = _sibling(path, ".cfg") or path
     with path.open("rb") as file:
         head = file.read(MAX_HEADER)

@@ -9,13 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from drivers.recordings.matlab.variables import Variable, variables
-from drivers.recordings.recording import MAX_CHANNELS, Recording, distinct_names
+from drivers.recordings.recording import MAX_CHANNELS, Recording, UnknownRate, distinct_names
 from drivers.recordings.stamps import StampError
 from drivers.recordings.steps import WITNESSES, BrokenUnevenTime, timeline_from_rows
 from drivers.recordings.text.axis import is_time
 from drivers.recordings.text.layout import TIME_NAME
-from drivers.recordings.text.reader import UnknownRate
-from drivers.recordings.timeline import RowGrid, Run
+from drivers.recordings.timeline import RowGrid
 from drivers.recordings.units import unit_in_name
 from drivers.source import Block, Channel, Samples, SourceError, StreamInfo
 
@@ -115,7 +114,7 @@ class MatlabRecording(Recording):
             self.note(f"No variable holds the time; the rate of {own:.7g} Hz is from a scalar in the file.")
         elif own and abs(rate / own - 1) > 1e-4:
             self.note(f"The file gives {own:.7g} Hz; {rate:.7g} Hz is used, as asked.")
-        return RowGrid(rate or own, [Run.on_grid(0, self._rows - 1, 0)], _scalar(found, _START))
+        return RowGrid.even(rate or own, self._rows, _scalar(found, _START))
 
     def _no_rate(self, found: list[Variable]) -> str:
         shorter = ", ".join(each.name for each in found if 1 < each.length < self._rows)[:200]

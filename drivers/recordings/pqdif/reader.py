@@ -22,11 +22,9 @@ from drivers.recordings.pqdif.observations import (
 from drivers.recordings.recording import MAX_CHANNELS, Recording, distinct_names
 from drivers.recordings.resampling import upsample
 from drivers.recordings.stamps import StampError, timeline_from_stamps
-from drivers.recordings.timeline import BLOCK
+from drivers.recordings.timeline import BLOCK, SLOWEST
 from drivers.source import Block, Channel, Samples, SourceError, StreamInfo
 
-SLOWEST = 400.0
-"""Hertz. Interpolating a stretch that is slower would invent a waveform."""
 MAX_STRETCHES = 10_000
 
 _UNITS: dict[int, str] = {Unit.NONE: "", Unit.VOLTS: "V", Unit.AMPS: "A", Unit.WATTS: "W", Unit.PERUNIT: "pu"}

@@ -16,12 +16,11 @@ from drivers.recordings.steps import WITNESSES, timeline_from_rows
 from drivers.recordings.tdms.segments import ValuesByScaler, segments
 from drivers.recordings.tdms.tracks import EPOCH, TdmsChannel, survey
 from drivers.recordings.text.layout import TIME_NAME
-from drivers.recordings.timeline import RowGrid, Run
+from drivers.recordings.timeline import SLOWEST, RowGrid
 from drivers.recordings.units import base_unit, unit_in_name
 from drivers.source import Block, Channel, Samples, SourceError, StreamInfo
 
 _BATCH = 1 << 14
-_SLOWEST = 400.0  # hertz; a slower time channel with no unit more likely counts milliseconds
 
 
 class TdmsRecording(Recording):
@@ -131,7 +130,7 @@ class TdmsRecording(Recording):
                 self._epoch = 0.0
                 self.note(f"The samples are taken as evenly spaced, although {error}.")
             else:
-                if rate or timeline.rate >= _SLOWEST or clocks[0].is_moment or _unit(clocks[0])[0] == "s":
+                if rate or timeline.rate >= SLOWEST or clocks[0].is_moment or _unit(clocks[0])[0] == "s":
                     return timeline
                 raise SourceError(
                     f"{self.path}: read as seconds, the channel {name!r} gives {timeline.rate:.6g} Hz, "
@@ -143,7 +142,7 @@ class TdmsRecording(Recording):
             raise SourceError(
                 f"{self.path}: no wf_increment or time channel gives the sample rate. Give it with --rate."
             )
-        return RowGrid(rate, [Run.on_grid(0, self._rows - 1, 0)], sum(lead.start))
+        return RowGrid.even(rate, self._rows, sum(lead.start))
 
     def _stamps(self, clock: TdmsChannel) -> Iterator[Samples]:
         left, origin = self._rows, None

@@ -112,13 +112,9 @@ def _kind(cell: str) -> ColumnKind:
         return ColumnKind.EMPTY
     if is_number(cell):
         return ColumnKind.NUMBER
-    return (
-        ColumnKind.MOMENT
-        if MOMENT.match(cell)
-        else ColumnKind.DATE
-        if DATE.fullmatch(cell)
-        else ColumnKind.TEXT
-    )
+    if MOMENT.match(cell):
+        return ColumnKind.MOMENT
+    return ColumnKind.DATE if DATE.fullmatch(cell) else ColumnKind.TEXT
 
 
 def _column_kind(cells: tuple[str, ...]) -> ColumnKind:

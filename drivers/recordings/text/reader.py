@@ -10,26 +10,21 @@ from pathlib import Path
 import numpy as np
 
 from drivers.recordings.decoding import decode, detect_encoding
-from drivers.recordings.recording import Recording
+from drivers.recordings.recording import Recording, UnknownRate
 from drivers.recordings.stamps import StampError, timeline_from_stamps
 from drivers.recordings.steps import WITNESSES, BrokenUnevenTime, timeline_from_rows
 from drivers.recordings.text.axis import as_stored, is_counter, is_time, unit_from_signal
 from drivers.recordings.text.dates import DAY, Calendar
 from drivers.recordings.text.layout import TIME_NAME, Column, ColumnKind, find_layout
 from drivers.recordings.text.table import MAX_LINE, Chunk, Table
-from drivers.recordings.timeline import RowGrid, Run
+from drivers.recordings.timeline import SLOWEST, RowGrid
 from drivers.recordings.units import base_unit
 from drivers.source import Block, Channel, Samples, SourceError, StreamInfo
 
-_SLOWEST = 400.0  # hertz; a slower table of mains waveforms more likely has its time in milliseconds
 _SPREADSHEET_EPOCH = -25569.0 * DAY
 _COUNTER_NAME = re.compile(
     r"(?i)(samples?|amostras?|muestras?|index|[ií]ndice|seq(uence)?|points?|n|no|nº|x)\b"
 )
-
-
-class UnknownRate(SourceError):
-    """A file that can be read, given its rate."""
 
 
 class TextRecording(Recording):
@@ -123,8 +118,7 @@ class TextRecording(Recording):
             )
         if time:
             self._origin = 0.0
-        rows = sum(len(chunk.rows) for chunk in self._table.chunks())
-        return RowGrid(rate, [Run.on_grid(0, rows - 1, 0)])
+        return RowGrid.even(rate, sum(len(chunk.rows) for chunk in self._table.chunks()))
 
     def _fit(self, time: list[Column], rate: float | None) -> RowGrid:
         column = time[-1]
@@ -143,7 +137,7 @@ class TextRecording(Recording):
             self._witnesses,
             rate,
         )
-        if unit != "s" and timeline.rate < _SLOWEST and rate is None:
+        if unit != "s" and timeline.rate < SLOWEST and rate is None:
             raise UnknownRate(
                 f"{self.path}: read as seconds, the column {column.name!r} gives {timeline.rate:.6g} Hz, "
                 f"too slow for a waveform. Name its unit, as in '{column.name} (ms)', or give --rate."
@@ -160,7 +154,7 @@ class TextRecording(Recording):
         if unix := next((f for f in (1, 1e-3, 1e-6, 1e-9) if 5e8 < values[0] * f < 5e9), None):
             return unix
         signals = (first.numbers([c.position])[0] for c in self._columns[:8] if c.kind is ColumnKind.NUMBER)
-        unit = unit_from_signal(values, signals, _SLOWEST)
+        unit = unit_from_signal(values, signals, SLOWEST)
         if unit != "s":
             self.note(f"The column {column.name!r} is read in {unit}, which puts the signal at 50 or 60 Hz.")
         return base_unit(unit)[1]
