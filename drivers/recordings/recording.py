@@ -69,11 +69,14 @@ class Recording(ABC):
 def distinct_names(names: Sequence[str]) -> list[str]:
     """Number the repeats, so that every channel can be chosen by name."""
     seen: Counter[str] = Counter()
-    distinct = []
+    distinct: dict[str, None] = {}
     for name in names:
-        seen[name] += 1
-        distinct.append(f"{name} #{seen[name]}" if seen[name] > 1 else name)
-    return distinct
+        chosen = name
+        while chosen in distinct:
+            seen[name] += 1
+            chosen = f"{name} #{seen[name] + 1}"
+        distinct[chosen] = None
+    return list(distinct)
 
 
 def reworded(message: str, aliases: Mapping[str, str]) -> str:

@@ -15,7 +15,6 @@ from drivers.source import Channel, SourceError
 from dsp.circuit import wiring_for
 from service.errors import InputError
 from service.recordings.doubts import magnitudes, unit_notes
-from service.recordings.plan import distinct
 from service.recordings.roles import ALL_ROLES, IN_OPTIONS, find_roles
 
 _MOST_RETRIED = 32
@@ -38,7 +37,7 @@ def inspect_recording(
     except UnknownRate as error:
         # Any rate will do to count the rows.
         recording, doubt = open_recording(paths, 1.0), str(error)
-    channels = distinct(recording.info.channels)
+    channels = recording.info.channels
     rms, faults = _levels(recording, lambda done: on_progress((1 + done) / 2))
     guess, remarks = _guess(recording, channels)
     notes = [doubt] if doubt else [*recording.notes, recording.needs_gains]

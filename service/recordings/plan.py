@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import logging
-from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -51,7 +50,7 @@ class ChannelMap(NamedTuple):
 def map_channels(
     recording: Recording, config: Config, given: Mapping[str, str], hints: SettingHints
 ) -> ChannelMap:
-    channels = distinct(recording.info.channels)
+    channels = recording.info.channels
     names = [channel.name for channel in channels]
     calibration = calibration_by_channel(config, names)
     solar = solar_channels(config, names)
@@ -103,18 +102,8 @@ def plan_recording(
         _nominal_frequency(recording, supplies, hints) if circuits else NOMINAL_FREQUENCY
     )
     solar = make_solar(config, solar_channels(config, names), rows)
-    return Plan(rows, circuits, frequency, calibration, quality, solar), [
-        names.index(channel) for channel in rows
-    ]
-
-
-def distinct(channels: Sequence[Channel]) -> list[Channel]:
-    """Channels of one name get their place in the file after it, so that each can be chosen."""
-    count = Counter(channel.name for channel in channels)
-    return [
-        replace(channel, name=f"{channel.name}#{place}") if count[channel.name] > 1 else channel
-        for place, channel in enumerate(channels, 1)
-    ]
+    columns = [names.index(channel) for channel in rows]
+    return Plan(rows, circuits, frequency, calibration, quality, solar), columns
 
 
 def _roles(
@@ -134,7 +123,7 @@ def _roles(
         roles = {role: given[role] for role in ALL_ROLES if given.get(role)}
     else:
         roles = find_roles(channels, given, ROLES[config.wiring] if config.wiring else ALL_ROLES, hints)
-        in_file = [channel.name for channel in distinct(recording.info.channels)]
+        in_file = [channel.name for channel in recording.info.channels]
         for role, note in magnitudes(recording, in_file, roles).items():
             log.warning("%s: %s%s", name, note, " It is used, as asked." if role in given else "")
             if role not in given:

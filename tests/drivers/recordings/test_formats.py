@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from drivers.recordings import open_recording
+from drivers.recordings.recording import distinct_names
 from drivers.source import SourceError
 from tests.support.formats import write_lvm, write_tdms, write_wav
 
@@ -76,3 +77,7 @@ def test_a_damaged_file_gives_samples_or_our_error(tmp_path, request, kind):
     finally:
         tracemalloc.stop()
     assert outcomes == {"samples", "error"}
+
+
+def test_repeated_names_are_numbered_until_they_differ():
+    assert distinct_names(["IA", "IA #2", "IA", "IB", "IA"]) == ["IA", "IA #2", "IA #3", "IB", "IA #4"]
