@@ -120,3 +120,9 @@ def show_time(seconds: float, zone: tzinfo | None = None, precision: str = "seco
 def is_date(seconds: float) -> bool:
     """Whether a recording's time is in Unix seconds, and not on the file's own axis."""
     return 1e8 < seconds < 2.5e11
+
+
+def event_start(event_id: str) -> float | None:
+    """An id ends in its event's start, in milliseconds."""
+    match = re.fullmatch(r".+-([0-9]{1,15})", event_id)
+    return int(match[1]) / 1000 if match else None

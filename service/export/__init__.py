@@ -1,1 +1,1 @@
-"""Stored records on their way out: `selection` picks them, and `spreadsheet` lays them out as CSV."""
+"""Stored records on their way out: chosen by `selection`, and written as CSV or PQDIF; and captures."""

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import re
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,6 +10,7 @@ from pathlib import Path
 from service.captures.folder import FOLDER, SUFFIXES, load, save, time_of
 from service.errors import Failure, InputError
 from service.journal.reader import Reader
+from service.times import event_start
 
 WRITTEN_WITHIN = 15.0
 """Seconds after its trigger for which a capture is waited for: its event is published before it is whole."""
@@ -54,9 +54,8 @@ def _load_when_written(folder: Path, name: str) -> dict[str, bytes] | None:
 
 def _names_of_event(data_dir: Path, event_id: str) -> list[str]:
     records = []
-    # An id ends with its start in milliseconds.
-    if match := re.fullmatch(r".+-([0-9]{1,15})", event_id):
-        reader, start = Reader(data_dir), int(match[1]) / 1000
+    if (start := event_start(event_id)) is not None:
+        reader = Reader(data_dir)
         for circuit, type in reader.streams():
             entries = reader.by_time(circuit, type, start - 1, start + 1) if type == "event" else ()
             records += [r for entry in entries if (r := json.loads(entry.payload))["event_id"] == event_id]

@@ -27,27 +27,34 @@ class ComtradeRecording(Recording):
 
     def __init__(self, path: Path, rate: float | None) -> None:
         super().__init__(path)
-        self._header, self._part = locate(path)
-        self.notes += self._header.notes
-        self._limits = FullScaleFinder(self._header.analogs)
+        self.header, self._part = locate(path)
+        self.notes += self.header.notes
+        self._limits = FullScaleFinder(self.header.analogs)
         self._timeline = self._find_timeline(rate)
         self.notes += self._timeline.describe()
         self.info = StreamInfo(self._timeline.rate, tuple(self._channels()))
-        self.start = self._header.start + self._timeline.start
-        self.line_frequency = self._header.line_frequency
+        self.start = self.header.start + self._timeline.start
+        self.line_frequency = self.header.line_frequency
         self.length = self._timeline.length
 
+    def samples(self, channels: list[int]) -> Samples:
+        """Those channels whole, with NaN in the gaps: for a record as short as a capture."""
+        samples = np.full((len(channels), self._timeline.length), np.nan)
+        for block in self.blocks(channels) if channels else ():
+            samples[:, block.index : block.index + block.samples.shape[1]] = block.samples
+        return samples
+
     def _blocks(self, channels: list[int]) -> Iterator[Block]:
-        return self._timeline.place(read_values(self._header, self._part, channels, self.note))
+        return self._timeline.place(read_values(self.header, self._part, channels, self.note))
 
     def _channels(self) -> Iterator[Channel]:
-        analogs = self._header.analogs
+        analogs = self.header.analogs
         names = distinct_names([analog.name for analog in analogs])
         for number, (name, analog) in enumerate(zip(names, analogs, strict=True)):
             yield Channel(name, analog.unit, analog.phase, *self._limits.full_scale(number), analog.skew)
 
     def _find_timeline(self, rate: float | None) -> RowGrid:
-        header = self._header
+        header = self.header
         if rate is not None:
             declared = sorted({declared for declared, _ in header.rates})
             if len(declared) > 1:
@@ -82,14 +89,14 @@ class ComtradeRecording(Recording):
         return None
 
     def _witnesses(self) -> Iterator[Samples]:
-        channels = list(range(len(self._header.analogs)))[:WITNESSES]
-        return read_values(self._header, self._part, channels, self.note)
+        channels = list(range(len(self.header.analogs)))[:WITNESSES]
+        return read_values(self.header, self._part, channels, self.note)
 
     def _checked(self, chunks: Iterator[Samples]) -> Iterator[Samples]:
         """The same chunks, unless their stamps contradict the declared rate."""
         first = next(chunks)
-        if stamped := contradicting_rate(self._header, first[STAMP]):
-            declared = self._header.rates[0][0]
+        if stamped := contradicting_rate(self.header, first[STAMP]):
+            declared = self.header.rates[0][0]
             conflict = f"declares {declared:.7g} Hz, but its time stamps give {stamped:.5g} Hz"
             decades = math.log10(stamped / declared)
             # Stamps that are out by a power of ten have lost their multiplier, or are in another unit.
@@ -108,12 +115,12 @@ class ComtradeRecording(Recording):
             steps[steps < -(2**31)] += 2**32  # a binary stamp turns over after 71 minutes
             ticks = elapsed + np.cumsum(steps)
             last, elapsed = chunk[STAMP, -1], ticks[-1]
-            yield ticks * self._header.tick
+            yield ticks * self.header.tick
 
     def _survey(self) -> Iterator[Samples]:
         """Sample numbers and stamps of the declared rows. The same pass watches the channels' limits."""
-        declared, rows, last_number = self._header.samples, 0, 0.0
-        for chunk, raw in read_rows(self._header, self._part, self.note):
+        declared, rows, last_number = self.header.samples, 0, 0.0
+        for chunk, raw in read_rows(self.header, self._part, self.note):
             if declared and rows + chunk.shape[1] > declared:
                 chunk, raw = chunk[:, : declared - rows], raw[:, : declared - rows]
                 self.note(

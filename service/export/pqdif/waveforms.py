@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from drivers.recordings.comtrade.files import locate
 from drivers.recordings.comtrade.header import Analog
 from drivers.recordings.comtrade.reader import ComtradeRecording
 from drivers.recordings.comtrade.writer import cell
@@ -28,16 +27,14 @@ class Waveforms:
             return None
         path = self._config.meter.data_dir / FOLDER / f"{name}.cfg"
         try:
-            analogs = locate(path)[0].analogs
+            recording = ComtradeRecording(path, None)
+            analogs = recording.header.analogs
             rows = {
                 role: row
                 for role, row in self._rows(analogs, channels.circuit).items()
                 if role in channels.by_name
             }
-            recording = ComtradeRecording(path, None)
-            samples = np.full((len(rows), recording.length or 0), np.nan, np.float32)
-            for block in recording.blocks(list(rows.values())):
-                samples[:, block.index : block.index + block.samples.shape[1]] = block.samples
+            samples = recording.samples(list(rows.values())).astype(np.float32)
         except (OSError, SourceError):
             rows = {}
         if not rows:

@@ -14,6 +14,7 @@ from service.core.records import Record
 from service.errors import InputError
 from service.journal.history import History
 from service.metering.ride_through import configured_curve
+from service.times import event_start
 
 
 def curve(config: Config) -> dict[str, Any] | None:
@@ -24,17 +25,11 @@ def curve(config: Config) -> dict[str, Any] | None:
     return None
 
 
-def start_of(event_id: str) -> float | None:
-    """An id ends in its event's start, in milliseconds."""
-    digits = event_id.rpartition("-")[2]
-    return int(digits) / 1000 if digits.isdecimal() and len(digits) < 16 else None
-
-
 def find(data_dir: Path | None, recent: Sequence[bytes], circuit: str, event_id: str) -> Record | None:
     """`recent` are this run's records, which the journal may lack."""
     payloads: Iterable[bytes] = reversed(recent)
     digits = event_id.rpartition("-")[2]
-    if data_dir is not None and (start := start_of(event_id)) is not None:
+    if data_dir is not None and (start := event_start(event_id)) is not None:
         stored = History(data_dir).by_time(circuit, "diagnosis", start - 0.002, start + 0.002)
         payloads = chain(payloads, (entry.payload for entry in stored))
     records = (json.loads(payload) for payload in payloads if digits.encode() in payload)

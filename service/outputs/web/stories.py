@@ -14,6 +14,7 @@ from service.core.records import Record
 from service.journal.history import History
 from service.journal.reader import LAST_SEQ
 from service.outputs.web import diagnoses, events
+from service.times import event_start
 
 MOST_EVENTS = 50
 MOST_DEPTHS = 2000
@@ -57,7 +58,7 @@ class Stories:
 
     def of(self, event_id: str) -> dict[str, Any]:
         """A page with only the story that this event is in."""
-        start = diagnoses.start_of(event_id)
+        start = event_start(event_id)
         near = [] if start is None else self._starting(start - 0.002, start + 0.002)
         told = [self._tell(self._members(event)) for event in near if event["event_id"] == event_id]
         return {"circuit": self.circuit, "stories": told, "next": None}

@@ -68,25 +68,22 @@ def saved(
     if time_of(name) is None or not (path := folder / f"{name}.cfg").is_file():
         raise NoCapture
     recording = ComtradeRecording(path, None)
-    channels, header = recording.info.channels, path.read_text("utf-8", "replace").splitlines()
+    channels = recording.info.channels
     # The file names a channel's first circuit, and a voltage may serve several.
-    owners = [line.split(",")[3] for line in header[2 : 2 + len(channels)]]
+    owners = [analog.circuit for analog in recording.header.analogs]
     shared = {row for each in plan.circuits if each.name == circuit for row in each.channels.values()}
     shared = shared if len(plan.channels) == len(channels) else set()
     rows = [row for row, owner in enumerate(owners) if circuit in (None, owner) or row in shared]
-    length = recording.length or 0
-    samples = np.full((len(rows), length), np.nan)
-    for block in recording.blocks(rows) if rows else ():
-        samples[:, block.index : block.index + block.samples.shape[1]] = block.samples
+    samples = recording.samples(rows)
     rate, start = recording.info.rate, recording.start or 0.0
     ends = (np.array(between or (-math.inf, math.inf)) - start) * rate
-    first, last = (round(end) for end in np.clip(ends, 0, max(length - 1, 0)).tolist())
+    first, last = (round(end) for end in np.clip(ends, 0, samples.shape[1] - 1).tolist())
     samples = samples[:, first : last + 1]
     stretch = 2 if samples.shape[1] <= points else math.ceil(samples.shape[1] / (points // 2))
     return {
         "name": name,
         "start": start + first / rate,
-        "trigger": _trigger(header),
+        "trigger": _trigger(path),
         "rate": rate * 2 / stretch,
         "thinned": stretch > 2,
         "channels": [
@@ -127,9 +124,10 @@ def _boundary(voltage: Real, cycle: float) -> int:
     return round(float((-np.angle(phasor) / (2 * np.pi) - 0.25) % 1 * cycle))
 
 
-def _trigger(header: list[str]) -> float:
+def _trigger(header: Path) -> float:
     """The header's last time. The file's name has it only to the millisecond."""
-    stamp = next(line for line in reversed(header) if re.match(r"\d+/\d+/\d+,", line))
+    lines = header.read_text("utf-8", "replace").splitlines()
+    stamp = next(line for line in reversed(lines) if re.match(r"\d+/\d+/\d+,", line))
     return datetime.strptime(f"{stamp[:26]}Z", "%d/%m/%Y,%H:%M:%S.%f%z").timestamp()
 
 
