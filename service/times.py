@@ -11,6 +11,9 @@ from service.errors import InputError
 NEVER_SET_BEFORE = 1_735_689_600
 """2025, in Unix seconds. A controller with no battery boots in 1970."""
 
+FIRST_DATE, LAST_DATE = 1e8, 2.5e11
+"""1973 and about 9900. Other seconds are of a recording's own time axis, or no time at all."""
+
 ZONE: ContextVar[tzinfo] = ContextVar("zone", default=UTC)
 """The zone in which a command reads and shows times. It sets this when it loads its configuration."""
 
@@ -119,7 +122,7 @@ def show_time(seconds: float, zone: tzinfo | None = None, precision: str = "seco
 
 def is_date(seconds: float) -> bool:
     """Whether a recording's time is in Unix seconds, and not on the file's own axis."""
-    return 1e8 < seconds < 2.5e11
+    return FIRST_DATE < seconds < LAST_DATE
 
 
 def event_start(event_id: str) -> float | None:

@@ -9,8 +9,7 @@ from service.cli.options import JsonOption
 from service.cli.progress import opening
 from service.cli.readout import UNDEFINED, moment
 from service.cli.recording import FilesArgument, ObservationOption, RateOption
-
-_EARLIEST_DATE = 1e8  # a smaller start is on the file's own time axis
+from service.times import is_date
 
 
 def inspect(
@@ -52,7 +51,7 @@ def _lines(found: Mapping[str, Any]) -> Iterator[str]:
             yield from found["notes"]
             return
         yield f"Observation {found['observation']}"
-    yield f"Start   {moment(start) if start and start > _EARLIEST_DATE else _number(start, 's')}"
+    yield f"Start   {moment(start) if start and is_date(start) else _number(start, 's')}"
     yield f"Rate    {_number(found['rate'], 'Hz')}"
     yield f"Length  {_number(found['samples'], 'samples', 15)}, {_number(found['duration'], 's')}"
     if found["line_frequency"]:

@@ -47,7 +47,6 @@ _SECTIONS = (
         *((f"Reactive energy Q{n}", "", f"reactive_energy_q{n}") for n in (1, 2, 3, 4)),
     ),
 )
-"""Seconds that are taken for a date (1973 to about 9900), and not for a recording's own time axis."""
 
 
 def render_summary(summary: Result, circuit: Circuit, findings: Iterable[RenderableType] = ()) -> str:

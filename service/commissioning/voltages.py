@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from itertools import combinations
 from statistics import fmean
 
+from dsp.catalog import LINES
 from service.commissioning.evidence import Evidence, Finding, degrees, figure, joined
 
 ROOT3 = math.sqrt(3)
@@ -14,13 +15,12 @@ LEVEL_TOLERANCE = 0.15
 ANGLE_TOLERANCE = 20.0
 DEAD = 0.25
 """Under this share of nominal, an input is not on the grid, or lacks its gain."""
-_LINES = ("ab", "bc", "ca")
 _CONNECT = "Check the lead, its fuse and its terminal, and that {key} names the right channel."
 
 
 def levels(seen: Evidence) -> list[Finding]:
     """Voltages that are missing or far from nominal."""
-    conductors = _LINES if seen.circuit.wiring == "3p3w" else seen.circuit.phases
+    conductors = LINES if seen.circuit.wiring == "3p3w" else seen.circuit.phases
     volts = {x: seen.summary[f"v_{x}"] or 0.0 for x in conductors}
     wrong = [x for x in volts if not _near(volts[x], seen.circuit.nominal_voltage)]
     if not wrong:
@@ -83,7 +83,7 @@ def _level(seen: Evidence, roles: list[str], volts: float, *, everywhere: bool) 
 def _uneven_lines(seen: Evidence, volts: dict[str, float], wrong: list[str]) -> Iterator[Finding]:
     """On three wires only the line voltages mean anything, and each input enters two of them."""
     nominal = seen.circuit.nominal_voltage
-    readings = joined(f"{figure(volts[x])} V ({x.upper()})" for x in _LINES)
+    readings = joined(f"{figure(volts[x])} V ({x.upper()})" for x in LINES)
     if "vab" in seen.inputs:
         if wrong == ["ca"] and _near(volts["ca"], nominal * ROOT3):
             yield Finding(
@@ -114,7 +114,7 @@ def _uneven_lines(seen: Evidence, volts: dict[str, float], wrong: list[str]) -> 
 def rotation(volts: dict[str, complex]) -> int:
     """1 for A-B-C, −1 for A-C-B, and 0 for what is not three phases 120° apart."""
     for sense in (1, -1):
-        steps = (degrees(volts[xy[0]] / volts[xy[1]]) for xy in _LINES) if len(volts) == 3 else [0.0]
+        steps = (degrees(volts[xy[0]] / volts[xy[1]]) for xy in LINES) if len(volts) == 3 else [0.0]
         if all(abs(step - 120 * sense) <= ANGLE_TOLERANCE for step in steps):
             return sense
     return 0

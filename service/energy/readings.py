@@ -7,7 +7,7 @@ from collections.abc import Callable, Mapping
 from operator import itemgetter
 from typing import Any, NamedTuple
 
-from service.times import NEVER_SET_BEFORE
+from service.times import FIRST_DATE, LAST_DATE, NEVER_SET_BEFORE
 
 SLOT = 300
 EDGE = 0.5
@@ -41,9 +41,6 @@ _PROFILE = ("start", "end", "measured", *_DELTAS, *_TOTALS)
 _take_profile = itemgetter(*_PROFILE)
 _FLOATS = {float}
 _LARGEST = 1e30
-_LAST_TIME = 2.5e11
-_UNDATED_BEFORE = 1e8
-"""1973. A recording with no date has its own time axis, and no flag."""
 
 
 class Reading(NamedTuple):
@@ -60,7 +57,7 @@ class Reading(NamedTuple):
 
     @property
     def dated(self) -> bool:
-        return self.start >= (NEVER_SET_BEFORE if self.clock else _UNDATED_BEFORE)
+        return self.start >= (NEVER_SET_BEFORE if self.clock else FIRST_DATE)
 
 
 def reading_of(record: Mapping[str, Any]) -> Reading | None:
@@ -87,7 +84,7 @@ def timed(
     if not isinstance(flags := record.get("flags", []), list):
         raise ValueError("flags should be a list")
     reading, longest = read(record, flags)
-    if not -1e9 < reading.start < _LAST_TIME:
+    if not -1e9 < reading.start < LAST_DATE:
         raise ValueError("start should be a time in Unix seconds")
     if not 0 <= reading.end - reading.start <= longest + 5:
         if not reading.clock:

@@ -24,6 +24,7 @@ from service.journal.reader import Reader
 from service.record_files import name_of, records_in
 from service.reports.language import say
 from service.reports.model import Diagnosis
+from service.times import LAST_DATE
 
 Progress = Callable[[int], None]
 
@@ -36,7 +37,6 @@ _NUMBERS = re.compile(
     r"|(v_[abc]{1,2}|frequency)_(min|max)"
 )
 _LARGEST = 1e30
-_LAST_TIME = 2.5e11
 
 
 @dataclass
@@ -132,7 +132,7 @@ class CircuitRecords:
     def add_event(self, record: Record) -> None:
         if record["kind"] == "gap":
             if (seconds := _number("duration", record.get("duration"))) > 0:
-                self.gaps.append((record["start"], min(record["start"] + seconds, _LAST_TIME)))
+                self.gaps.append((record["start"], min(record["start"] + seconds, LAST_DATE)))
             return
         key = str(record.get("event_id") or (record["kind"], record["start"]))
         if key not in self.events or record.get("state") == "ended":
@@ -238,7 +238,7 @@ def _start(record: Record) -> float:
     if record.get("schema", 1) != 1:
         raise ValueError(f"schema is {record['schema']!r}, but this release reads only 1")
     start = _number("start", record.get("start"))
-    if not -1e9 < start < _LAST_TIME:
+    if not -1e9 < start < LAST_DATE:
         raise ValueError("start should be a time in Unix seconds")
     return start
 

@@ -24,8 +24,8 @@ from service.reports.html.charts.shapes import (
 )
 from service.reports.language import LANGUAGE, counted, later, say
 from service.reports.model import Angle, NullableValues, PercentileSpectrum, Report, SignalKind, Trend
+from service.reports.sources import INTERVAL
 
-_INTERVAL = 600
 _DASHES = (6, 3)
 _EVENT_STYLES = dict(zip(words.EVENT_KINDS, PHASE_STYLES, strict=False))
 
@@ -128,7 +128,7 @@ def _prefixed(trend: Trend) -> Trend:
 
 
 def _trend(trend: Trend, times: Sequence[float]) -> Chart:
-    x = time_axis(times[0], times[-1] + _INTERVAL)
+    x = time_axis(times[0], times[-1] + INTERVAL)
     layers: list[Layer] = [
         Curve(phase.upper(), _style(phase), runs)
         for phase, values in trend.phases.items()
@@ -151,8 +151,8 @@ def _runs(times: Sequence[float], values: NullableValues) -> list[list[XY]]:
     runs: list[list[XY]] = []
     for start, value in zip(times, values, strict=True):
         if value is not None:
-            middle = start + _INTERVAL / 2
-            if not runs or middle - runs[-1][-1][0] > 1.5 * _INTERVAL:
+            middle = start + INTERVAL / 2
+            if not runs or middle - runs[-1][-1][0] > 1.5 * INTERVAL:
                 runs.append([])
             runs[-1].append((middle, value))
     return runs
