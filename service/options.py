@@ -1,8 +1,16 @@
 """Checks of the options that the commands and the Python API share."""
 
+import math
+
 from dsp.catalog import Mode
 from dsp.circuit import ROLES, Wiring
 from service.errors import InputError
+
+
+def check_positive(**options: float | None) -> None:
+    for name, value in options.items():
+        if value is not None and not 0 < value < math.inf:
+            raise InputError(f"--{name.replace('_', '-')} should be a number above 0, not {value:g}")
 
 
 def check_frequency(frequency: float | None) -> None:

@@ -11,7 +11,6 @@ import typer
 from service.cli.analyze_output import (
     CsvOption,
     CsvOutput,
-    DecimalCommaOption,
     FieldsOption,
     OutputOption,
     Plot,
@@ -19,7 +18,7 @@ from service.cli.analyze_output import (
     check_not_input,
     csv_output,
 )
-from service.cli.options import ConfigOption, option
+from service.cli.options import ConfigOption, DecimalCommaOption, option
 from service.cli.recording import (
     ChannelOption,
     FilesArgument,

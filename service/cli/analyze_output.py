@@ -25,9 +25,6 @@ TypeOption = Annotated[
 FieldsOption = Annotated[
     list[str] | None, option("--fields", "LIST", "For CSV: only these, such as p,thd_*.")
 ]
-DecimalCommaOption = Annotated[
-    bool, typer.Option("--decimal-comma", help="CSV with 1,5 and semicolons, as Excel in Brazil expects.")
-]
 
 _TYPES = (
     *("power", "summary", "harmonics", "interval", "profile", "event", "diagnosis"),

@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import json
 import sys
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from service.cli.files import opened
-from service.cli.options import ConfigOption, JsonOption, option
-from service.cli.times import FromOption, ToOption
+from service.cli.files import opened, write_out
+from service.cli.options import ConfigOption, DecimalCommaOption, JsonOption, option
+from service.cli.times import FromOption, ToOption, load_with_zone
 from service.errors import InputError
-from service.times import ZONE, describe_range, find_zone, parse_range
+from service.times import ZONE, describe_range, parse_range
 
 if TYPE_CHECKING:
     from service.config import Config
@@ -43,13 +42,10 @@ def energy(
     meter: Annotated[str | None, option("--meter", "ID", "Needed where a file has several.")] = None,
     as_json: JsonOption = False,
     output: Annotated[Path | None, option("--output", "FILE", "Write a .csv, .xlsx or .json file.")] = None,
-    decimal_comma: Annotated[
-        bool, typer.Option("--decimal-comma", help="CSV with 1,5 and semicolons, as Excel in Brazil expects.")
-    ] = False,
+    decimal_comma: DecimalCommaOption = False,
 ) -> None:
     """Energy, demand, a tariff's posts and inverters' yield, by hour, day, month or year."""
     from service.cli.energy_table import render
-    from service.config import load_config
     from service.energy.calendar import UNITS
     from service.energy.records_file import read_file
     from service.energy.sheets import as_csv, as_workbook
@@ -66,12 +62,7 @@ def energy(
         raise InputError("--decimal-comma goes with --output FILE.csv")
     if meter and not records:
         raise InputError("--meter goes with a file of records; a journal is of one meter")
-    config = load_config(config_file, demonstration=True)
-    try:
-        zone = config.meter.zone if timezone is None else find_zone(timezone)
-    except ValueError as error:
-        raise InputError(f"--timezone: {error}") from None
-    ZONE.set(zone)
+    config = load_with_zone(config_file, timezone=timezone)
     since, until = parse_range(start, end)
     feeds = {name: inverter.circuit for name, inverter in config.inverters.items()}
     if records:
@@ -79,7 +70,7 @@ def energy(
         ledger = read_file(records, meter, circuit, feeds if config_file else {})
     else:
         ledger = _stored(config, circuit, feeds, since, until)
-    result = statement(ledger, by, zone, since, until, config.tariff)
+    result = statement(ledger, by, ZONE.get(), since, until, config.tariff)
     if not (result["unplaced"] or has_energy(result)):
         result["notes"].append(f"No energy of {ledger.circuit} is recorded{describe_range(since, until)}.")
 
@@ -95,8 +86,7 @@ def energy(
             out.buffer.write(content)
         print(*result["notes"], f"Wrote {output}", sep="\n", file=sys.stderr)
     if as_json or not output:
-        with suppress(BrokenPipeError), opened(None) as out:
-            out.buffer.write(as_text() if as_json else render(result).encode())
+        write_out(as_text() if as_json else render(result).encode())
 
 
 def _stored(

@@ -12,7 +12,7 @@ from rich.console import RenderableType
 from rich.table import Table
 from rich.text import Text
 
-from service.cli.summary_table import moment, scaled
+from service.cli.summary_table import recording_time, scaled_alike
 
 if TYPE_CHECKING:
     from dsp import Circuit, Result
@@ -76,7 +76,7 @@ class EventSummary:
             yield ""
             for event in diagnosed:
                 # A curve's title is the user's text, and no markup.
-                yield Text(f"At {moment(event.start)}: {self._findings[event['event_id']]}")
+                yield Text(f"At {recording_time(event.start)}: {self._findings[event['event_id']]}")
 
     def _flicker(self) -> str:
         values = [f"{field[4:].upper()} {each[field]:.2f}" for field, each in sorted(self._worst.items())]
@@ -99,7 +99,7 @@ class EventSummary:
         extremes = [
             event["extreme"] if _unit(event) == "V" and not event["rule"] else None for event, _ in rows
         ]
-        prefix, (_, *volts) = scaled([self._nominal, *extremes], "V")
+        prefix, (_, *volts) = scaled_alike([self._nominal, *extremes], "V")
         table = Table(box=box.HORIZONTALS, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))
         for heading in ("Start", "Kind", "Phases"):
             table.add_column(heading, overflow="fold")
@@ -107,7 +107,7 @@ class EventSummary:
             table.add_column(heading, justify="right", no_wrap=True)
         for (event, first), extreme, text in zip(rows, extremes, volts, strict=True):
             table.add_row(
-                moment(event.start) if event is first else f"  +{event.start - first.start:.3f} s",
+                recording_time(event.start) if event is first else f"  +{event.start - first.start:.3f} s",
                 " ".join(filter(None, (event["kind"], event["rule"]))),
                 " ".join(event["phases"] or ()).upper(),
                 f"{'>' if event['truncated'] else ''}{event['duration']:.3f}",

@@ -10,7 +10,7 @@ from typing import Annotated
 import typer
 
 from service.cli.files import opened
-from service.cli.options import ConfigOption
+from service.cli.options import ConfigOption, DecimalCommaOption, option
 from service.cli.progress import progress
 from service.cli.times import FromOption, ToOption, load_with_zone
 from service.errors import InputError
@@ -23,8 +23,7 @@ _SUFFIXES = {".jsonl": "jsonl", ".pqd": "pqdif", ".pqdif": "pqdif"}
 def export(
     config_file: ConfigOption = None,
     circuits: Annotated[
-        list[str] | None,
-        typer.Option("--circuit", metavar="NAME", help="Only this circuit; repeatable.", show_default=False),
+        list[str] | None, option("--circuit", "NAME", "Only this circuit; repeatable.")
     ] = None,
     record_type: Annotated[
         str,
@@ -46,9 +45,7 @@ def export(
         ),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Short for --format jsonl.")] = False,
-    decimal_comma: Annotated[
-        bool, typer.Option("--decimal-comma", help="CSV with 1,5 and semicolons, as Excel in Brazil expects.")
-    ] = False,
+    decimal_comma: DecimalCommaOption = False,
     output: Annotated[
         Path | None,
         typer.Option(

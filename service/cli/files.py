@@ -34,3 +34,9 @@ def opened(path: Path | None) -> Iterator[TextIO]:
     finally:
         if not in_place:
             draft.unlink(missing_ok=True)
+
+
+def write_out(data: bytes) -> None:
+    """To standard output. A reader that leaves early, such as `head`, is no failure."""
+    with suppress(BrokenPipeError), opened(None) as out:
+        out.buffer.write(data)

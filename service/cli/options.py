@@ -5,12 +5,13 @@ from typing import Annotated, Any
 
 import typer
 
-ConfigOption = Annotated[
-    Path | None,
-    typer.Option("--config", metavar="FILE", help="The meter's TOML configuration.", show_default=False),
-]
-JsonOption = Annotated[bool, typer.Option("--json", help="One JSON object, not a table.")]
-
 
 def option(name: str, metavar: str, text: str) -> Any:
     return typer.Option(name, metavar=metavar, help=text, show_default=False)
+
+
+ConfigOption = Annotated[Path | None, option("--config", "FILE", "The meter's TOML configuration.")]
+JsonOption = Annotated[bool, typer.Option("--json", help="One JSON object, not a table.")]
+DecimalCommaOption = Annotated[
+    bool, typer.Option("--decimal-comma", help="CSV with 1,5 and semicolons, as Excel in Brazil expects.")
+]

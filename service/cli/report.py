@@ -12,12 +12,13 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from service.cli.files import opened, write_out
 from service.cli.options import ConfigOption, JsonOption, option
 from service.cli.progress import progress
 from service.cli.times import FromOption, ToOption, load_with_zone
 from service.errors import InputError
-from service.options import check_frequency, parse_wiring
-from service.times import ZONE, describe_range, find_zone, parse_range, show_time
+from service.options import check_frequency, check_positive, parse_wiring
+from service.times import describe_range, parse_range, show_time
 
 if TYPE_CHECKING:
     from service.config import CircuitConfig, Config
@@ -107,7 +108,7 @@ def report(
     LANGUAGE.set(find_language(language))
     name, limit_set = load_limits(limits)
     charge = None if amount is None else parse_charge(amount)
-    _check_positive(
+    check_positive(
         voltage=voltage,
         demand_current=demand_current,
         isc_il=isc_il,
@@ -124,12 +125,7 @@ def report(
     wired = parse_wiring(wiring)
     _check_outputs({"--html": html, "--plot": plot}, (file, config_file, Path(limits), Path(curve or limits)))
     check_target(plot)
-    config = load_with_zone(config_file)
-    if timezone is not None:
-        try:
-            ZONE.set(find_zone(timezone))
-        except ValueError as error:
-            raise InputError(f"--timezone {error}") from None
+    config = load_with_zone(config_file, timezone=timezone)
     since, until = parse_range(start, end)
 
     collector = Collector(meter, circuit, since, until + READ_ON if until and read_on else until)
@@ -185,12 +181,6 @@ def parse_charge(text: str) -> float:
         raise InputError(f"--charge should be an amount such as 1830.50 or 1.830,50, not {text!r}") from None
 
 
-def _check_positive(**options: float | None) -> None:
-    for name, value in options.items():
-        if value is not None and not 0 < value < math.inf:
-            raise InputError(f"--{name.replace('_', '-')} should be a number above 0, not {value}")
-
-
 def _check_outputs(outputs: dict[str, Path | None], inputs: tuple[Path | None, ...]) -> None:
     from service.journal.layout import DATABASE
 
@@ -224,7 +214,6 @@ def _nominal_voltage(config: Config, circuit: CircuitConfig | None, file: Path |
 
 
 def _write(result: Report, as_json: bool, html: Path | None, plot: Path | None) -> None:
-    from service.cli.files import opened
     from service.reports.assessment import as_document
     from service.reports.table import render_table
 
@@ -238,5 +227,4 @@ def _write(result: Report, as_json: bool, html: Path | None, plot: Path | None) 
 
         save_plots(result, plot)
     text = json.dumps(as_document(result), allow_nan=False) + "\n" if as_json else render_table(result)
-    with suppress(BrokenPipeError), opened(None) as out:
-        out.write(text)
+    write_out(text.encode())

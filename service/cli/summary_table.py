@@ -63,7 +63,7 @@ def render_summary(summary: Result, circuit: Circuit, findings: Iterable[Rendera
             unit = unit_of(total or fields[0])
             numbers = [values.get(field) for field in fields]
             if any(number is not None for number in numbers) and (any(numbers) or "varh" not in unit):
-                prefix, cells = scaled(numbers, unit)
+                prefix, cells = scaled_alike(numbers, unit)
                 table.add_row(label, prefix + unit, *cells)
         table.add_section()
 
@@ -80,7 +80,7 @@ def render_summary(summary: Result, circuit: Circuit, findings: Iterable[Rendera
     return console.text()
 
 
-def moment(seconds: float) -> str:
+def recording_time(seconds: float) -> str:
     if is_date(seconds):
         shown = local(seconds)
         return f"{shown:%Y-%m-%d %H:%M:%S}.{shown.microsecond // 1000:03} {shown:%Z}"
@@ -89,12 +89,12 @@ def moment(seconds: float) -> str:
 
 def _extent(summary: Result) -> str:
     hertz = f" at {summary['frequency']:.3f} Hz" if summary["frequency"] is not None else ""
-    span = f"{summary.end - summary.start:.3f} s from {moment(summary.start)}"
+    span = f"{summary.end - summary.start:.3f} s from {recording_time(summary.start)}"
     rotation = f", rotation {spelt(summary['rotation'])}" if summary["rotation"] else ""
     return f"{summary['cycles']} cycles{hertz}, {span}{rotation}"
 
 
-def scaled(numbers: Iterable[float | None], unit: str) -> tuple[str, list[str]]:
+def scaled_alike(numbers: Iterable[float | None], unit: str) -> tuple[str, list[str]]:
     """One prefix and one number of decimals for a row, so that its columns can be compared."""
     numbers = list(numbers)
     prefix, scale, decimals = "", 1.0, 2 if unit == "%" else 4

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from service.config import Config, load_config
 from service.errors import InputError
-from service.options import check_frequency, parse_wiring
+from service.options import check_frequency, check_positive, parse_wiring
 from service.recordings.roles import ALL_ROLES
 
 
@@ -22,9 +21,7 @@ def apply_options(
     rotation: str | None,
 ) -> tuple[Config, dict[str, str]]:
     """The configuration with the options in it, and the channel of each role that `channel` names."""
-    for name, value in (("--rate", rate), ("--voltage", voltage)):
-        if value is not None and not 0 < value < math.inf:
-            raise InputError(f"{name} should be a number above 0, not {value:g}")
+    check_positive(rate=rate, voltage=voltage)
     check_frequency(frequency)
     if rotation is not None and rotation.lower() not in ("abc", "acb"):
         raise InputError(f"--rotation should be abc or acb, not {rotation!r}")
@@ -32,14 +29,13 @@ def apply_options(
     roles = parse_roles(channel or [])
 
     config = load_config(config_file)
-    if not config.circuits and (roles or wiring or voltage or rotation):
-        raise InputError(
-            "--channel, --wiring, --rotation and --voltage describe a circuit, but the configuration has none"
+    if len(config.circuits) != 1 and (roles or wiring or voltage or rotation):
+        what, has = (
+            ("one", f"{', '.join(config.circuits)}: set them there") if config.circuits else ("a", "none")
         )
-    if len(config.circuits) > 1 and (roles or wiring or voltage or rotation):
         raise InputError(
-            f"--channel, --wiring, --rotation and --voltage describe one circuit, but the configuration has "
-            f"{', '.join(config.circuits)}: set them there"
+            f"--channel, --wiring, --rotation and --voltage describe {what} circuit, "
+            f"but the configuration has {has}"
         )
     circuit = {"wiring": wired, "nominal_voltage": voltage, "rotation": rotation and rotation.lower()}
     config = _overridden(config, circuit, frequency and int(frequency))

@@ -11,6 +11,7 @@ STEADY_PREVALENCE = 0.80
 """The prevalence below which an angle means nothing."""
 NOTABLE = 0.005
 """Of the fundamental: a table shows smaller orders only when they are asked for."""
+SMALL_ORDERS_NOTE = f"Orders under {100 * NOTABLE:g} % of the fundamental are left out; --order shows any."
 FEW_WINDOWS = 5
 """Over fewer, even noise often has a high prevalence."""
 

@@ -51,7 +51,7 @@ def angles(
 ) -> None:
     """Harmonic angles by three methods, with their prevalence."""
     from service.studies.angles import compare, draw, notable
-    from service.studies.orders import NOTABLE, STEADY_PREVALENCE, chosen_orders
+    from service.studies.orders import SMALL_ORDERS_NOTE, STEADY_PREVALENCE, chosen_orders
 
     plots.check_target(plot)
     orders = chosen_orders(order, 1)
@@ -68,9 +68,7 @@ def angles(
             f"Class none is a prevalence below {STEADY_PREVALENCE:.2f}: the angle means nothing.",
         ]
         if not order:
-            legend.append(
-                f"Orders under {100 * NOTABLE:g} % of the fundamental are left out; --order shows any."
-            )
+            legend.append(SMALL_ORDERS_NOTE)
         show(*(part for each in shown for part in _parts(each, bool(order))), "\n".join(legend))
     if plot:
         flags = sorted({flag for each in stretches for flag in each.flags})
@@ -82,11 +80,11 @@ def angles(
 
 
 def _parts(stretch: "AngleComparison", chosen: bool) -> Iterator["RenderableType"]:
-    from service.cli.summary_table import moment
+    from service.cli.summary_table import recording_time
     from service.studies.angles import METHODS, is_notable
     from service.studies.orders import FEW_WINDOWS
 
-    extent = f"{stretch.end - stretch.start:.3f} s from {moment(stretch.start)}"
+    extent = f"{stretch.end - stretch.start:.3f} s from {recording_time(stretch.start)}"
     yield f"{stretch.circuit}: {stretch.windows} window{'s' * (stretch.windows != 1)}, {extent}"
     rows: list[Sequence[str]] = []
     for _, of_signal in groupby(stretch.rows, lambda row: row["signal"]):

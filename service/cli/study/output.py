@@ -4,11 +4,10 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from service.cli.files import opened
+from service.cli.files import write_out
 from service.cli.options import option
 
 if TYPE_CHECKING:
@@ -49,16 +48,11 @@ def show(*parts: RenderableType) -> None:
         console.print(part)
         console.print()
     text = console.text().removesuffix("\n")
-    _write(text.encode(sys.stdout.encoding, "replace"))
+    write_out(text.encode(sys.stdout.encoding, "replace"))
 
 
 def show_json(document: Mapping[str, Any]) -> None:
     """NaN becomes null. Values must be Python's own, not numpy's arrays."""
     from service.core.records import encode
 
-    _write(encode(dict(document)) + b"\n")
-
-
-def _write(data: bytes) -> None:
-    with suppress(BrokenPipeError), opened(None) as out:
-        out.buffer.write(data)
+    write_out(encode(dict(document)) + b"\n")

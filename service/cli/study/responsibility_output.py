@@ -12,7 +12,7 @@ from rich.table import Table
 from dsp.studies.responsibility import Split
 from service.cli.study.output import cell, show, show_json, table
 from service.studies.inputs import Harmonics
-from service.studies.orders import NOTABLE, STEADY_PREVALENCE
+from service.studies.orders import SMALL_ORDERS_NOTE, STEADY_PREVALENCE
 from service.studies.phasors import degrees_of
 from service.studies.responsibility import (
     PARTIES,
@@ -95,9 +95,7 @@ def show_measured(
         if any(reducers(split) for each in shown for split in each.splits):
             legend.append("reduces: that party's projection is negative, so it reduces the distortion.")
         if not chosen:
-            legend.append(
-                f"Orders under {100 * NOTABLE:g} % of the fundamental are left out; --order shows any."
-            )
+            legend.append(SMALL_ORDERS_NOTE)
         notes = "\n".join((records.describe(), *study.notes))
         show(_title(method), *tables, "\n".join(legend), notes, _CONDITIONS[method])
     if plot:
