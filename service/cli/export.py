@@ -73,19 +73,7 @@ def export(
     from service.journal.reader import Reader
 
     if capture is not None:
-        if any(
-            (
-                circuits,
-                record_type != "power",
-                start,
-                end,
-                form,
-                as_json,
-                decimal_comma,
-                fields,
-                span,
-            )
-        ):
+        if record_type != "power" or any((circuits, start, end, form, as_json, decimal_comma, fields, span)):
             raise InputError("--capture goes only with --config and --output")
         if output == Path("-"):
             raise InputError("a capture is two files, so --output must be a folder")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter, defaultdict
+from collections import Counter
 
 from rich import box
 from rich.table import Table
@@ -12,49 +12,18 @@ from dsp import Result, Solar
 from dsp.solar.inverters import doubts, ratios
 from dsp.solar.parts import LEAST_AMPERES, LEAST_VOLTS
 from service.cli.readout import UNDEFINED, fixed, scaled
+from service.metering.means import AVERAGED, PeriodMeans
 from service.terminal import Printout
-
-_MEANS = {"dc": ("v", "i", "p"), "signal": ("mean",), "yield": ("p_dc", "p_ac", "irradiance")}
-
-
-class _Whole:
-    """The periods of one string, signal or inverter, taken together."""
-
-    def __init__(self) -> None:
-        self.flags: dict[str, None] = {}
-        self.last: dict[str, float] = {}
-        self.extremes: list[float] = []
-        self._sums: dict[str, float] = defaultdict(float)
-        self._seconds: dict[str, float] = defaultdict(float)
-
-    def add(self, period: Result) -> None:
-        self.flags |= dict.fromkeys(period.flags)
-        self.last = period.values
-        seconds = period.get("measured", period.end - period.start)
-        for name in _MEANS[period.type]:
-            if period[name] is not None:
-                self._sums[name] += period[name] * seconds
-                self._seconds[name] += seconds
-        if period.get("min") is not None:
-            values = [*self.extremes, period["min"], period["max"]]
-            self.extremes = [min(values), max(values)]
-
-    def mean(self, name: str) -> float | None:
-        return self._sums[name] / self._seconds[name] if self._seconds[name] else None
-
-    def takes_power_in(self) -> bool:
-        volts, amperes, watts = (self.mean(name) or 0.0 for name in _MEANS["dc"])
-        return watts < 0 and abs(volts) >= LEAST_VOLTS and abs(amperes) >= LEAST_AMPERES
 
 
 class SolarSummary:
     def __init__(self, solar: Solar) -> None:
         self._solar = solar
-        self._wholes = {name: _Whole() for name in solar.types}
+        self._wholes = {name: PeriodMeans() for name in solar.types}
         self._alarms: Counter[tuple[str, str]] = Counter()
 
     def add(self, result: Result) -> None:
-        if result.type in _MEANS:
+        if result.type in AVERAGED:
             self._wholes[result.circuit].add(result)
         elif result.get("kind") == "alarm" and result["state"] == "started":
             self._alarms[result["rule"], result.circuit] += 1
@@ -63,23 +32,23 @@ class SolarSummary:
         strings = _table("String", "Voltage", "Current", "Power", "Forward", "Reverse")
         for string in self._solar.strings:
             whole = self._wholes[string.name]
-            means = (scaled(whole.mean(name), unit) for name, unit in zip("vip", "VAW", strict=True))
+            means = (scaled(whole.means.get(name), unit) for name, unit in zip("vip", "VAW", strict=True))
             totals = (scaled(whole.last.get(f"energy_{way}"), "Wh") for way in ("forward", "reverse"))
             self._add_row(strings, string.name, *means, *totals)
         signals = _table("Signal", "Unit", "Mean", "Lowest", "Highest")
         for signal in self._solar.signals:
             whole = self._wholes[signal.name]
-            values = [whole.mean("mean"), *(whole.extremes or (None, None))]
+            values = [whole.means.get("mean"), *(whole.extremes or (None, None))]
             cells = (UNDEFINED if value is None else f"{value:.5g}" for value in values)
             self._add_row(signals, signal.name, signal.unit, *cells)
         notes = [
             f"String {string.name} takes power in. One of its sensors may be reversed."
             for string in self._solar.strings
-            if self._wholes[string.name].takes_power_in()
+            if _takes_power_in(self._wholes[string.name])
         ]
         inverters = _table("Inverter", "DC", "AC", "Efficiency", "Performance ratio")
         for inverter in self._solar.inverters:
-            p_dc, p_ac, sun = map(self._wholes[inverter.name].mean, _MEANS["yield"])
+            p_dc, p_ac, sun = map(self._wholes[inverter.name].means.get, AVERAGED["yield"])
             figures = ratios(p_dc, p_ac, sun, inverter.peak_power)
             notes += doubts(inverter.name, [figures])
             percents = (fixed(each, 2, "%") for each in figures)
@@ -97,6 +66,11 @@ class SolarSummary:
 
     def _add_row(self, table: Table, name: str, *cells: str) -> None:
         table.add_row(*map(Text, (name, *cells, " ".join(self._wholes[name].flags) or "none")))
+
+
+def _takes_power_in(string: PeriodMeans) -> bool:
+    volts, amperes, watts = (string.means.get(name, 0.0) for name in AVERAGED["dc"])
+    return watts < 0 and abs(volts) >= LEAST_VOLTS and abs(amperes) >= LEAST_AMPERES
 
 
 def _table(first: str, *headings: str) -> Table:

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 from dsp import Result
 from dsp.solar.inverters import DARK, HIGH_RATIO, LEAST_POWER, STANDARD_SUN
 from dsp.solar.parts import LEAST_AMPERES, LEAST_VOLTS, DcString, Inverter, Signal
 from service.commissioning.evidence import Finding, figure, toml_key, toml_text
+from service.metering.means import AVERAGED, PeriodMeans
 from service.metering.plan import UNCALIBRATED, Plan
 
 _LEAST_LOAD = 0.05
@@ -17,35 +17,17 @@ _SUNNY, _BRIGHTEST = 100.0, 1800.0
 _BRIGHT, _LOADED = 400.0, 1.5
 """Under these W/m², or beside a string with these amperes, a sound string carries a current."""
 _LOW_EFFICIENCY = 80.0
-_MEANS = {"dc": ("v", "i", "p"), "signal": ("mean",), "yield": ("p_dc", "p_ac", "irradiance")}
 
 Section = tuple[str, str, list[Finding]]
 """A part's name, what it read, and the findings."""
 
 
-@dataclass(frozen=True, slots=True)
-class _Seen:
-    means: dict[str, float]
-    """Without the fields that had no value."""
-    flags: set[str]
-
-    @classmethod
-    def of(cls, results: Sequence[Result], name: str, type: str) -> _Seen:
-        own = [each for each in results if (each.circuit, each.type) == (name, type)]
-        means = {}
-        for field in _MEANS[type]:
-            pairs = [(each[field], each.end - each.start) for each in own if each[field] is not None]
-            if seconds := sum(length for _, length in pairs):
-                means[field] = sum(value * length for value, length in pairs) / seconds
-        return cls(means, {flag for each in own for flag in each.flags})
-
-    def shown(self, field: str, unit: str) -> str:
-        return f"{figure(round(self.means[field], 3) + 0)} {unit}".strip() if field in self.means else "-"
-
-
 def diagnose_solar(plan: Plan, results: Sequence[Result]) -> Iterator[Section]:
     solar = plan.solar
-    seen = {name: _Seen.of(results, name, type) for name, type in solar.types.items()}
+    seen = {
+        name: PeriodMeans(each for each in results if (each.circuit, each.type) == (name, type))
+        for name, type in solar.types.items()
+    }
     faulty = set()
     for string in solar.strings:
         own = seen[string.name]
@@ -55,21 +37,25 @@ def diagnose_solar(plan: Plan, results: Sequence[Result]) -> Iterator[Section]:
         findings = [*_samples(own), *_string(plan, string, own, sun, beside)]
         if any(each.remedy for each in findings):
             faulty.add(string.name)
-        read = f"{own.shown('v', 'V')}, {own.shown('i', 'A')}, {own.shown('p', 'W')}"
+        read = f"{_shown(own, 'v', 'V')}, {_shown(own, 'i', 'A')}, {_shown(own, 'p', 'W')}"
         yield string.name, f"String {string.name}: {read}", findings
     for signal in solar.signals:
         own = seen[signal.name]
         findings = list(_samples(own))
         if any(each.irradiance == signal.name for each in solar.inverters):
             findings += _irradiance(plan, signal, own)
-        yield signal.name, f"Signal {signal.name}: {own.shown('mean', signal.unit)}", findings
+        yield signal.name, f"Signal {signal.name}: {_shown(own, 'mean', signal.unit)}", findings
     for inverter in solar.inverters:
         own = seen[inverter.name]
-        read = f"{own.shown('p_dc', 'W')} of DC, {own.shown('p_ac', 'W')} of AC"
+        read = f"{_shown(own, 'p_dc', 'W')} of DC, {_shown(own, 'p_ac', 'W')} of AC"
         yield inverter.name, f"Inverter {inverter.name}: {read}", list(_inverter(inverter, own, faulty))
 
 
-def _samples(seen: _Seen) -> Iterator[Finding]:
+def _shown(seen: PeriodMeans, field: str, unit: str) -> str:
+    return f"{figure(round(seen.means[field], 3) + 0)} {unit}".strip() if field in seen.means else "-"
+
+
+def _samples(seen: PeriodMeans) -> Iterator[Finding]:
     if "clipped" in seen.flags:
         yield Finding(
             "clipping", "The signal is clipped.", "Use a wider range, or a sensor with a higher ratio."
@@ -86,7 +72,7 @@ def _turn(plan: Plan, row: int) -> str:
     return f"Turn the sensor on {toml_text(name)} round, or set {setting}{also}."
 
 
-def _string(plan: Plan, string: DcString, seen: _Seen, sun: float, beside: float) -> Iterator[Finding]:
+def _string(plan: Plan, string: DcString, seen: PeriodMeans, sun: float, beside: float) -> Iterator[Finding]:
     """`beside` is the highest current among its inverter's strings."""
     if not seen.means:
         return
@@ -122,7 +108,7 @@ def _string(plan: Plan, string: DcString, seen: _Seen, sun: float, beside: float
         )
 
 
-def _irradiance(plan: Plan, signal: Signal, seen: _Seen) -> Iterator[Finding]:
+def _irradiance(plan: Plan, signal: Signal, seen: PeriodMeans) -> Iterator[Finding]:
     if (sun := seen.means.get("mean")) is None:
         return
     if sun < -DARK:
@@ -136,8 +122,8 @@ def _irradiance(plan: Plan, signal: Signal, seen: _Seen) -> Iterator[Finding]:
         yield Finding("dark", "The sensor is in the dark.", unjudged="the irradiance sensor: it reads no sun")
 
 
-def _inverter(inverter: Inverter, seen: _Seen, faulty: set[str]) -> Iterator[Finding]:
-    dc, ac, sun = (seen.means.get(field, 0.0) for field in _MEANS["yield"])
+def _inverter(inverter: Inverter, seen: PeriodMeans, faulty: set[str]) -> Iterator[Finding]:
+    dc, ac, sun = (seen.means.get(field, 0.0) for field in AVERAGED["yield"])
     peak = inverter.peak_power
     least = _LEAST_LOAD * peak if peak else 10 * LEAST_POWER
     if faulty.intersection(inverter.strings):
