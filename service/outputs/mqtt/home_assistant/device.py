@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Collection, Iterable, Iterator, Sequence
-from itertools import compress
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any, get_args
 
 from dsp import Circuit, Mode, Solar
 from dsp.catalog import CONDUCTORS, DELTAS, FIVE_MINUTES, LINES, PHASES, POWER_NUMBERS, RECORDS, Field
-from dsp.conductors import Conductors
 from service import version
+from service.metering.blind_rules import lacks
 from service.outputs.mqtt.topics import Topics
 
 Component = dict[str, Any]
@@ -48,22 +47,16 @@ def discovery_topic(meter: str) -> str:
     return f"homeassistant/device/{node}/config"
 
 
-def _is_shown(field: Field, circuit: Circuit, conductors: Collection[str]) -> bool:
-    """Whether the circuit measures it, and it says what no other sensor does."""
-    if (field.needs_current and "i_a" not in conductors) or len(circuit.phases) < field.least_phases:
-        return False
+def _says_more(field: Field, circuit: Circuit) -> bool:
+    """One phase repeats the totals, and on three wires a phase has only its current."""
     if field.name in CONDUCTORS:
-        to_neutral = field.unit == "V" and field.label not in LINES
-        return field.name in conductors and not (to_neutral and circuit.wiring == "3p3w")
-    if field.label in PHASES:
-        return field.label in circuit.phases and circuit.wiring not in ("1p2w", "3p3w")
-    return True
+        return not (field.unit == "V" and field.label not in LINES and circuit.wiring == "3p3w")
+    return field.label not in PHASES or circuit.wiring not in ("1p2w", "3p3w")
 
 
 def _sensors(circuit: Circuit) -> Iterator[tuple[str, str, Component]]:
-    present = Conductors(circuit, sorted(set(circuit.channels.values()))).present
-    conductors = list(compress(CONDUCTORS, present))
-    shown = [field for field in POWER_NUMBERS.values() if _is_shown(field, circuit, conductors)]
+    measured = [field for field in POWER_NUMBERS.values() if field.sensor and not lacks(circuit, field)]
+    shown = [field for field in measured if _says_more(field, circuit)]
     return _sensors_of(shown, lines=circuit.wiring == "3p3w")
 
 
