@@ -1,4 +1,3 @@
-import json
 import os
 import pty
 import subprocess
@@ -7,7 +6,7 @@ import sys
 import numpy as np
 import pytest
 
-from tests.support.command import COMMAND, environment
+from tests.support.command import COMMAND, environment, records
 
 RATE = 4000
 
@@ -24,11 +23,6 @@ def write_site(path, seconds=2.1, names="Va,Vb,Vc,Ia,Ib,Ic", volts=230):
 @pytest.fixture
 def site(tmp_path):
     return write_site(tmp_path / "site.csv")
-
-
-def records(done):
-    assert done.returncode == 0, done.stderr
-    return [json.loads(line) for line in done.stdout.splitlines()]
 
 
 def test_json_ends_in_a_summary_and_what_was_found_is_stated(pqmeter, site):

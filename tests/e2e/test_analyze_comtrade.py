@@ -1,16 +1,12 @@
 """The odd COMTRADE files of real devices, through the command."""
 
-import json
 from datetime import UTC, datetime
 
 import pytest
 
+from tests.support.command import records
+
 XTZ = ["--channel", "va=220kV母线I_Ua", "--channel", "ia=220kVxyx_213开关_Ia"]
-
-
-def records(done):
-    assert done.returncode == 0, done.stderr
-    return [json.loads(line) for line in done.stdout.splitlines()]
 
 
 def test_a_fault_recorder_before_its_fault(pqmeter, recordings, tmp_path):

@@ -14,7 +14,8 @@ from service.energy.records_file import read_file
 from service.energy.statement import statement
 from service.errors import InputError
 from tests.support.command import run_pqmeter
-from tests.support.profiles import Meter, at, write_file, write_journal
+from tests.support.profiles import Meter, at, write_journal
+from tests.support.week import write
 
 CONFIG = """
 [meter]
@@ -95,12 +96,12 @@ def test_csv_and_json_of_a_range_typed_in_the_meters_zone(energy, tmp_path):
 def test_a_bad_record_is_named(tmp_path, change, message):
     first, second = Meter().run("2026-03-02T00:00Z", 600, 1200).records
     with pytest.raises(InputError, match=message):
-        read_file(write_file(tmp_path / "r.jsonl", [first, second | change]))
+        read_file(write(tmp_path / "r.jsonl", [first, second | change]))
 
 
 def test_a_record_of_an_unknown_type_is_not_left_out_silently(tmp_path):
     first, second = Meter().run("2026-03-02T00:00Z", 600, 1200).records
-    [note] = read_file(write_file(tmp_path / "r.jsonl", [first, second | {"type": "Profile"}])).notes
+    [note] = read_file(write(tmp_path / "r.jsonl", [first, second | {"type": "Profile"}])).notes
     assert "'Profile'" in note
     assert "line 2" in note
 
@@ -110,7 +111,7 @@ def test_a_record_of_an_unknown_type_is_not_left_out_silently(tmp_path):
 )
 def test_the_engines_own_records_give_the_closed_form(tmp_path, engine_records, types, demand):
     """230 V and 10 A, lagging by 60°, are 1,150 W and 1,992 var."""
-    path = write_file(tmp_path / "r.jsonl", [record for record in engine_records if record["type"] in types])
+    path = write(tmp_path / "r.jsonl", [record for record in engine_records if record["type"] in types])
     before, after = statement(read_file(path), "hour", UTC)["rows"]
     assert [before["forward"], after["forward"]] == pytest.approx([1150 / 120, 1150 / 4], abs=0.1)
     assert after["reactive_q1"] == pytest.approx(1150 * 3**0.5 / 4, abs=0.2)

@@ -1,12 +1,8 @@
 """`pqmeter report` as a user runs it."""
 
 import json
-from contextlib import closing
 
 from service.cli.report import report
-from service.journal.database import Database, Row
-from service.journal.layout import DATABASE
-from service.journal.reader import Entry
 from tests.support.stored import store
 from tests.support.week import START, dip, ramp, week, write
 
@@ -30,11 +26,7 @@ def test_a_range_of_the_journal(pqmeter, tmp_path):
         dip(2000, seq=2),
         *week(1, circuit=["pv"]),
     ]
-    (tmp_path / "data").mkdir()
-    with closing(Database(tmp_path / "data" / DATABASE)) as database:
-        entries = [Entry(one["seq"], one["start"], json.dumps(one).encode()) for one in records]
-        streams = [(one["circuit"], one["type"]) for one in records]
-        database.store(map(Row, streams, entries), 0)
+    store(tmp_path / "data", records)
     (tmp_path / "plant.toml").write_text("[circuits.main]\nnominal_voltage = 220\n")
     command = ("report", "--config", "plant.toml", "--circuit", "main", "--limits", "prodist")
 

@@ -1,6 +1,5 @@
 import json
 import sys
-from contextlib import closing
 from functools import cache
 
 import numpy as np
@@ -8,14 +7,12 @@ import pytest
 
 import dsp
 from service.cli.study.responsibility import responsibility
-from service.core.records import Recorder, encode
+from service.core.records import Recorder
 from service.errors import Failure, InputError
-from service.journal.database import Database, Row
-from service.journal.layout import DATABASE
-from service.journal.reader import Entry
 from service.studies.phasors import parse_impedance, parse_phasor
 from service.studies.responsibility import by_filter
 from tests.dsp.waves import angle_of, synthesise, table
+from tests.support.stored import store
 
 RATE, MIDNIGHT = 3000, 1_772_323_200
 # Orders 5 and 3 are published examples. No filter takes order 7, and only the supplier has order 11.
@@ -190,15 +187,13 @@ def test_a_recording_by_order(study, recording, config):
 
 
 def test_the_journal_pairs_by_time_and_counts_what_it_leaves_out(study, config, tmp_path):
-    recorder, rows = Recorder("m"), []
+    recorder, records = Recorder("m"), []
     for result in results(hertz=50):
         record = recorder.record(result)
         if (record["circuit"], record["type"], record["seq"]) == ("up", "harmonics", 1):
             record["flags"] = ["dip"]
-        rows.append(Row((result.circuit, result.type), Entry(record["seq"], result.start, encode(record))))
-    (tmp_path / "data").mkdir()
-    with closing(Database(tmp_path / "data" / DATABASE)) as database:
-        database.store(rows, running=0)
+        records.append(record)
+    store(tmp_path / "data", records)
 
     found = study(config_file=config, order=[5], **SIDES)
     assert found["by_order"][0]["supplier_share"] == pytest.approx(59.2, abs=0.05)

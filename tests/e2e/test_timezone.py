@@ -1,7 +1,6 @@
 """`meter.timezone` in the commands. Expected times are from the zones' published rules."""
 
 import csv
-from contextlib import closing
 from contextvars import copy_context
 from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
@@ -14,14 +13,12 @@ from service.cli.export import export
 from service.cli.login import config_for
 from service.cli.readout import line
 from service.config import load_config
-from service.core.records import encode
 from service.errors import InputError
-from service.journal.database import Database, Row
-from service.journal.reader import Entry
 from service.reports import words
 from service.reports.html.charts.axes import time_axis
 from service.times import ZONE, parse_range
 from tests.support.command import run_pqmeter
+from tests.support.stored import store
 
 
 def utc(text):
@@ -70,11 +67,10 @@ def test_an_unknown_zone_is_named(tmp_path, name):
 
 def test_a_local_day_of_25_hours_is_exported_whole(tmp_path):
     config, first = configured(tmp_path, "Europe/Berlin"), utc("2026-10-24T12:00")
-    records = [{"seq": n + 1, "start": first + 3600 * n, "end": first + 3600 * (n + 1)} for n in range(48)]
-    (tmp_path / "data").mkdir()
-    with closing(Database(tmp_path / "data" / "journal.sqlite")) as database:
-        entries = (Entry(each["seq"], each["start"], encode(each)) for each in records)
-        database.store([Row(("main", "profile"), entry) for entry in entries], 0)
+    starts = enumerate(first + 3600 * n for n in range(48))
+    stream = {"circuit": "main", "type": "profile"}
+    records = [{**stream, "seq": n + 1, "start": start, "end": start + 3600} for n, start in starts]
+    store(tmp_path / "data", records)
     day = {"start": "2026-10-25", "end": "2026-10-26"}
     copy_context().run(export, config, record_type="profile", output=tmp_path / "day.csv", **day)
     rows = list(csv.DictReader((tmp_path / "day.csv").read_text().splitlines()))

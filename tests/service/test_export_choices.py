@@ -2,7 +2,6 @@
 
 import csv
 import json
-from contextlib import closing
 
 import pytest
 
@@ -13,11 +12,9 @@ from service.cli.export import export
 from service.core.audit import Change, audit
 from service.core.records import ENVELOPE, Recorder, encode
 from service.errors import InputError
-from service.journal.database import Database, Row
-from service.journal.layout import DATABASE
-from service.journal.reader import Entry
 from service.outputs.web.events import page
 from tests.support.command import run_pqmeter
+from tests.support.stored import store
 
 T = 1_772_323_200
 EVENTS = [
@@ -40,10 +37,7 @@ def events(tmp_path, monkeypatch):
         results.append(Result("interval", "main", T, T + seconds, (), values))
     results.append(audit("reloaded", "Done.", [Change("events.dip", None, 85.5), Change("a", "=1", ["x"])]))
     records = list(map(Recorder("meter1").record, results))
-    rows = [Row((r["circuit"], r["type"]), Entry(r["seq"], r["start"], encode(r))) for r in records]
-    (tmp_path / "data").mkdir()
-    with closing(Database(tmp_path / "data" / DATABASE)) as database:
-        database.store(rows, running=0)
+    store(tmp_path / "data", records)
     return [encode(record) for record in records[: len(EVENTS)]]
 
 

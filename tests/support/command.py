@@ -1,5 +1,6 @@
 """The `pqmeter` command of this checkout, as a real process."""
 
+import json
 import os
 import subprocess
 import sys
@@ -40,3 +41,9 @@ def run_pqmeter(*arguments, env=None, cwd=None, timeout=120):
     )
     assert "Traceback" not in done.stderr, done.stderr
     return done
+
+
+def records(done):
+    """The JSON lines of a command that succeeded."""
+    assert done.returncode == 0, done.stderr
+    return [json.loads(line) for line in done.stdout.splitlines()]

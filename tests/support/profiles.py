@@ -1,6 +1,5 @@
 """Profile records and old intervals of a load whose power is known, in a file or a real journal."""
 
-import json
 from contextlib import closing
 from datetime import datetime
 
@@ -77,11 +76,6 @@ def inverter_records(start, powers, name="roof", peak=10_000.0):
         | {"irradiation": None if sun is None else sun / 12, "peak_power": peak}
         for n, (dc, ac, sun) in enumerate(powers)
     ]
-
-
-def write_file(path, records):
-    path.write_text("".join(json.dumps(record) + "\n" for record in records), encoding="utf-8")
-    return path
 
 
 def write_journal(folder, records):

@@ -10,7 +10,8 @@ from service.energy.records_file import read_file
 from service.energy.statement import statement
 from service.errors import InputError
 from service.journal.history import History
-from tests.support.profiles import Meter, at, write_file, write_journal
+from tests.support.profiles import Meter, at, write_journal
+from tests.support.week import write
 
 approx = pytest.approx
 HOUR, DAY = 3600, 86_400
@@ -32,7 +33,7 @@ def books(request, tmp_path, load):
     def add_up(meter, by="day", zone="UTC", since=None, until=None, tariff=None):
         if request.param == "file":
             # Backfill repeats records, and out of order.
-            ledger = read_file(write_file(tmp_path / "r.jsonl", meter.records[::-1] + meter.records[:9]))
+            ledger = read_file(write(tmp_path / "r.jsonl", meter.records[::-1] + meter.records[:9]))
         else:
             history = History(write_journal(tmp_path / "data", meter.records))
             ledger = read_journal(history, "plant1", "main", since, until)

@@ -10,7 +10,8 @@ import pytest
 from service.energy.records_file import read_file
 from service.energy.statement import statement
 from service.errors import InputError
-from tests.support.profiles import DELTAS, TOTALS, Meter, inverter_records, write_file, write_journal
+from tests.support.profiles import DELTAS, TOTALS, Meter, inverter_records, write_journal
+from tests.support.week import write
 
 START = "2026-05-31T00:00+00:00"
 NIGHT = [(0.2, -5, 0.5)] * 72
@@ -32,7 +33,7 @@ def string_records():
 
 
 def rows(tmp_path, records, by="day", **choice):
-    return statement(read_file(write_file(tmp_path / "r.jsonl", records), **choice), by, UTC)["rows"]
+    return statement(read_file(write(tmp_path / "r.jsonl", records), **choice), by, UTC)["rows"]
 
 
 def test_ratios_are_of_energies_and_null_in_the_dark(tmp_path):
@@ -58,7 +59,7 @@ def test_ratios_are_of_energies_and_null_in_the_dark(tmp_path):
 @pytest.mark.parametrize("circuit", ["roof", "main"])
 def test_impossible_ratios_get_a_note(tmp_path, powers, notes, circuit):
     records = inverter_records(START, powers) + Meter("main").run(START, 600, -500).records
-    result = statement(read_file(write_file(tmp_path / "r.jsonl", records), circuit=circuit), "day", UTC)
+    result = statement(read_file(write(tmp_path / "r.jsonl", records), circuit=circuit), "day", UTC)
     assert [note.partition(". ")[0] for note in result["notes"] if "roof" in note] == notes
 
 
@@ -74,7 +75,7 @@ def test_a_larger_array_a_late_sensor_and_a_hole(tmp_path):
 
 def test_undated_energy_is_told_and_a_bad_record_is_named(tmp_path):
     records = inverter_records("1970-01-01T00:00+00:00", [(1300, 1200, 500)])
-    result = statement(read_file(write_file(tmp_path / "r.jsonl", records)), "day", UTC)
+    result = statement(read_file(write(tmp_path / "r.jsonl", records)), "day", UTC)
     assert result["notes"] == ["In no row: 0.100 kWh of roof, measured while the clock was not set."]
     with pytest.raises(InputError, match="ac_energy should be a number"):
         rows(tmp_path, [records[0] | {"ac_energy": "1"}])

@@ -23,6 +23,7 @@ from service.journal.journal import MAX_READS, Journal
 from service.journal.layout import APPLICATION
 from service.journal.reader import Reader
 from service.journal.state import RESERVE, State, StateFile
+from tests.support.waiting import until
 
 POWER, EVENT = ("main", "power"), ("main", "event")
 BROKER = {"mqtt": RECORD_TYPES}
@@ -34,12 +35,6 @@ def result(n, type="power"):
 
 def configure(folder, **keys):
     return Config.model_validate({"meter": {"data_dir": folder}, "journal": keys})
-
-
-async def until(condition):
-    async with asyncio.timeout(45):
-        while not condition():  # noqa: ASYNC110
-            await asyncio.sleep(0.005)
 
 
 @asynccontextmanager

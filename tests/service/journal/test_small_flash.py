@@ -1,6 +1,5 @@
 """`commit_every`: periods wait in memory, and identities, totals and profiles stay safe."""
 
-import asyncio
 import json
 from dataclasses import replace
 
@@ -11,6 +10,7 @@ from service.config import Config
 from service.journal.journal import Journal
 from service.journal.witness import Witness
 from tests.support.journal_fuzz import files_of, held, identity, others, period, put_back, run
+from tests.support.waiting import until
 
 
 @pytest.fixture
@@ -24,12 +24,6 @@ def meter(data, sent, commit_every=900, **keys):
     keys["commit_every"] = commit_every
     config = Config.model_validate({"meter": {"data_dir": data}, "journal": keys})
     return Journal(config, lambda _, payload: sent.append(payload), {"mqtt": ["power"]})
-
-
-async def until(condition):
-    async with asyncio.timeout(60):
-        while not condition():  # noqa: ASYNC110
-            await asyncio.sleep(0.01)
 
 
 async def add(journal, data, *numbers):
