@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -15,6 +15,9 @@ from service.cli.progress import progress
 from service.cli.times import FromOption, ToOption, load_with_zone
 from service.errors import InputError
 from service.times import parse_range
+
+if TYPE_CHECKING:
+    from service.export.pqdif.file import PqdifExport
 
 _FORMATS = {"csv": "CSV", "jsonl": "JSON Lines", "pqdif": "PQDIF"}
 _SUFFIXES = {".jsonl": "jsonl", ".pqd": "pqdif", ".pqdif": "pqdif"}
@@ -75,12 +78,7 @@ def export(
     if capture is not None:
         if record_type != "power" or any((circuits, start, end, form, as_json, decimal_comma, fields, span)):
             raise InputError("--capture goes only with --config and --output")
-        if output == Path("-"):
-            raise InputError("a capture is two files, so --output must be a folder")
-        from service.export.captures import fetch
-
-        for path in fetch(load_with_zone(config_file).meter.data_dir, capture, output or Path()):
-            print(path)
+        _fetch(config_file, capture, output)
         return
 
     output = None if output == Path("-") else output
@@ -99,13 +97,7 @@ def export(
 
         chosen = given.name != "DEFAULT" if given else record_type != "power"
         job = PqdifExport(config, circuits or (), record_type if chosen else None, since, until, span)
-        with suppress(BrokenPipeError), opened(output) as out:
-            if out.isatty():
-                raise InputError("PQDIF is not text; give --output FILE.pqd")
-            with progress(1, label="Exporting") as advance_to:
-                note = job.write(out.buffer, output.name if output else f"{config.meter.id}.pqd", advance_to)
-            if note:
-                print(f"pqmeter: {note}", file=sys.stderr)
+        _write_pqdif(job, output, config.meter.id)
         return
 
     reader = Reader(config.meter.data_dir)
@@ -136,6 +128,25 @@ def export(
             else:
                 layout = layout_of(payloads(0, 1 / 3))
                 write_csv(payloads(1 / 3, 1), layout, out, decimal_comma=decimal_comma)
+
+
+def _fetch(config_file: Path | None, capture: str, folder: Path | None) -> None:
+    from service.export.captures import fetch
+
+    if folder == Path("-"):
+        raise InputError("a capture is two files, so --output must be a folder")
+    for path in fetch(load_with_zone(config_file).meter.data_dir, capture, folder or Path()):
+        print(path)
+
+
+def _write_pqdif(job: "PqdifExport", output: Path | None, meter: str) -> None:
+    with suppress(BrokenPipeError), opened(output) as out:
+        if out.isatty():
+            raise InputError("PQDIF is not text; give --output FILE.pqd")
+        with progress(1, label="Exporting") as advance_to:
+            note = job.write(out.buffer, output.name if output else f"{meter}.pqd", advance_to)
+        if note:
+            print(f"pqmeter: {note}", file=sys.stderr)
 
 
 def _format(form: str | None, as_json: bool, output: Path | None) -> str:
