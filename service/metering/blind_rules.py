@@ -26,7 +26,8 @@ def lacks(circuit: Circuit, field: Field) -> bool:
         return True
     if label in PHASES:
         return label not in circuit.phases
-    conductor = f"v_{label}" if label in LINES else label or field.name
+    # A neutral's field, such as thd_i_n, ends in its conductor.
+    conductor = f"v_{label}" if label in LINES else field.name[-3:] if label == "n" else label or field.name
     return conductor in CONDUCTORS and conductor not in conductors
 
 

@@ -41,6 +41,7 @@ def test_only_the_rules_that_no_circuit_serves_are_named(caplog):
         Rule(name="somewhere", field="v_b", above=1),
         Rule(name="phase", field="v_b", above=1, circuits=["one"]),
         Rule(name="power", field="p", above=1, circuits=["bus"]),
+        Rule(name="neutral", field="i_n", above=1),
         Rule(name="flicker", field="pst_b", above=1),
         Rule(name="h19", field="subgroup_v_a", order=19, above=1),
         Rule(name="h23", field="subgroup_v_a", order=23, above=1),
@@ -50,6 +51,7 @@ def test_only_the_rules_that_no_circuit_serves_are_named(caplog):
     assert caplog.messages == [
         "[alarms.phase] cannot be raised: v_b is not measured on one",
         "[alarms.power] cannot be raised: p is not measured on bus",
+        "[alarms.neutral] cannot be raised: i_n is not measured on one, bus",
         "[alarms.flicker] cannot be raised: pst_b is not measured on one, bus",
         "[alarms.h23] cannot be raised: order 23 is not below half the sample rate of 2400 Hz",
     ]
