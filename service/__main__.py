@@ -21,7 +21,7 @@ def main() -> None:
         getattr(ctypes.CDLL(None), "mallopt", lambda *_: None)(-8, 1)
 
     try:
-        from service.cli.app import execute
+        from service.cli.execute import execute
         from service.cli.locales import settle_locale
 
         settle_locale()

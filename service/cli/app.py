@@ -1,17 +1,12 @@
-"""The list of commands, and the one place where errors become a message and an exit status."""
+"""The list of commands."""
 
-import sys
-import traceback
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from importlib import import_module
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 import service
-from drivers.source import SourceError
-from service.errors import Failure, InputError
 
 COMMANDS = (
     "init",
@@ -61,39 +56,3 @@ def _pqmeter(
     ] = False,
 ) -> None:
     """A power and power quality meter: IEEE 1459 and IEC 61000-4-7 records over MQTT."""
-
-
-def execute() -> int:
-    """Run the command line, and return its exit status."""
-    # Only the command that is named is loaded: the daemon would keep the others in memory.
-    named = [name for name in sys.argv[1:2] if name in COMMANDS]
-    return exit_status(lambda: build_app(named or COMMANDS)(prog_name="pqmeter"))
-
-
-def exit_status(job: Callable[[], object]) -> int:
-    """Do the job. An error becomes a message, and one that nobody foresaw gets its traceback too."""
-    try:
-        job()
-    except Exception as error:
-        errors = _leaves(error)
-        if not all(isinstance(each, InputError | SourceError | Failure | OSError) for each in errors):
-            sys.stderr.write("".join(traceback.format_exception(error)))
-        status, message = _explain(errors[0])
-        print(f"pqmeter: {message}", file=sys.stderr)
-        return status
-    return 0
-
-
-def _leaves(error: BaseException) -> list[BaseException]:
-    if isinstance(error, BaseExceptionGroup):
-        return [leaf for each in error.exceptions for leaf in _leaves(each)]
-    return [error]
-
-
-def _explain(error: BaseException) -> tuple[int, str]:
-    if isinstance(error, InputError | SourceError):
-        return 2, str(error)
-    if isinstance(error, Failure | OSError):
-        return 1, str(error)
-    places = [f" at {Path(f.filename).name}:{f.lineno}" for f in traceback.extract_tb(error.__traceback__)]
-    return 1, f"internal error{''.join(places[-1:])}: {error!r}"

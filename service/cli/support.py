@@ -14,7 +14,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NoReturn
 
-from service.cli.app import exit_status
+from service.cli.execute import exit_status
 from service.commissioning.support import write_archive
 from service.errors import InputError
 

@@ -13,7 +13,10 @@ PERIOD_STEP = 0.025
 class Section(BaseModel):
     """A table of the configuration. Unknown keys, NaN and infinities are errors."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True)
+    # Most tables are only checked as a part of the whole, and need no validator of their own.
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, validate_default=True, defer_build=True
+    )
 
     @model_validator(mode="before")
     @classmethod

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import json
 import re
 from collections.abc import Iterator, Mapping
@@ -16,6 +15,7 @@ from service.config import Config
 from service.config.redaction import redact
 from service.config.secrets import read_secret
 from service.core.audit import Change
+from service.core.digest import digest
 from service.daemon.reloadable import KeyPath
 from service.errors import InputError
 
@@ -41,7 +41,7 @@ def settings_of(config: Config, salt: str) -> Settings:
 def config_hash(settings: Settings) -> str:
     """Of the shown values alone: one of the secrets too would let anyone test guesses at them."""
     shown = sorted((key, json.dumps(setting.shown, sort_keys=True)) for key, setting in settings.items())
-    return hashlib.sha256(json.dumps(shown).encode()).hexdigest()[:16]
+    return digest(json.dumps(shown).encode())[:16]
 
 
 def differing(old: Settings, new: Settings) -> list[KeyPath]:
@@ -60,12 +60,12 @@ def _walk(value: Any, shown: Any, key: KeyPath, salt: str) -> Iterator[tuple[Key
         for name, part in dict(value).items():
             yield from _walk(part, shown[name], (*key, str(name)), salt)
     elif value is not None:
-        digest = hashlib.sha256(json.dumps([salt, value], default=_plain).encode())
+        content = json.dumps([salt, value], default=_plain).encode()
         if isinstance(value, Path) and key[-1].endswith(("_file", "ride_through")):
             # Whoever needs the file says so if it cannot be read.
             with suppress(InputError):
-                digest.update(read_secret(key[-1], value, _FILE_BYTES))
-        yield key, Setting(shown, digest.hexdigest())
+                content += read_secret(key[-1], value, _FILE_BYTES)
+        yield key, Setting(shown, digest(content))
 
 
 def _plain(value: Any) -> Any:

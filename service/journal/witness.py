@@ -6,13 +6,13 @@ follows every commit.
 
 from __future__ import annotations
 
-import hashlib
 import json
 import os
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from service.core.digest import digest
 from service.core.streams import Stream
 from service.journal.books import Book
 from service.journal.state import State, Totals, as_rows, from_rows
@@ -33,7 +33,7 @@ class Witness:
     """The meter runs as well without one, so it raises nothing."""
 
     def __init__(self, folder: Path) -> None:
-        name = hashlib.sha256(os.fsencode(os.path.realpath(folder))).hexdigest()[:16]
+        name = digest(os.fsencode(os.path.realpath(folder)))[:16]
         place = os.environ.get("RUNTIME_DIRECTORY", "/dev/shm").partition(":")[0]
         self.path = Path(place) / f"pqmeter-{os.geteuid()}-{name}"
 

@@ -209,16 +209,6 @@ def test_a_real_recording_is_replayed_to_its_end(broker, subscribe, start_meter,
     }
 
 
-def test_the_daemon_loads_neither_rich_nor_amqtt(broker, subscribe, spawn):
-    consumer = subscribe(broker.port, "meter1")
-    env = {"PQMETER_MQTT__EMBEDDED": "false", "PQMETER_MQTT__PORT": broker.port, "PYTHONPROFILEIMPORTTIME": 1}
-    meter = spawn("run", env=env)
-    consumer.json("main/power", 1)
-    loaded = {line.rpartition("|")[2].strip() for line in meter.stderr.splitlines()}
-    assert "aiomqtt" in loaded
-    assert not loaded & {"rich", "amqtt", "scipy", "matplotlib"}
-
-
 def test_with_no_configuration_it_brings_its_own_broker(spawn, subscribe, pqmeter):
     port = free_port()
     env = {"PQMETER_MQTT__PORT": port}

@@ -17,7 +17,7 @@ from drivers.recordings.timeline import BLOCK
 from drivers.source import Samples, SourceError
 
 NUMBER, STAMP, FIRST_ANALOG = 0, 1, 2
-_CHUNK_BYTES = 1 << 19
+_CHUNK_BYTES = 1 << 18
 
 UnscaledValues = NDArray[Any]
 """Unscaled values, shaped (channels, rows): of the file's type, or floats with NaN if any is missing."""
@@ -35,7 +35,7 @@ def read_rows(
         times = rows["time"].T.astype(float, order="C")
         if times.max() == 0xFFFFFFFF:
             times[times == 0xFFFFFFFF] = np.nan
-        yield times, _mark_missing(rows["analog"].T.copy())
+        yield times, _mark_missing(rows["analog"].T.copy(), rows["analog"].dtype)
 
 
 def read_values(
@@ -47,9 +47,8 @@ def read_values(
     if header.data_type == "ASCII":
         chunks = _ascii(header, part, [FIRST_ANALOG + channel for channel in channels], note)
     else:
-        chunks = (_mark_missing(_pick(rows["analog"], channels)) for rows in _binary(header, part))
-    for raw in chunks:
-        values = raw.astype(float, copy=False)
+        chunks = (_pick(rows["analog"], channels) for rows in _binary(header, part))
+    for values in chunks:
         values *= gains
         if offsets.any():
             values += offsets
@@ -126,19 +125,20 @@ def _binary(header: Header, part: DataPart) -> Iterator[NDArray[np.void]]:
             yield rows
 
 
-def _pick(analog: UnscaledValues, channels: list[int]) -> UnscaledValues:
+def _pick(analog: UnscaledValues, channels: list[int]) -> Samples:
     """Column by column, which is several times faster than indexing with the list."""
-    picked = np.empty((len(channels), len(analog)), analog.dtype)
-    for out, channel in zip(picked, channels, strict=True):
-        out[:] = analog[:, channel]
-    return picked
-
-
-def _mark_missing(raw: UnscaledValues) -> UnscaledValues:
-    """A missing value is an extreme of the type, so a piece's minimum and maximum show if it has one."""
+    picked = np.empty((len(channels), len(analog)))
     with np.errstate(invalid="ignore"):  # a signalling NaN
-        if raw.dtype.kind == "i":
-            mark = np.iinfo(raw.dtype).min
+        for out, channel in zip(picked, channels, strict=True):
+            out[:] = analog[:, channel]
+    return _mark_missing(picked, analog.dtype)
+
+
+def _mark_missing(raw: UnscaledValues, stored: np.dtype[Any]) -> UnscaledValues:
+    """A missing value is an extreme of the type, so a piece's minimum and maximum show if it has one."""
+    with np.errstate(invalid="ignore"):
+        if stored.kind == "i":
+            mark = np.iinfo(stored).min
             return raw if raw.min(initial=0) > mark else np.where(raw == mark, np.nan, raw)
         largest = np.finfo(np.float32).max
         if -largest < raw.min(initial=0) and raw.max(initial=0) < largest:

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import ssl
-from typing import TypeGuard
+from typing import TYPE_CHECKING, TypeGuard
 
 from aiomqtt import MqttError
 from aiomqtt.exceptions import MqttConnectError
@@ -11,6 +10,9 @@ from aiomqtt.exceptions import MqttConnectError
 from service.config import MqttConfig
 from service.config.mqtt import PLAIN_PORT, TLS_PORT
 from service.errors import first_of
+
+if TYPE_CHECKING:
+    import ssl
 
 _BAD_LOGIN = (134, 135)
 # OpenSSL's X509_V_ERR numbers.
@@ -63,20 +65,22 @@ def mismatch(error: MqttError, config: MqttConfig) -> str | None:
             return f"{error.rc}; it refused the login: it wants mqtt.username and a password"
         hint = "check mqtt.username and the password" if config.has_password else "no password was given"
         return f"{error.rc}; it refused the login of {config.username}: {hint}"
+    hung_up = isinstance(error, HungUp) and not config.embedded
+    if not config.tls:
+        hint = f"if this port speaks TLS, as {TLS_PORT} usually does, set mqtt.tls = true"
+        return f"it hung up: {hint}" if hung_up else None
+    import ssl
+
     if isinstance(cause, ssl.SSLCertVerificationError):
         return _certificate_problem(cause, config)
-    if config.tls and isinstance(cause, ssl.SSLError | ConnectionResetError):
+    if isinstance(cause, ssl.SSLError | ConnectionResetError):
         detail = (getattr(cause, "reason", None) or "connection closed").lower().replace("_", " ")
         if "certificate" in detail or "unknown ca" in detail:
             return f"TLS failed, {detail}: {_about_our_certificate(config)}"
         plain = f"; {PLAIN_PORT} is usually the port without" if config.port == PLAIN_PORT else ""
         return f"TLS failed, {detail}: check that this port speaks TLS{plain}"
-    if isinstance(error, HungUp) and not config.embedded:
-        if config.tls:
-            # TLS 1.3 turns a client away only after the handshake.
-            return f"it hung up after the TLS handshake: {_about_our_certificate(config)}"
-        return f"it hung up: if this port speaks TLS, as {TLS_PORT} usually does, set mqtt.tls = true"
-    return None
+    # TLS 1.3 turns a client away only after the handshake.
+    return f"it hung up after the TLS handshake: {_about_our_certificate(config)}" if hung_up else None
 
 
 def _is_bad_login(error: MqttError) -> TypeGuard[MqttConnectError]:
