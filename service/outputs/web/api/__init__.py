@@ -1,0 +1,1 @@
+"""The answers to the routes that app.py lists."""
