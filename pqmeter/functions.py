@@ -129,9 +129,7 @@ def read(
     from service.library import recordings
 
     settings, roles = recordings.configure(config, channel, wiring, rate, frequency, voltage, rotation)
-    return recordings.read(
-        path, settings, roles, rate, circuit, observation, recordings.stretch_of(start, end)
-    )
+    return recordings.read(path, settings, roles, rate, circuit, observation, start, end)
 
 
 def analyze(
@@ -176,9 +174,7 @@ def analyze(
     from service.library import recordings
 
     settings, roles = recordings.configure(config, channel, wiring, rate, frequency, voltage, rotation)
-    return recordings.analyze(
-        path, settings, roles, rate, mode, triggers, observation, recordings.stretch_of(start, end)
-    )
+    return recordings.analyze(path, settings, roles, rate, mode, triggers, observation, start, end)
 
 
 def records(

@@ -20,14 +20,9 @@ if TYPE_CHECKING:
 MAX_ROWS = 20
 
 
-def _unit(event: Result) -> str | None:
-    unit: str | None = event["unit"]
-    return unit
-
-
 def _with_unit(event: Result) -> str:
     """An extreme that is no phase's RMS cannot go by the column's unit."""
-    return "" if event["extreme"] is None else f"{event['extreme']:.5g} {_unit(event) or ''}".rstrip()
+    return "" if event["extreme"] is None else f"{event['extreme']:.5g} {event['unit'] or ''}".rstrip()
 
 
 class EventSummary:
@@ -97,7 +92,7 @@ class EventSummary:
     def _table(self) -> Table:
         rows = self._by_incident()
         extremes = [
-            event["extreme"] if _unit(event) == "V" and not event["rule"] else None for event, _ in rows
+            event["extreme"] if event["unit"] == "V" and not event["rule"] else None for event, _ in rows
         ]
         prefix, (_, *volts) = scaled_alike([self._nominal, *extremes], "V")
         table = Table(box=box.HORIZONTALS, show_edge=False, pad_edge=False, padding=(0, 1, 0, 0))

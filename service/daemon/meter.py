@@ -56,11 +56,9 @@ async def serve(
     """
     asyncio.get_running_loop().set_exception_handler(_log_stray_error)
     plan = setup.plan
-    outputs, latest, rotation = (
-        Dispatcher(config),
-        LatestValues(plan.circuits, plan.solar),
-        RotationMonitor(plan.circuits),
-    )
+    outputs = Dispatcher(config)
+    latest = LatestValues(plan.circuits, plan.solar)
+    rotation = RotationMonitor(plan.circuits)
 
     def publish(record: Record, payload: bytes) -> None:
         outputs.publish(record, payload)

@@ -6,13 +6,13 @@ import csv
 import json
 import re
 from collections.abc import Iterable
-from datetime import UTC, datetime
+from datetime import UTC
 from functools import lru_cache
 from typing import Any, TextIO
 
 from pydantic_core import from_json
 
-from service.times import ZONE, local
+from service.times import ZONE, local, show_time
 
 ColumnWidths = dict[str, int]
 """Each key, with the length of its longest list of numbers; 0 for a key that takes one cell."""
@@ -96,8 +96,7 @@ def _cell(value: Any) -> str:
 
 
 def _utc(seconds: bytes) -> str:
-    moment = datetime.fromtimestamp(round(float(seconds), 3), UTC)
-    return moment.isoformat(timespec="milliseconds").replace("+00:00", "Z")
+    return show_time(round(float(seconds), 3), UTC, "milliseconds")
 
 
 def _local(seconds: bytes) -> str:

@@ -28,9 +28,7 @@ def configure(
     voltage: float | None,
     rotation: str | None,
 ) -> tuple[Config, dict[str, str]]:
-    for name, number in (("rate", rate), ("frequency", frequency), ("voltage", voltage)):
-        if number is not None:
-            check_number(name, number)
+    _check_numbers(rate=rate, frequency=frequency, voltage=voltage)
     for name, text in (("wiring", wiring), ("rotation", rotation)):
         if text is not None:
             check_type(name, text, str)
@@ -46,19 +44,6 @@ def configure(
         return apply_options(file, channel, wiring, rate, frequency, voltage, rotation)
 
 
-def stretch_of(start: float | None, end: float | None) -> Stretch:
-    for name, seconds in (("start", start), ("end", end)):
-        if seconds is not None:
-            check_number(name, seconds)
-    with python_errors():
-        return Stretch(start, end)
-
-
-def _check_observation(observation: int | None) -> None:
-    if observation is not None:
-        check_number("observation", observation)
-
-
 def read(
     path: object,
     config: Config,
@@ -66,10 +51,12 @@ def read(
     rate: float | None,
     circuit: str | None,
     observation: int | None,
-    stretch: Stretch,
+    start: float | None,
+    end: float | None,
 ) -> RecordedSignals:
-    _check_observation(observation)
+    _check_numbers(start=start, end=end, observation=observation)
     with python_errors():
+        stretch = Stretch(start, end)
         return read_signals(_paths(path), config, roles, rate, circuit, observation, stretch)
 
 
@@ -81,18 +68,25 @@ def analyze(
     mode: str,
     triggers: bool,
     observation: int | None,
-    stretch: Stretch,
+    start: float | None,
+    end: float | None,
 ) -> Measurement:
-    _check_observation(observation)
+    _check_numbers(start=start, end=end, observation=observation)
     check_type("triggers", triggers, bool)
     if triggers:
         config = config.with_triggers()
     with python_errors():
-        parsed_mode = parse_mode(str(mode))
+        stretch, parsed_mode = Stretch(start, end), parse_mode(str(mode))
         analysis = Analysis(_paths(path), config, roles, rate, observation=observation)
         analysis.keep(stretch)
         results = list(analysis.results(parsed_mode, lambda done: None))
     return Measurement.of(results)
+
+
+def _check_numbers(**given: float | None) -> None:
+    for name, number in given.items():
+        if number is not None:
+            check_number(name, number)
 
 
 def _paths(path: object) -> list[Path]:

@@ -36,21 +36,22 @@ class Plan:
         """By the name of each circuit, string, signal and inverter, the type of its record for a period."""
         return {circuit.name: "power" for circuit in self.circuits} | self.solar.types
 
+    def calibrations(self, info: StreamInfo) -> list[Calibration]:
+        """Of each row."""
+        rows = zip(self.channels, info.channels, strict=True)
+        return [calibration_of(channel, self.calibration.get(name, UNCALIBRATED)) for name, channel in rows]
+
     def engine(
         self, info: StreamInfo, start: float, mode: Mode = "MO01", energy: EnergyTotals | None = None
     ) -> Engine:
         """An engine for a stream of `channels` whose sample 0 is taken at `start`."""
-        calibration = {
-            row: calibration_of(channel, self.calibration.get(name, UNCALIBRATED))
-            for row, (name, channel) in enumerate(zip(self.channels, info.channels, strict=True))
-        }
         try:
             return Engine(
                 self.circuits,
                 info.rate,
                 nominal_frequency=self.nominal_frequency,
                 start=start,
-                calibration=calibration,
+                calibration=dict(enumerate(self.calibrations(info))),
                 mode=mode,
                 energy=energy,
                 profiles=True,

@@ -11,7 +11,6 @@ from dsp import Circuit, Result
 from dsp.arrays import Real
 from dsp.power.integrals import ORDERS
 from dsp.stream.calibration import Calibrator
-from service.metering.plan import UNCALIBRATED, calibration_of
 from service.recordings.analysis import Analysis
 
 _COLUMNS = 1500
@@ -69,12 +68,7 @@ class Traces:
         plan, start, self._rate = analysis.plan, analysis.recording.start, analysis.info.rate
         self.findings = findings
         self.roles, self._rows = list(findings.circuit.channels), list(findings.circuit.channels.values())
-        calibrations = [
-            calibration_of(
-                analysis.info.channels[row], plan.calibration.get(plan.channels[row], UNCALIBRATED)
-            )
-            for row in self._rows
-        ]
+        calibrations = [plan.calibrations(analysis.info)[row] for row in self._rows]
         self._calibrator = Calibrator(calibrations, self._rate)
         self._delays = np.array([[each.delay_us * 1e-6] for each in calibrations])
         self._cycle = self._rate / (findings.summary.get("frequency") or plan.nominal_frequency)

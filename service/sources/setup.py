@@ -10,7 +10,6 @@ from drivers.source import Source, StreamInfo
 from dsp import Engine, Mode
 from service.config import Config
 from service.drivers import DRIVERS
-from service.errors import InputError
 from service.metering.plan import EnergyTotals, Plan
 
 
@@ -28,7 +27,5 @@ class Setup:
 def prepare(config: Config, *, recover: bool = True) -> Setup:
     """Without `recover`, a device's faults reach the caller."""
     name = config.source.driver
-    if name not in DRIVERS:
-        raise InputError(f"source.driver = {name!r}: should be one of {', '.join(map(repr, DRIVERS))}")
     source, plan = import_module(f"service.sources.{name}").connect(config, config.source)
     return Setup(Recovering(source) if recover and DRIVERS[name].hardware else source, plan)

@@ -161,10 +161,8 @@ def from_journal(
     name = _chosen(circuit, sorted(stored | set(config.circuits) if circuit or not stored else stored))
     times: list[float] = []
     for kind in ("interval", "power"):
-        selection, gathered = (
-            Selection(reader, kind, [name], since, until, config.circuits),
-            _RecordsByWiring(),
-        )
+        selection = Selection(reader, kind, [name], since, until, config.circuits)
+        gathered = _RecordsByWiring()
         if (span := selection.stored_times()) is None:
             continue
         times += span

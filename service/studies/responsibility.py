@@ -38,10 +38,8 @@ def reducers(split: Split) -> list[str]:
 
 def split_fields(split: Split | None) -> dict[str, Any]:
     """A split's JSON keys; all null for none."""
-    shares, projections = (
-        (split and split.shares) or (None, None),
-        (split and split.projections) or (None, None),
-    )
+    shares = (split and split.shares) or (None, None)
+    projections = (split and split.projections) or (None, None)
     fields: dict[str, Any] = {}
     for party, share, projection in zip(PARTIES, shares, projections, strict=True):
         fields[f"{party}_share"], fields[f"{party}_projection"] = share, projection

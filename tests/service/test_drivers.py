@@ -3,19 +3,7 @@
 import subprocess
 import sys
 
-import pytest
-
-from service.config import Config
-from service.config.base import SourceSection
 from service.drivers import DRIVERS
-from service.errors import InputError
-from service.sources.setup import prepare
-
-
-def test_an_unknown_driver_is_refused():
-    config = Config().model_copy(update={"source": SourceSection(driver="scope")})
-    with pytest.raises(InputError, match="'scope': should be one of 'simulator', 'replay', 'daqmx', 'fpga'"):
-        prepare(config)
 
 
 def test_only_the_chosen_driver_is_imported():

@@ -142,10 +142,8 @@ def _settings(record: Collection) -> _Settings:
     ratios = {}
     if record.integer(Tag.USE_TRANSDUCER, 0):
         for each in record.members(Tag.CHANNEL_SETTINGS_ARRAY, Tag.ONE_CHANNEL_SETTING):
-            system, monitor = (
-                each.number(Tag.XD_SYSTEM_SIDE_RATIO, 0),
-                each.number(Tag.XD_MONITOR_SIDE_RATIO, 0),
-            )
+            system = each.number(Tag.XD_SYSTEM_SIDE_RATIO, 0)
+            monitor = each.number(Tag.XD_MONITOR_SIDE_RATIO, 0)
             if system and monitor:
                 ratios[each.integer(Tag.CHANNEL_DEFN_IDX)] = system / monitor
     hertz = record.number(Tag.NOMINAL_FREQUENCY, 0)

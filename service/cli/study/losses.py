@@ -83,10 +83,8 @@ def losses(
     if price is not None and not 0 <= price < math.inf:
         raise InputError(f"--price should be a number from 0 up, not {price:g}")
     plots.check_target(plot)
-    how, times = (
-        recording_options(config_file, channel, wiring, rate, frequency, voltage),
-        parse_range(start, end),
-    )
+    how = recording_options(config_file, channel, wiring, rate, frequency, voltage)
+    times = parse_range(start, end)
     options: dict[str, Any] = {
         "resistance": resistance,
         "neutral_resistance": neutral_resistance,

@@ -48,11 +48,7 @@ def render_html(report: Report) -> str:
         _section(say("Method"), sections.method(report)),
         tag(
             "footer",
-            say(
-                "Made by pqmeter {version}. All times are {zone}.",
-                version=version(),
-                zone=str(ZONE.get()),
-            ),
+            say("Made by pqmeter {version}. All times are {zone}.", version=version(), zone=str(ZONE.get())),
         ),
     )
     return document(tag("html", head, tag("body", main), lang=LANGUAGE.get()))

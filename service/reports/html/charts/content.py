@@ -135,10 +135,8 @@ def _trend(trend: Trend, times: Sequence[float]) -> Chart:
         if (runs := _runs(times, values))
     ]
     if levels := sorted(set(trend.limits)):
-        name, comma = (
-            say("Limits") if len(levels) > 1 else say("Limit"),
-            ", " if LANGUAGE.get() == "en" else "; ",
-        )
+        name = say("Limits") if len(levels) > 1 else say("Limit")
+        comma = ", " if LANGUAGE.get() == "en" else "; "
         label = f"{name}: {comma.join(map(words.short, levels))} {trend.unit}".strip()
         layers.append(Limit(label, [(x.low, x.high, level) for level in levels], _DASHES))
     floor = [0.0] if trend.unit in ("%", "A") else []
