@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from drivers.frames import as_floats
 from drivers.source import Samples
 
 log = logging.getLogger(__name__)
@@ -31,11 +32,14 @@ class Element:
     def decode(self, raw: ctypes.Array[Any] | bytearray) -> Samples:
         words = np.frombuffer(memoryview(raw), dtype=self.ctype)
         if self.ctype is not ctypes.c_uint64:
-            with np.errstate(invalid="ignore"):
-                return words.astype(np.float64)
-        # Shifting up and back down drops the spare bits, and extends the sign if there is one.
-        counts = (words << self.spare_bits).view(np.int64 if self.low < 0 else np.uint64) >> self.spare_bits
-        values: Samples = counts.astype(np.float64) * self.step
+            return as_floats(words)
+        # A 32-bit processor converts 64-bit integers seven times slower, so the low half serves if it can.
+        width = 32 if self.spare_bits >= 32 else 64
+        counts = words.view(f"<{'i' if self.low < 0 else 'u'}{width // 8}")[:: 64 // width]
+        # Shifting up drops the spare bits, and puts the sign in its place if there is one.
+        shift = self.spare_bits % width
+        values = as_floats(counts << shift)
+        values *= self.step / 2**shift
         return values
 
 
@@ -69,4 +73,4 @@ class FifoReader:
                 self._fast = False
             else:
                 return self._element.decode(raw)
-        return np.fromiter(self._fifo.read(count, timeout_ms).data, np.float64, count)
+        return as_floats(np.fromiter(self._fifo.read(count, timeout_ms).data, np.float64, count))

@@ -83,7 +83,6 @@ class _Frames:
             # After the read, so that it covers every element that was read.
             if self._overflow is not None and self._overflow.read():
                 raise DeviceFault("the FPGA's FIFO overflowed: elements were lost")
-            values[np.isinf(values)] = np.nan
             return values.reshape(count, -1)
         raise DeviceFault("the stream was closed")
 

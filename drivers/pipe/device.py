@@ -8,7 +8,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from drivers.frames import HELD_FRAMES, counts_up
+from drivers.frames import HELD_FRAMES, as_floats, counts_up
 from drivers.pacing import block_size
 from drivers.pipe.program import Program
 from drivers.source import Block, Channel, DeviceFault, Samples, SourceError, StreamInfo
@@ -95,9 +95,7 @@ class ProgramSource(ABC):
         return block
 
     def _frames(self, count: int) -> Samples:
-        values = self._values(count)
-        values[np.isinf(values)] = np.nan
-        return values.reshape(count, self._width)
+        return self._values(count).reshape(count, self._width)
 
     def interrupt(self) -> None:
         self._program.interrupted.set()
@@ -146,8 +144,7 @@ class Pipe(ProgramSource):
     def _values(self, frames: int) -> Samples:
         size = frames * self._width * self._type.itemsize
         raw = self._program.take(size, READ_SECONDS + frames / self._rate)
-        with np.errstate(invalid="ignore"):
-            return np.frombuffer(raw, self._type).astype(np.float64)
+        return as_floats(np.frombuffer(raw, self._type))
 
     def _in_step(self, frames: Samples) -> bool:
         return counts_up(frames, self._wrap)
