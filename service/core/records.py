@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -61,25 +62,35 @@ class Recorder:
 
 def rounded(values: Mapping[str, Any]) -> dict[str, Any]:
     """Floats, and lists of them, to DIGITS significant digits. Times and energy totals stay as they are."""
-    names = [name for name, value in values.items() if isinstance(value, float) and name not in _EXACT]
-    lists = [name for name, value in values.items() if isinstance(value, list) and _holds_floats(value)]
-    flat = [values[name] for name in names]
+    names, lists = _floats(tuple(values), tuple(map(type, values.values())))
+    lists = [name for name in lists if _holds_floats(values[name])]
+    flat = list(map(values.__getitem__, names))
     for name in lists:
         flat += values[name]
-    array = _round(np.array(flat, float))
+    array = _round(np.fromiter(flat, float, len(flat)))
     numbers = nullable(array)
     fields = dict(values)
     fields.update(zip(names, numbers, strict=False))
     at = len(names)
     for name in lists:
         fields[name] = numbers[at : (at := at + len(values[name]))]
-    if (array == -180).any():
+    if np.count_nonzero(array == -180):
         # An angle stays within (-180, 180].
         for name in _ANGLES.intersection(names):
             fields[name] = 180.0 if fields[name] == -180 else fields[name]
         for name in _ANGLES.intersection(lists):
             fields[name] = [180.0 if angle == -180 else angle for angle in fields[name]]
     return fields
+
+
+@lru_cache(maxsize=32)
+def _floats(names: tuple[str, ...], types: tuple[type, ...]) -> tuple[list[str], list[str]]:
+    """The floats that are to be rounded, and the lists. One period's record is much like the last."""
+    fields = list(zip(names, types, strict=True))
+    return (
+        [name for name, kind in fields if issubclass(kind, float) and name not in _EXACT],
+        [name for name, kind in fields if issubclass(kind, list)],
+    )
 
 
 def _holds_floats(items: list[Any]) -> bool:
@@ -91,7 +102,7 @@ def _round(array: Real) -> Real:
     shifts = DIGITS - 1 - np.floor(np.log10(sizes)).astype(np.intp)
     scales = _POWERS.take(shifts, mode="clip")
     result: Real = np.rint(array * scales) / scales
-    for at in np.flatnonzero((shifts < 0) | (shifts >= len(_POWERS))):
+    for at in ((shifts < 0) | (shifts >= len(_POWERS))).nonzero()[0]:
         result[at] = float(f"{array[at]:.{DIGITS}g}")
     return result
 

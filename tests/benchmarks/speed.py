@@ -153,11 +153,11 @@ def main():
     for name, value in cpu.items():
         print(f"CPU, {name}: {value:.2f} ms a second")
     checks = [
-        ("Engine over pqopen-lib", cpu["pqmeter"] / cpu["pqopen-lib"], 1 / 3),
-        ("analyze over pqopen-lib", cpu["analyze --json"] / cpu["pqopen-lib"], 1 / 3),
+        ("Engine over pqopen-lib", cpu["pqmeter"] / cpu["pqopen-lib"], 1 / 5),
+        ("analyze over pqopen-lib", cpu["analyze --json"] / cpu["pqopen-lib"], 1 / 5),
         ("Daemon over pqopen-lib", ours / theirs, 0.75),
-        ("Daemon's peak memory, MB", memory, 100),
-        ("Latency in MO02, 99th percentile, ms", np.percentile(late, 99), 150),
+        ("Daemon's peak memory, MB", memory, 72),
+        ("Latency in MO02, 99th percentile, ms", np.percentile(late, 99), 37),
         ("8 circuits on one bus over 1", eight_over_one(shared=True), 8),
         ("8 circuits on 8 buses over 1", eight_over_one(shared=False), 8),
     ]

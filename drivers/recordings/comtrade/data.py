@@ -17,7 +17,9 @@ from drivers.recordings.timeline import BLOCK
 from drivers.source import Samples, SourceError
 
 NUMBER, STAMP, FIRST_ANALOG = 0, 1, 2
-_CHUNK_BYTES = 1 << 18
+_CHUNK_BYTES = 1 << 19
+_VALUE_CHUNK_BYTES = 1 << 18
+"""Less, since they take more room as floats, and a replay holds them for as long as it runs."""
 
 UnscaledValues = NDArray[Any]
 """Unscaled values, shaped (channels, rows): of the file's type, or floats with NaN if any is missing."""
@@ -31,7 +33,7 @@ def read_rows(
         for values in _ascii(header, part, list(range(FIRST_ANALOG + len(header.analogs))), note):
             yield values[:FIRST_ANALOG], values[FIRST_ANALOG:]
         return
-    for rows in _binary(header, part):
+    for rows in _binary(header, part, _CHUNK_BYTES):
         times = rows["time"].T.astype(float, order="C")
         if times.max() == 0xFFFFFFFF:
             times[times == 0xFFFFFFFF] = np.nan
@@ -44,13 +46,14 @@ def read_values(
     """Chunks of the primary values of `channels`."""
     gains = np.array([header.analogs[channel].gain for channel in channels])[:, None]
     offsets = np.array([header.analogs[channel].offset for channel in channels])[:, None]
+    has_offsets = offsets.any()
     if header.data_type == "ASCII":
         chunks = _ascii(header, part, [FIRST_ANALOG + channel for channel in channels], note)
     else:
-        chunks = (_pick(rows["analog"], channels) for rows in _binary(header, part))
+        chunks = (_pick(rows["analog"], channels) for rows in _binary(header, part, _VALUE_CHUNK_BYTES))
     for values in chunks:
         values *= gains
-        if offsets.any():
+        if has_offsets:
             values += offsets
         yield values
 
@@ -103,7 +106,7 @@ def _missing_mark(header: Header, column: int) -> float:
     return 99999 if high <= 99999 or np.isinf(high) else 999999 if high <= 1_000_000 else np.nan
 
 
-def _binary(header: Header, part: DataPart) -> Iterator[NDArray[np.void]]:
+def _binary(header: Header, part: DataPart, size: int) -> Iterator[NDArray[np.void]]:
     """Whole rows, in pieces that stay in the cache. Each piece overwrites the one before."""
     row = np.dtype(
         [
@@ -112,7 +115,7 @@ def _binary(header: Header, part: DataPart) -> Iterator[NDArray[np.void]]:
             ("status", "<u2", (-(-header.digitals // 16),)),
         ]
     )
-    buffer = bytearray(row.itemsize * min(max(_CHUNK_BYTES // row.itemsize, 64), BLOCK))
+    buffer = bytearray(row.itemsize * min(max(size // row.itemsize, 64), BLOCK))
     with part.path.open("rb") as file:
         file.seek(part.offset)
         is_first = True
