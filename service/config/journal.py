@@ -27,7 +27,7 @@ class JournalConfig(Section):
     keep_days_profile: float = Field(default=1830.0, gt=0, le=36_500)
     max_size_mb: float = Field(default=2000.0, ge=1, le=1e9)
     harmonics_every: float = Field(default=60.0, ge=0)
-    commit_every: float = Field(default=0.0, ge=0, le=900)
+    commit_every: float = Field(default=0.0, ge=0, le=1800)
     new_id_at_boot: bool = False
     renamed: dict[str, str] = Field(default={})
     """From each old name to its new one."""

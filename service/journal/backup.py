@@ -1,31 +1,30 @@
 """Backups, their return, and the check of a journal or a backup.
 
-A backup is the journal's database with one more table, `files`, for the state and the captures.
+A backup is the journal's database with one more table, `files`, for the state, the tail and the captures.
 """
 
 from __future__ import annotations
 
+import io
 import os
 import shutil
 import sqlite3
-import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from service.core.files import sync
+from service.core.files import replace_file, sync
 from service.core.streams import Stream
 from service.errors import Failure, InputError
-from service.journal import folder, layout, reader, rows
+from service.journal import folder, layout, reader, rows, tail
 from service.journal.layout import DATABASE
-from service.journal.pages import Pages
-from service.journal.salvage import sound_rows
 from service.journal.state import RESERVE, STATE, State, StateFile, new_id
 from service.journal.totals import raise_totals
 from service.journal.witness import Witness
 
 _CAPTURES = "captures"
+_TAIL = f"{DATABASE}{layout.TAIL}"
 
 
 @dataclass(slots=True)
@@ -57,9 +56,17 @@ def verify_file(path: Path) -> Verdict:
         with _noting(verdict, "the templates"):
             if version > 1 and (odd := layout.odd_templates(connection)):
                 verdict.faults.append(f"one of the two copies of {len(odd)} templates is damaged")
+        newest = tail.Tail(None)
+        with _noting(verdict, "the tail"):
+            newest = _tail_of(connection, path)
+            verdict.faults += ["the tail is broken, and records may be lost"] * newest.broken
+        reached = {}
         for stream, number in sorted(reader.stream_ids(connection).items()):
             with _noting(verdict, "/".join(stream)):
-                _verify_stream(connection, stream, number, verdict)
+                reached[stream] = _verify_stream(connection, stream, number, verdict)
+        for stream, row, _ in newest.rows:
+            # A running meter may have moved it to the database meanwhile.
+            verdict.sound[stream] = verdict.sound.get(stream, 0) + (row.seq >= reached.get(stream, 0))
         with _noting(verdict, "the backup's files"):
             verdict.faults += [
                 f"{name} is damaged" for name, content in _files(connection) if content is None
@@ -78,9 +85,13 @@ def back_up(data_dir: Path, target: Path) -> Verdict:
         # The state first: one that is behind the records is what a kill leaves, and a start makes up for it.
         kept = [(STATE, _content(data_dir / STATE))]
         with closing(reader.connect_read_only(source)) as journal, closing(sqlite3.connect(draft)) as copy:
+            # Until this ends, a running meter keeps its records in the tail.
+            journal.execute("BEGIN")
             layout.format_of(journal, source)
             copy.execute("PRAGMA journal_mode = OFF")
             journal.backup(copy)
+            kept.append((_TAIL, _content(tail.beside(source))))
+            journal.rollback()
             copy.execute("PRAGMA journal_mode = OFF")
             copy.execute(layout.FILES)
             captures = sorted((data_dir / _CAPTURES).glob("[!.]*.[cd][fa][gt]"))
@@ -108,7 +119,8 @@ def restore(source: Path, data_dir: Path) -> tuple[Verdict, Path | None]:
             shutil.copyfile(source, draft)
             file = StateFile(data_dir)
             present = file.load()
-            state = _restored(_unpack(draft, data_dir), present, data_dir, source)
+            saved, newest = _unpack(draft, data_dir)
+            state = _restored(saved, present, data_dir, source)
             # The state first, so that wherever this is cut short the next start takes a new journal_id.
             old_state = _content(data_dir / STATE)
             for _ in range(2):  # Each slot.
@@ -116,11 +128,17 @@ def restore(source: Path, data_dir: Path) -> tuple[Verdict, Path | None]:
             aside = folder.set_aside(data_dir, "replaced")
             if kept := aside.exists():
                 Path(f"{aside}.state").write_bytes(old_state or b"")
+            replace_file(data_dir / _TAIL, newest)
             _install(draft, data_dir / DATABASE)
         if existed and os.geteuid() == 0:
             # The meter's own account must be able to write what root restored.
             owner = data_dir.stat()
-            for path in (data_dir / DATABASE, data_dir / STATE, *data_dir.glob(f"{_CAPTURES}*")):
+            for path in (
+                data_dir / DATABASE,
+                data_dir / _TAIL,
+                data_dir / STATE,
+                *data_dir.glob(f"{_CAPTURES}*"),
+            ):
                 for each in (path, *path.glob("*")):
                     os.chown(each, owner.st_uid, owner.st_gid, follow_symlinks=False)
     finally:
@@ -143,59 +161,49 @@ def _restored(state: State, present: State | None, data_dir: Path, source: Path)
     )
 
 
-def _unpack(draft: Path, data_dir: Path) -> State:
-    """Take the files out of a backup, which leaves a journal."""
-    state = None
+def _unpack(draft: Path, data_dir: Path) -> tuple[State, bytes]:
+    """Take the files out of a backup, which leaves a journal. Gives its state and its tail."""
+    state, newest = None, b""
     with closing(sqlite3.connect(draft, isolation_level=None)) as connection:
         connection.execute("PRAGMA journal_mode = OFF")
         connection.execute("PRAGMA secure_delete = OFF")
         for name, content in _files(connection):
             if content is not None and name == STATE:
                 state = StateFile(data_dir).parse(content)
+            elif content is not None and name == _TAIL:
+                newest = content
             elif content is not None and not (path := data_dir / _CAPTURES / Path(name).name).exists():
                 path.parent.mkdir(exist_ok=True)
                 with _draft(path) as part:
                     part.write_bytes(content)
                     _install(part, path)
         connection.execute("DROP TABLE files")
-        connection.execute("PRAGMA journal_mode = WAL")
-    return state or State()
+    return state or State(), newest
 
 
 def _newest_missing(data_dir: Path) -> list[str]:
-    """SQLite stops at a damaged frame of its log without a word, and what it then gives looks whole."""
-    file, path = StateFile(data_dir), data_dir / DATABASE
+    """A tail that has lost its end looks whole."""
+    file = StateFile(data_dir)
     if (state := file.load()) is None or state.restored or folder.to_salvage(data_dir):
         return []
     memory = Witness(data_dir).recall()
-    exact = memory if memory and memory.token in file.tokens else None
-    expected = dict((exact or state).stored)
-    logged = [] if exact or state.clean else list(Pages(path).logged())
+    expected = (memory if memory and memory.token in file.tokens else state).stored
     # Other damage has been named by the check of the file.
-    with suppress(*layout.DAMAGE), closing(reader.connect_read_only(path)) as connection:
-        for stream, row, _ in sound_rows(logged, state.seqs, rows.templates_of(connection)):
-            expected[stream] = max(expected.get(stream, 0), row.seq)
-        # A running meter's commit is in the log a moment before it can be read.
-        for pause in (0, 0.1, 0.5):
-            time.sleep(pause)
-            for stream, number in reader.stream_ids(connection).items():
-                if (span := reader.held(connection, number)) and span.last >= expected.get(stream, 0):
-                    expected.pop(stream, None)
-            if not any(expected.values()):
-                break
+    with suppress(Failure):
+        records = reader.Reader(data_dir)
         return [
-            f"{'/'.join(filter(None, stream))}: the newest records, up to seq {seq}, cannot be read; "
-            "a start of the meter takes in those that are sound"
+            f"{'/'.join(filter(None, stream))}: the newest records, up to seq {seq}, cannot be read"
             for stream, seq in sorted(expected.items())
-            if seq
+            if seq > (span.last if (span := records.held(*stream)) else 0)
         ]
     return []
 
 
-def _verify_stream(connection: sqlite3.Connection, stream: Stream, number: int, verdict: Verdict) -> None:
+def _verify_stream(connection: sqlite3.Connection, stream: Stream, number: int, verdict: Verdict) -> int:
+    """Gives the `seq` after the last."""
     templates, first = rows.templates_of(connection), 0
     verdict.sound[stream], damaged = 0, []
-    # In short reads, since a long one would keep a running meter's log from being used again.
+    # In short reads, since a long one would keep a running meter from writing the database.
     while found := reader.stored_rows(connection, number, first, 256):
         sound = [row for row in found if rows.checked(stream, row, templates)]
         verdict.sound[stream] += len(sound)
@@ -207,6 +215,18 @@ def _verify_stream(connection: sqlite3.Connection, stream: Stream, number: int, 
     if damaged:
         seqs = ", ".join(map(str, damaged[:10])) + (", ..." if len(damaged) > 10 else "")
         verdict.faults.append(f"{'/'.join(stream)}: {len(damaged)} damaged, with seq {seqs}")
+    return first
+
+
+def _tail_of(connection: sqlite3.Connection, path: Path) -> tail.Tail:
+    try:
+        connection.execute("BEGIN")
+        if not _has_files(connection):
+            return tail.of(connection, path)
+        content = next((content for name, content in _files(connection) if name == _TAIL), None)
+        return tail.parse(io.BytesIO(content or b""), layout.notes(connection)[0].get("tail"))
+    finally:
+        connection.rollback()
 
 
 def _files(connection: sqlite3.Connection) -> Iterator[tuple[str, bytes | None]]:

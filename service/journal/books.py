@@ -12,7 +12,7 @@ from dsp.result import FLAGS, Result
 
 if TYPE_CHECKING:
     from service.core.records import Record
-    from service.journal.database import Database
+    from service.journal.ledger import Ledger
 
 _PAGE = 100
 _LOOK_BACK = FIVE_MINUTES + 60
@@ -68,19 +68,19 @@ def missing_profile(circuit: str, book: Book) -> list[Result]:
     return [Stretch(*book["open"]).result(circuit, book["booked"], book["totals"])]
 
 
-def catch_up(books: dict[str, Book], circuit: str, type: str, database: Database) -> None:
+def catch_up(books: dict[str, Book], circuit: str, type: str, ledger: Ledger) -> None:
     """Take in the records that were stored after the book was saved. `type` is that of the periods.
 
     With neither a book nor a profile, the totals are from before there were profiles, and stay out of them.
     """
     book = books.get(circuit)
-    profile = next(_newest_first(database, circuit, "profile", book["profile"] if book else 0), None)
+    profile = next(_newest_first(ledger, circuit, "profile", book["profile"] if book else 0), None)
     if profile is not None:
         book = opened(profile, book["power"] if book else 0, profile["seq"], profile["end"])
     if book is None:
         return
     periods: list[Record] = []
-    for period in _newest_first(database, circuit, type, book["power"]):
+    for period in _newest_first(ledger, circuit, type, book["power"]):
         if profile is not None and _is_booked(period, profile):
             break
         periods.append(period)
@@ -102,10 +102,10 @@ def _is_booked(period: Record, profile: Record) -> bool:
     )
 
 
-def _newest_first(database: Database, circuit: str, type: str, after: int) -> Iterator[Record]:
-    if (held := database.held((circuit, type))) is None:
+def _newest_first(ledger: Ledger, circuit: str, type: str, after: int) -> Iterator[Record]:
+    if (held := ledger.held((circuit, type))) is None:
         return
     first = max(held.first, after + 1)
     for last in range(held.last, first - 1, -_PAGE):
-        for entry in reversed(database.read((circuit, type), max(last - _PAGE + 1, first), last, _PAGE)):
+        for entry in reversed(ledger.read((circuit, type), max(last - _PAGE + 1, first), last, _PAGE)):
             yield json.loads(entry.payload)

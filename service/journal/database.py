@@ -5,16 +5,17 @@ from __future__ import annotations
 import sqlite3
 import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from dsp.catalog import POINT_TYPES, PROFILES
 from service.core.streams import Stream
-from service.journal import layout, pages, reader, rows
+from service.journal import bundles, layout, pages, reader, rows, tail
 from service.journal.layout import BLOCK, Damaged
 from service.journal.reader import Entry, SeqRange
-from service.journal.rows import StoredRow
+from service.journal.rows import Found, StoredRow
 from service.journal.state import new_id
 
 ROUTINE = (*POINT_TYPES, "harmonics")
@@ -31,20 +32,27 @@ _CHECKED_WHOLE = 8_000_000
 """Bytes up to which a file's pages can be checked without holding the meter up."""
 
 
-class Found(NamedTuple):
-    """A sound row from a damaged file."""
-
-    stream: Stream
-    row: StoredRow
-    template: bytes | None
-
-
 class Row(NamedTuple):
     stream: Stream
     entry: Entry
 
 
+def packed(row: Row, running: float) -> Found:
+    stream, (seq, start, payload) = row
+    text, body = layout.split(payload) if stream[1] in BY_TEMPLATE else (None, zlib.compress(payload))
+    sealed = rows.sealed(stream, StoredRow(seq, start, int(running), None, body), text)
+    return Found(stream, sealed, _shared(text))
+
+
+@lru_cache(32)
+def _shared(text: bytes | None) -> bytes | None:
+    """One copy of a template for all the rows that wait."""
+    return text
+
+
 class Database:
+    """A commit needs the file to itself, and raises SQLITE_BUSY if a reader holds it for over 0.1 s."""
+
     def __init__(self, path: Path) -> None:
         if path.exists():
             # Opening a newer journal to write could already change it.
@@ -54,26 +62,26 @@ class Database:
                     layout.check_schema(look, version)
             with path.open("rb") as file:
                 # SQLite takes some damage here for a file that it may only read.
-                if version and file.read(len(pages.HEADER)) != pages.HEADER:
+                if version and not file.read(pages.PAGE).startswith(pages.HEADERS):
                     raise Damaged("its header has changed")
         self._connection = sqlite3.connect(path, isolation_level=None, timeout=0.1)
+        self._path = path
         self._templates: dict[bytes, int] = {}
         try:
             for setting in (
                 f"page_size = {pages.PAGE}",
                 "cell_size_check = ON",
-                "cache_size = -512",
-                "journal_mode = WAL",
+                "cache_size = -256",
                 "synchronous = FULL",
                 "secure_delete = FAST",
-                "wal_autocheckpoint = 250",
-                f"journal_size_limit = {pages.LOG_LIMIT}",
+                "journal_size_limit = 1048576",
             ):
                 self._connection.execute(f"PRAGMA {setting}")
             self._streams: dict[Stream, int] = {}
             self._format = layout.format_of(self._connection, path)
+            self._leave_log()
             if not self._format:
-                self._create()
+                self.add([], {"id": new_id(), "tail": new_id()})
             self._streams = reader.stream_ids(self._connection)
             self.id: str | None = self.notes().get("id")
         except BaseException:
@@ -86,6 +94,9 @@ class Database:
     def notes(self) -> dict[str, Any]:
         """The sound ones."""
         return layout.notes(self._connection)[0]
+
+    def tail(self) -> tail.Tail:
+        return tail.of(self._connection, self._path)
 
     def templates(self) -> rows.Templates:
         return rows.templates_of(self._connection)
@@ -107,37 +118,39 @@ class Database:
             return []
         return reader.select(self._connection, self._streams[stream], first, last, limit)
 
-    def store(self, batch: Iterable[Row], running: float, notes: Mapping[str, Any] | None = None) -> None:
+    def store(self, batch: Iterable[Row], running: float) -> None:
+        """One commit, for records that need no tail."""
+        self.add([packed(row, running) for row in batch], {})
+
+    def add(self, found: Iterable[Found], notes: Mapping[str, Any]) -> None:
         """One commit. Each stream's rows come in order of `seq`."""
-        with self._transaction():
-            for stream, (seq, start, payload) in batch:
-                text = None
-                if stream[1] in BY_TEMPLATE:
-                    text, body = layout.split(payload)
-                else:
-                    body = zlib.compress(payload)
+        with self.transaction():
+            streams: dict[Stream, list[StoredRow]] = {}
+            for each in found:
+                streams.setdefault(each.stream, []).append(self._numbered(each))
+            for stream, new in streams.items():
                 # A commit that reported a failure may have reached the disk after all.
-                self._put("REPLACE", Found(stream, StoredRow(seq, start, int(running), None, body), text))
-            self._note(notes or {})
+                fresh = (span := self.held(stream)) is None or span.last < new[0].seq
+                self._put(stream, bundles.bundled(new) if fresh and stream[1] in ROUTINE else new)
+            self._note(notes)
 
     def take(self, found: Sequence[Found]) -> int:
         """Store those that are not here yet, and count them."""
         if not found:
             return 0
-        with self._transaction():
-            new = [each for each in found if self._put("INSERT OR IGNORE", each)]
+        with self.transaction():
+            new = [each for each in found if self._put(each.stream, [self._numbered(each)])]
             for stream, block in {(each.stream, each.row.seq // BLOCK) for each in new}:
                 self._forget_blocks(stream, block)
         return len(new)
 
     def mend(self) -> int:
         """Check all but the records, and count what was put right. Raises Damaged for what cannot be."""
-        if self._format == layout.FORMAT:
-            layout.check_schema(self._connection, self._format)
+        layout.check_schema(self._connection, self._format)
         if sum(self.size()) < _CHECKED_WHOLE:
             layout.check_pages(self._connection)
         self._templates.clear()
-        with self._transaction():
+        with self.transaction():
             odd, templates, (notes, damaged) = (
                 layout.odd_templates(self._connection),
                 self.templates(),
@@ -173,16 +186,15 @@ class Database:
         ]
         misfiled = reader.misfiled(self._connection, number, (row for row, packed in checks if packed))
         if damaged or old or misfiled is not None:
-            with self._transaction():
+            with self.transaction():
+                for (seq,) in damaged:
+                    self._unbundle(stream, seq)
                 dropping = self._connection.executemany(
                     f"DELETE FROM records_{number} WHERE seq = ?", damaged
                 )
                 if damaged and dropping.rowcount != len(damaged):
                     raise Damaged("records are out of order")
-                self._connection.executemany(
-                    f"UPDATE records_{number} SET body = ? WHERE seq = ?",
-                    [(rows.sealed(*each).body, each.row.seq) for each in old],
-                )
+                self._rewrite(number, [rows.sealed(*each) for each in old])
                 if misfiled is not None:
                     self._forget_blocks(stream, misfiled)
         return found[-1].seq + 1 if found else None, len(damaged) + (misfiled is not None), len(old)
@@ -190,7 +202,7 @@ class Database:
     def summarise(self) -> bool:
         """Note the times that some newly finished blocks cover. True if more are waiting."""
         more = False
-        with self._transaction():
+        with self.transaction():
             for stream, span in self.spans().items():
                 number = self._streams[stream]
                 done = self._value("SELECT max(block) + 1 FROM blocks WHERE stream = ?", number) or 0
@@ -250,7 +262,7 @@ class Database:
         return self._connection.execute(f"{query} ORDER BY seq LIMIT ?", (count,)).fetchall()
 
     def _delete(self, gone: Mapping[Stream, int]) -> None:
-        with self._transaction():
+        with self.transaction():
             for stream, last in gone.items():
                 number = self._streams[stream]
                 self._connection.execute(f"DELETE FROM records_{number} WHERE seq <= ?", (last,))
@@ -258,33 +270,46 @@ class Database:
                     "DELETE FROM blocks WHERE stream = ? AND block < ?", (number, last // BLOCK)
                 )
 
-    def _create(self) -> None:
-        with self._transaction():
-            self._note({"id": new_id()})
-        # Into the file proper, whose header then says what it is.
-        self._connection.execute("PRAGMA wal_checkpoint")
+    def _leave_log(self) -> None:
+        """A write-ahead log would have each page written twice. An older format has one until upgraded."""
+        if self._format in (0, layout.FORMAT):
+            # The change needs room and the file to itself. Until the next start, the log does as well.
+            with suppress(sqlite3.OperationalError):
+                self._connection.execute("PRAGMA journal_mode = PERSIST")
 
     def _upgrade(self) -> None:
         """A few pages, within the first commit that succeeds. The rows follow in place, by `inspect`."""
-        for table in (*(() if self._format else layout.TABLES), layout.SPARES):
+        for table in {0: (*layout.TABLES, layout.SPARES), 1: (layout.SPARES,)}.get(self._format, ()):
             self._connection.execute(table)
-        for number, text in self._connection.execute(
-            "SELECT id, CAST(text AS BLOB) FROM templates"
-        ).fetchall():
-            self._keep_template(number, text or b"")
-        self._note(self.notes())
+        if self._format == 1:
+            query = "SELECT id, CAST(text AS BLOB) FROM templates"
+            for number, text in self._connection.execute(query).fetchall():
+                self._keep_template(number, text or b"")
+            self._note(self.notes())
         self._mark_format()
 
     def _mark_format(self) -> None:
         self._connection.execute(f"PRAGMA user_version = {layout.FORMAT}")
         self._connection.execute(f"PRAGMA application_id = {layout.APPLICATION + layout.FORMAT}")
 
-    def _put(self, verb: str, found: Found) -> int:
+    def _numbered(self, found: Found) -> StoredRow:
         stream, row, text = found
         row = row if rows.is_sealed(row) else rows.sealed(stream, row, text)
-        row = row._replace(template=None if text is None else self._template(text))
-        statement = f"{verb} INTO records_{self._stream(stream)} VALUES (?, ?, ?, ?, ?)"
-        return self._connection.execute(statement, row).rowcount
+        return row._replace(template=None if text is None else self._template(text))
+
+    def _put(self, stream: Stream, new: Iterable[StoredRow]) -> int:
+        statement = f"INSERT OR IGNORE INTO records_{self._stream(stream)} VALUES (?, ?, ?, ?, ?)"
+        return self._connection.executemany(statement, new).rowcount
+
+    def _unbundle(self, stream: Stream, seq: int) -> None:
+        """Give the rows that point to this one their bodies, so that it can go alone."""
+        number = self._streams[stream]
+        carried = bundles.carried_by(self._connection, number, seq)
+        self._rewrite(number, (row for row in carried if rows.checked(stream, row, self.templates())))
+
+    def _rewrite(self, number: int, new: Iterable[StoredRow]) -> None:
+        statement = f"UPDATE records_{number} SET body = ? WHERE seq = ?"
+        self._connection.executemany(statement, [(row.body, row.seq) for row in new])
 
     def _keep_template(self, number: int, text: bytes) -> None:
         self._connection.execute("REPLACE INTO templates VALUES (?, ?)", (number, text))
@@ -328,16 +353,22 @@ class Database:
         return found[0][0] if found else None
 
     @contextmanager
-    def _transaction(self) -> Iterator[None]:
+    def transaction(self) -> Iterator[None]:
+        """One commit. Within another, it is part of that one."""
+        if self._connection.in_transaction:
+            yield
+            return
         streams = dict(self._streams)
         try:
-            self._connection.execute("BEGIN IMMEDIATE")
-            if self._format < layout.FORMAT:
+            self._connection.execute("BEGIN EXCLUSIVE")
+            if upgrading := self._format < layout.FORMAT:
                 self._upgrade()
             yield
             self._connection.execute("COMMIT")
-            self._format = layout.FORMAT
         except BaseException:
             self._streams, self._templates = streams, {}
             self._connection.rollback()
             raise
+        if upgrading:
+            self._format = layout.FORMAT
+            self._leave_log()

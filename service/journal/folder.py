@@ -11,7 +11,7 @@ import sqlite3
 from pathlib import Path
 
 from service.errors import Failure, InputError
-from service.journal.layout import DAMAGE, DATABASE
+from service.journal.layout import BESIDE, DAMAGE, DATABASE, is_busy
 
 CORRUPT = "journal_corrupt"
 
@@ -47,12 +47,12 @@ def free_bytes(folder: Path) -> int | None:
 
 
 def set_aside(folder: Path, word: str = "corrupt", *, salvage: bool = False) -> Path:
-    """Rename the database, with its log, to a name that is not taken. `salvage` marks it for that."""
+    """Rename the database and the files beside it to a free name. `salvage` marks it for that."""
     names = (folder / f"{DATABASE}.{word}-{number}" for number in itertools.count(1))
     target = next(name for name in names if not name.exists())
     if salvage:
         Path(f"{target}{_TO_SALVAGE}").touch()
-    for suffix in ("-wal", "-shm", ""):
+    for suffix in (*BESIDE, "-shm", ""):
         if (file := folder / f"{DATABASE}{suffix}").exists():
             file.rename(f"{target}{suffix}")
     return target
@@ -76,6 +76,8 @@ def problem_of(error: Exception, folder: Path) -> str:
     # With no code, it is our own finding, or text that is not UTF-8.
     if isinstance(error, DAMAGE) and code in (0, sqlite3.SQLITE_CONSTRAINT, sqlite3.SQLITE_TOOBIG):
         return "disk_error" if isinstance(error, MemoryError | sqlite3.ProgrammingError) else CORRUPT
+    if is_busy(error):
+        return "disk_slow"
     if code == sqlite3.SQLITE_READONLY or number in (errno.EROFS, errno.EACCES, errno.EPERM):
         return "disk_read_only"
     if folder.exists() and not os.access(folder, os.W_OK):

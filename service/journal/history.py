@@ -13,8 +13,8 @@ from typing import Any
 from pydantic_core import from_json
 
 from service.journal.layout import BLOCK, numbered
-from service.journal.reader import Entry, Reader, held, select
-from service.journal.rows import COLUMNS, Packed, StoredRow, checked, templates_of
+from service.journal.reader import Entry, Reader, entry_of, fetch, held, select
+from service.journal.rows import Packed, checked, templates_of
 
 TrendRow = dict[str, Any]
 """A record's `start`, `end` and `flags`, and those of the wanted fields that it has a number for."""
@@ -28,11 +28,14 @@ class History(Reader):
     def newest(self, circuit: str, type: str, before: int, limit: int) -> list[Entry]:
         """The last `limit` records whose `seq` is below `before`, in order of `seq`."""
         with self._connect() as connection:
+            later = [each for each in self._parts(connection, circuit, type)[1] if each.row.seq < before]
+            entries = list(map(entry_of, later[max(len(later) - limit, 0) :]))
             if (stream := self._id(connection, circuit, type)) is None:
-                return []
+                return entries
+            limit -= len(entries)
             seqs = f"SELECT seq FROM records_{stream:d} WHERE seq < ? ORDER BY seq DESC LIMIT ?"
             (first,) = connection.execute(f"SELECT min(seq) FROM ({seqs})", (before, limit)).fetchone()
-            return [] if first is None else select(connection, stream, first, before - 1, limit)
+            return ([] if first is None else select(connection, stream, first, before - 1, limit)) + entries
 
     def rows(
         self,
@@ -50,28 +53,39 @@ class History(Reader):
         They are taken about `spacing` seconds apart, so the cost does not grow with the range. `span` keeps
         one kind of `interval`. A damaged record is left out.
         """
+        pickers: dict[bytes | None, Callable[[Packed], TrendRow | None]] = {}
+        for packed, sparse in self._sampled(circuit, type, since, until, spacing):
+            with suppress(ValueError, LookupError, TypeError):
+                if packed.template not in pickers:
+                    pickers[packed.template] = _picker(packed.template, fields, span)
+                if (row := pickers[packed.template](packed)) is not None:
+                    yield row, sparse
+
+    def _sampled(
+        self, circuit: str, type: str, since: float, until: float, spacing: float
+    ) -> Iterator[tuple[Packed, bool]]:
         with self._connect() as connection:
-            if (stream := self._id(connection, circuit, type)) is None:
-                return
-            # Each page is read once, and a cache would stay in the process's memory.
-            connection.execute("PRAGMA cache_size = -64")
-            pickers: dict[bytes | None, Callable[[Packed], TrendRow | None]] = {}
-            templates = templates_of(connection)
-            table = f"SELECT {COLUMNS} FROM records_{stream:d} WHERE start >= ? AND start < ? AND seq"
-            for first, last, seconds in _runs(connection, stream, since, until):
-                stride = max(1, int((last - first) * spacing / seconds)) if seconds else 1
-                if stride == 1:
-                    query = f"{table} BETWEEN {first} AND {last}"
-                else:
-                    query = f"{table} IN ({','.join(map(str, (*range(first, last, stride), last)))})"
-                for stored in map(StoredRow._make, connection.execute(query, (since, until))):
-                    if (packed := checked((circuit, type), stored, templates)) is None:
-                        continue
-                    with suppress(ValueError, LookupError, TypeError):
-                        if packed.template not in pickers:
-                            pickers[packed.template] = _picker(packed.template, fields, span)
-                        if (row := pickers[packed.template](packed)) is not None:
-                            yield row, stride > 1
+            newest = [e for e in self._parts(connection, circuit, type)[1] if since <= e.row.start < until]
+            if (stream := self._id(connection, circuit, type)) is not None:
+                # Each page is read once, and a cache would stay in the process's memory.
+                connection.execute("PRAGMA cache_size = -64")
+                templates = templates_of(connection)
+                for first, last, seconds in _runs(connection, stream, since, until):
+                    if (stride := _stride(last - first, seconds, spacing)) == 1:
+                        seqs = f"BETWEEN {first} AND {last}"
+                    else:
+                        seqs = f"IN ({','.join(map(str, (*range(first, last, stride), last)))})"
+                    where = f"start >= ? AND start < ? AND seq {seqs}"
+                    for stored in fetch(connection, stream, where, (since, until)):
+                        if (packed := checked((circuit, type), stored, templates)) is not None:
+                            yield packed, stride > 1
+        if starts := [each.row.start for each in newest]:
+            stride = _stride(len(starts) - 1, max(starts) - min(starts), spacing)
+            yield from ((each.packed(), stride > 1) for each in (*newest[:-1:stride], newest[-1]))
+
+
+def _stride(steps: int, seconds: float, spacing: float) -> int:
+    return max(1, int(steps * spacing / seconds)) if seconds else 1
 
 
 def _runs(

@@ -3,11 +3,9 @@
 from __future__ import annotations
 
 import asyncio
-import copy
 import logging
 import math
 import time
-from collections import deque
 from collections.abc import Callable, Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
@@ -20,13 +18,17 @@ from service.core.streams import Stream
 from service.core.worker import Worker
 from service.errors import Failure
 from service.journal import books
-from service.journal.backlog import Backlog, Ranges
-from service.journal.database import ROUTINE, Database, Row
+from service.journal.backlog import Backlog
+from service.journal.database import ROUTINE
 from service.journal.folder import CORRUPT
+from service.journal.gate import Gate
+from service.journal.ledger import Ledger
+from service.journal.open_events import OpenEvents
 from service.journal.reader import Entry, SeqRange
+from service.journal.start import RESTORED
 from service.journal.state import RESERVE, State, Totals, new_id
-from service.journal.store import RESTORED, RETRY, Store
-from service.journal.totals import raise_totals
+from service.journal.store import RETRY, Store
+from service.journal.totals import copied, raise_totals
 from service.journal.write_buffer import WriteBuffer
 
 if TYPE_CHECKING:
@@ -65,20 +67,14 @@ class Journal:
         publish: Callable[[Record, bytes], object],
         consumers: Mapping[str, Collection[str]],
     ) -> None:
-        self.backlogs: dict[str, Backlog] = {}
-        """By consumer."""
+        self._config = config
+        self._gate = Gate(publish, LONGEST_WAIT, self._publish_uncommitted)
         self.set_consumers(consumers)
-        self._config, self._publish = config, publish
-        self._publish_failed = False
         self._store = Store(config.meter.data_dir, config.journal)
+        self._disk = self._store.disk
         self._unwritten = WriteBuffer()
         self._deferred = ROUTINE if config.journal.commit_every else ()
-        """The types that are published at once, and committed in bulk."""
-        self._bulk_at = math.inf
-        """When they are due, on the monotonic clock."""
-        self._unpublished: deque[tuple[Record, bytes, bool]] = deque()
-        self._released = 0
-        self._commit_timer: asyncio.TimerHandle | None = None
+        """The types that are published at once."""
         self._overdue = self._closing = False
         self._work = asyncio.Event()
         self._harmonics_slot: dict[str, float] = {}
@@ -86,8 +82,8 @@ class Journal:
         self._losses = 0
         self._audits: list[Result] = []
         self._auditing = False
-        self._open_events: dict[tuple[str, str], int] | None = None
-        """The `seq` at which each began, by circuit and id. None until those of the last run are ended."""
+        self._open_events: OpenEvents | None = None
+        """None until those of the last run are ended."""
         self._timer_ends = 0.0
         """On the monotonic clock."""
 
@@ -104,7 +100,7 @@ class Journal:
         self._saved: dict[Stream, int] | None = dict(self._state.seqs) if self._store.saved else None
         self._born = time.monotonic() - self._state.running
         self._timer_ends = time.monotonic() + (self.mode[1] or 0.0)
-        self._losses = self._store.losses
+        self._losses = self._disk.losses
         self._take_findings()
         self._writing = asyncio.create_task(self._keep_writing(), name="journal")
         return self
@@ -119,14 +115,19 @@ class Journal:
             self._worker.end()
         else:
             await self._end()
-        if self._unwritten:
-            log.warning("%d records could not be written to the journal", len(self._unwritten))
-        self._release()
+        if lost := len(self._unwritten) + self._disk.ledger.waiting:
+            log.warning("%d records could not be written to the journal", lost)
+        self._gate.release()
+
+    @property
+    def backlogs(self) -> dict[str, Backlog]:
+        """By consumer."""
+        return self._gate.backlogs
 
     @property
     def energy(self) -> Totals:
         """By circuit, the totals to count on from."""
-        return copy.deepcopy(self._state.energy)
+        return copied(self._state.energy)
 
     @property
     def mode(self) -> tuple[Mode, float | None]:
@@ -142,8 +143,7 @@ class Journal:
 
         A consumer that is new to the journal is owed only what is published from then on.
         """
-        kept = self.backlogs
-        self.backlogs = {name: kept.get(name, Backlog(types)) for name, types in consumers.items()}
+        self._gate.set_consumers(consumers)
 
     def keep_mode(self, change: ModeChange) -> None:
         self._state.mode, duration = change.mode, change.duration
@@ -178,27 +178,22 @@ class Journal:
             record = self._recorder.record(result)
             payload = encode(record)
             raise_totals(self._state.energy, result.circuit, record)
-            if result.type == "event":
-                self._follow(record)
+            if result.type == "event" and self._open_events is not None:
+                self._open_events.follow(record)
             if book := self._state.books.get(result.circuit):
                 self._state.books[result.circuit] = books.follow(book, record)
             if kept := self._keeps(result):
                 self._unwritten.add(stream, Entry(record["seq"], record["start"], payload))
-                if result.type in self._deferred:
-                    wait = 0 if self._unwritten.filling else self._config.journal.commit_every
-                    self._bulk_at = min(self._bulk_at, time.monotonic() + wait)
                 self._work.set()
             elif record["seq"] % (RESERVE // 4) == 0:
                 self._work.set()
-            self._unpublished.append((record, payload, kept))
-        if self._overdue or not self._unwritten.oldest(1, self._deferred):
-            self._release()
-        elif len(self._unpublished) > MAX_UNPUBLISHED:
+            self._gate.add(record, payload, kept=kept)
+        if self._overdue or self._unwritten.types().issubset(self._deferred):
+            self._gate.release()
+        elif len(self._gate) > MAX_UNPUBLISHED:
             self._publish_uncommitted()
-        elif self._commit_timer is None:
-            self._commit_timer = asyncio.get_running_loop().call_later(
-                LONGEST_WAIT, self._publish_uncommitted
-            )
+        else:
+            self._gate.wait()
 
     def start_auditing(self) -> None:
         """Add an `audit` record for each thing found since the journal was opened, and from here on."""
@@ -215,15 +210,15 @@ class Journal:
 
     def events_settled(self) -> None:
         """Every event that the last run left open has been ended."""
-        self._open_events = {}
+        self._open_events = OpenEvents()
 
     async def written(self, circuit: str, type: str, seq: int) -> int | None:
         """The whole seconds that the meter had run when it stored a record. Fails as `read` does."""
-        return await self._query(lambda db: db.written((circuit, type), seq))
+        return await self._query(lambda ledger: ledger.written((circuit, type), seq))
 
     async def published(self) -> None:
         """Wait, no longer than LONGEST_WAIT, until everything added has gone to `publish`."""
-        while self._unpublished:  # noqa: ASYNC110 - once, when the meter stops
+        while self._gate:  # noqa: ASYNC110 - once, when the meter stops
             await asyncio.sleep(0.005)
 
     @property
@@ -231,7 +226,7 @@ class Journal:
         """The words for `health`."""
         now = time.monotonic()
         problems = {word for word, until in self._shown_until.items() if now < until}
-        problems.update(filter(None, (self._store.problem, "disk_slow" if self._overdue else None)))
+        problems.update(filter(None, (self._disk.problem, "disk_slow" if self._overdue else None)))
         return tuple(sorted(problems))
 
     async def read(self, circuit: str, type: str, first: int, last: int, limit: int = 50) -> list[Entry]:
@@ -242,35 +237,26 @@ class Journal:
         cannot be read: try again later. On a hung disk it waits, and may be cancelled.
         """
         stream = (circuit, type)
-        last = min(last, self._last_published(stream))
+        last = min(last, self._state.seqs.get(stream, 0) - self._gate.waiting(stream))
         # Taken first, so that a record which is written meanwhile is in one or the other.
         waiting = [entry for entry in self._unwritten.of(stream) if first <= entry.seq <= last][:limit]
-        stored = await self._query(lambda db: db.read(stream, first, last, limit))
+        stored = await self._query(lambda ledger: ledger.read(stream, first, last, limit))
         return sorted({*stored, *waiting})[:limit]
 
     async def held(self, circuit: str, type: str) -> SeqRange | None:
         """The lowest and highest `seq` that `read` can give; None if there is none. Fails as `read` does."""
         seqs = [entry.seq for entry in self._unwritten.of((circuit, type))]
-        stored = await self._query(lambda db: db.held((circuit, type)))
+        stored = await self._query(lambda ledger: ledger.held((circuit, type)))
         seqs += stored or ()
         return SeqRange(min(seqs), max(seqs)) if seqs else None
 
-    def _follow(self, event: Record) -> None:
-        if self._open_events is None:
-            return
-        key = event["circuit"], event.get("event_id", "")
-        if event.get("state") == "started":
-            self._open_events.setdefault(key, event["seq"])
-        else:
-            self._open_events.pop(key, None)
-
     def _take_findings(self) -> None:
-        if self._store.losses != self._losses:
-            self._losses = self._store.losses
+        if self._disk.losses != self._losses:
+            self._losses = self._disk.losses
             self._show(CORRUPT)
             self._change_id()
-        while self._store.findings:
-            action, detail, changes, problem = self._store.findings.popleft()
+        while self._disk.findings:
+            action, detail, changes, problem = self._disk.findings.popleft()
             log.log(logging.ERROR if problem == CORRUPT else logging.WARNING, "%s", detail)
             if problem is not None:
                 self._show(problem)
@@ -285,14 +271,10 @@ class Journal:
         if self._state.timer is not None and abs(ends - self._state.timer[0]) > 1:
             self._state.timer = ends, self._state.timer[1]
 
-    async def _query(self, ask: Callable[[Database], T]) -> T:
+    async def _query(self, ask: Callable[[Ledger], T]) -> T:
         if self._worker.pending >= MAX_READS:
             raise Failure("too many reads wait for the disk")
         return await self._worker.do(self._store.query, ask)
-
-    def _last_published(self, stream: Stream) -> int:
-        waiting = sum(_stream_of(record) == stream for record, _, _ in self._unpublished)
-        return self._state.seqs.get(stream, 0) - waiting
 
     def _keeps(self, result: Result) -> bool:
         if result.type != "harmonics":
@@ -307,14 +289,13 @@ class Journal:
 
     async def _keep_writing(self) -> None:
         while not self._closing:
-            wait = RETRY if self._store.problem else self._bulk_at - time.monotonic()
             with suppress(TimeoutError):
-                async with asyncio.timeout(wait if wait < math.inf else None):
+                async with asyncio.timeout(RETRY if self._disk.problem else self._store.tidy_in):
                     await self._work.wait()
             self._work.clear()
-            if await self._write() and self._due(1):
+            if await self._write() and self._unwritten:
                 self._work.set()
-            if self._store.tidy_due():
+            if self._store.tidy_in <= 0:
                 for stream, last in (await self._worker.do(self._store.tidy, self._state.running)).items():
                     for backlog in self.backlogs.values():
                         backlog.delivered(*stream, 0, last)
@@ -322,54 +303,31 @@ class Journal:
         while await self._write(clean=True) and self._unwritten:
             pass
 
-    def _due(self, count: int) -> list[Row]:
-        """Records that wait to be published go first, and are not held up by the bulk."""
-        rows = self._unwritten.oldest(count, self._deferred)
-        return self._unwritten.oldest(count) if not rows and time.monotonic() >= self._bulk_at else rows
-
     async def _write(self, *, clean: bool = False) -> bool:
-        rows = self._unwritten.oldest(_BATCH) if clean else self._due(_BATCH)
-        covered = self._released + len(self._unpublished)
+        rows, covered = self._unwritten.oldest(_BATCH), self._gate.added
         state, began = self._snapshot(clean), time.monotonic()
-        owed = {consumer: self._owed_with_unpublished(backlog) for consumer, backlog in self.backlogs.items()}
-        more = bool(rows) and len(rows) < len(self._unwritten)
-        outcome = await self._worker.do(self._store.write, rows, state, owed, more=more)
+        more = len(rows) < len(self._unwritten)
+        outcome = await self._worker.do(self._store.write, rows, state, self._gate.owed(), more=more)
         if outcome.stored:
             self._unwritten.written(rows)
-            if not self._unwritten:
-                self._bulk_at = math.inf
-            elif not more and any(row.stream[1] in self._deferred for row in rows):
-                # Those that came during the commit start the next wait, or a slow disk would never rest.
-                self._bulk_at = began + self._config.journal.commit_every
         if outcome.saved and state.journal_id == self._state.journal_id:
             self._saved = state.seqs
         if self._overdue:
             self._show("disk_slow")
             self._overdue = time.monotonic() - began > LONGEST_WAIT
-        self._release(covered - self._released)
+        self._gate.release(covered)
         self._take_findings()
         return outcome.stored
-
-    def _owed_with_unpublished(self, backlog: Backlog) -> Ranges:
-        owed = backlog.ranges()
-        for record, _, kept in self._unpublished:
-            if kept:
-                owed.setdefault(_stream_of(record), []).append((record["seq"], record["seq"]))
-        return owed
 
     def _snapshot(self, clean: bool) -> State:
         self._state.running = time.monotonic() - self._born
         # Not while an `ended` record may yet be lost with the rest that wait for the disk.
-        if self._open_events is not None and not self._unwritten.has("event"):
-            open_from = {c: seq + 1 for (c, type), seq in self._state.seqs.items() if type == "event"}
-            for (circuit, _), seq in self._open_events.items():
-                open_from[circuit] = min(open_from[circuit], seq)
-            self._state.open_from = open_from
-        energy = {circuit: dict(totals) for circuit, totals in self._state.energy.items()}
+        if self._open_events is not None and "event" not in self._unwritten.types():
+            self._state.open_from = self._open_events.open_from(self._state.seqs)
         return replace(
             self._state,
             seqs=dict(self._state.seqs),
-            energy=energy,
+            energy=copied(self._state.energy),
             books=dict(self._state.books),
             clean=clean,
         )
@@ -386,31 +344,9 @@ class Journal:
         if "disk_slow" not in self.problems:
             log.warning("the disk is slow: records are published before they are in the journal")
         self._overdue = True
-        self._release()
-
-    def _release(self, count: int | None = None) -> None:
-        for _ in range(len(self._unpublished) if count is None else count):
-            self._released += 1
-            record, payload, kept = self._unpublished.popleft()
-            for backlog in self.backlogs.values() if kept else ():
-                backlog.add(_stream_of(record), record["seq"])
-            try:
-                self._publish(record, payload)
-            except Exception:  # it would end the writer's task
-                if not self._publish_failed:
-                    log.exception("a record could not be published; the journal goes on")
-                self._publish_failed = True
-        if self._commit_timer is not None:
-            self._commit_timer.cancel()
-        # Those left came during the last write, and are next.
-        later = asyncio.get_running_loop().call_later
-        self._commit_timer = later(LONGEST_WAIT, self._publish_uncommitted) if self._unpublished else None
+        self._gate.release()
 
     async def _end(self) -> None:
         with suppress(TimeoutError):
             await asyncio.wait_for(self._worker.do(self._store.close), LAST_WRITE)
         self._worker.end()
-
-
-def _stream_of(record: Record) -> Stream:
-    return record["circuit"], record["type"]

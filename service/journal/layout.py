@@ -1,8 +1,10 @@
-"""The stored format, version 2. Records are JSON text, so new fields need no new version."""
+"""The stored format, version 3. Records are JSON text, so new fields need no new version."""
 
 from __future__ import annotations
 
+import errno
 import json
+import os
 import re
 import sqlite3
 import zlib
@@ -12,10 +14,16 @@ from typing import Any
 
 from service.errors import Failure
 
-FORMAT = 2
+FORMAT = 3
+WITH_TAIL = 3
+"""The first format that has a tail and bundles, and a rollback file in place of a write-ahead log."""
 APPLICATION = 0x5051_4D00
 """Plus the format, it is the file's `application_id`: a second copy of the version. Format 1 has 0 there."""
 DATABASE = "journal.sqlite"
+TAIL = "-tail"
+BESIDE = (TAIL, "-journal", "-wal")
+"""The endings of the files that belong with it. Only formats 1 and 2 have the last."""
+DISK_BLOCK = 4096
 BLOCK = 1024
 """Values of `seq` in a row of `blocks`."""
 
@@ -63,7 +71,7 @@ def format_of(connection: sqlite3.Connection, path: Path) -> int:
     if not version and not second and not connection.execute("SELECT 1 FROM sqlite_master").fetchall():
         return 0
     # One flipped bit must not pass for a newer format, which would stop the meter for good.
-    known = {0: 1, APPLICATION + FORMAT: FORMAT}.get(second)
+    known = {0: 1, APPLICATION + 2: 2, APPLICATION + FORMAT: FORMAT}.get(second)
     if known and (known ^ version).bit_count() <= 1:
         return known
     if version > FORMAT:
@@ -71,6 +79,18 @@ def format_of(connection: sqlite3.Connection, path: Path) -> int:
     if version < 1:
         raise Damaged("its version is lost")
     return version
+
+
+def is_busy(error: Exception) -> bool:
+    """Another connection holds the file."""
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_BUSY
+
+
+def write_at(descriptor: int, content: bytes, offset: int) -> None:
+    # By the block: the kernel caches a longer write as one piece, which any later write then makes all dirty.
+    for at in range(0, len(content), DISK_BLOCK):
+        if os.pwrite(descriptor, block := content[at : at + DISK_BLOCK], offset + at) < len(block):
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
 
 def checksum(name: object, content: bytes) -> int:

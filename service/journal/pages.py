@@ -12,11 +12,8 @@ from pathlib import Path
 from typing import Any
 
 PAGE = 4096
-HEADER = b"SQLite format 3\0\x10\x00\x02\x02\x00\x40\x20\x20"
-"""How a journal begins: pages of 4,096 bytes, and a write-ahead log."""
-
-LOG_LIMIT = 2 << 20
-"""Bytes to which SQLite trims a log that has grown."""
+HEADERS = tuple(b"SQLite format 3\0\x10\x00%b\x00\x40\x20\x20" % mode for mode in (b"\1\1", b"\2\2"))
+"""How a journal begins: pages of 4,096 bytes, and a rollback file or, before format 3, a write-ahead log."""
 
 _LOG_HEADER, _FRAME_HEADER = 32, 24
 _TABLE_LEAF = 13
@@ -37,8 +34,6 @@ class Pages:
             log = Path(f"{path}-wal").read_bytes()
         except FileNotFoundError:
             log = b""
-        frames, rest = divmod(len(log) - _LOG_HEADER, _FRAME_HEADER + PAGE)
-        self.log_is_cut = frames < 1 or (rest > 0 and len(log) != LOG_LIMIT)
         # Frames with another salt are left from before the last checkpoint. Either copy may be damaged.
         salts = {log[16:24], log[_LOG_HEADER + 8 : _LOG_HEADER + 16]}
         self._logged = {
@@ -47,13 +42,9 @@ class Pages:
             if log[at + 8 : at + 16] in salts
         }
 
-    def logged(self) -> Iterator[Cell]:
-        """The rows in the log, also those behind a damaged frame, where SQLite stops."""
+    def every(self) -> Iterator[Cell]:
         for page in self._logged.values():
             yield from self._cells(page)
-
-    def every(self) -> Iterator[Cell]:
-        yield from self.logged()
         with self._path.open("rb") as file:
             for number in range(-(-self._path.stat().st_size // PAGE)):
                 page = b""
@@ -63,9 +54,13 @@ class Pages:
                 yield from self._cells(page)
 
     def _cells(self, page: bytes) -> Iterator[Cell]:
-        if len(page) < 8 or page[0] != _TABLE_LEAF:
+        # A page may lead to a hundred records, so one wrong bit in its kind or its count must not hide them.
+        if len(page) < 8 or (page[0] ^ _TABLE_LEAF).bit_count() > 1:
             return
-        for at in range(8, min(8 + 2 * int.from_bytes(page[3:5]), len(page)), 2):
+        counted, first_cell = 8 + 2 * int.from_bytes(page[3:5]), int.from_bytes(page[5:7])
+        for at in range(8, min(max(counted, first_cell), len(page)), 2):
+            if at >= counted and not any(page[at : at + 2]):
+                break
             with suppress(IndexError, ValueError, struct.error, OSError):
                 yield self._cell(page, int.from_bytes(page[at : at + 2]))
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import logging
 import math
 import sqlite3
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import NamedTuple
@@ -13,8 +13,9 @@ from typing import NamedTuple
 from dsp.catalog import PROFILES
 from service.core.streams import Stream
 from service.errors import Failure, InputError
-from service.journal.layout import BLOCK, DAMAGE, DATABASE, Damaged, format_of
-from service.journal.rows import COLUMNS, StoredRow, checked, templates_of
+from service.journal import bundles, tail
+from service.journal.layout import BESIDE, BLOCK, DAMAGE, DATABASE, Damaged, format_of
+from service.journal.rows import COLUMNS, Found, StoredRow, checked, templates_of
 
 log = logging.getLogger(__name__)
 
@@ -22,6 +23,8 @@ LAST_SEQ = 2**63 - 1
 _CHUNK = 128
 _PROFILE_CHUNK = 1024
 """Profiles are small and are read by the year, so opening the file for each chunk shows."""
+_LONGEST_COMMIT = 30.0
+"""Seconds for which a reader waits while the meter writes the database."""
 
 
 class Entry(NamedTuple):
@@ -47,47 +50,64 @@ class Reader:
 
     def __init__(self, data_dir: Path) -> None:
         self._path = data_dir.absolute() / DATABASE
+        self._tail: tail.Tail | None = None
         try:
             self._path.stat()
         except (FileNotFoundError, NotADirectoryError):
             raise InputError(f"there is no journal in {data_dir}: has the meter run with it?") from None
         except OSError as error:
             raise Failure(f"cannot read the journal {self._path}: {error.strerror}") from None
-        self.streams()
+        with self._connect() as connection:
+            format_of(connection, self._path)
 
     def streams(self) -> list[Stream]:
         """Each (circuit, type) that was ever stored, sorted."""
         with self._connect() as connection:
-            return sorted(stream_ids(connection)) if format_of(connection, self._path) else []
+            merged = stream_ids(connection) if format_of(connection, self._path) else {}
+            return sorted({*merged, *(each.stream for each in self._newest(connection))})
 
     def held(self, circuit: str, type: str) -> SeqRange | None:
         """None if the stream holds nothing."""
         with self._connect() as connection:
-            stream = self._id(connection, circuit, type)
-            return None if stream is None else held(connection, stream)
+            return extended(*self._parts(connection, circuit, type))
 
     def by_seq(self, circuit: str, type: str, first: int = 0, last: int = LAST_SEQ) -> Iterator[Entry]:
         """The records held from `first` to `last`, both included, in order of `seq`."""
-        if (span := self.held(circuit, type)) is not None:
+        with self._connect() as connection:
+            span, newest = self._parts(connection, circuit, type)
+        if span is not None:
             yield from self._scan(circuit, type, max(first, span.first), min(last, span.last))
+        yield from (entry_of(each) for each in newest if first <= each.row.seq <= last)
 
     def by_time(
         self, circuit: str, type: str, since: float = -math.inf, until: float = math.inf
     ) -> Iterator[Entry]:
         """The records with `since <= start < until`, in order of `seq`, even where the clock stepped."""
         with self._connect() as connection:
+            span, newest = self._parts(connection, circuit, type)
+            query = "SELECT block, latest >= ? AND earliest < ? FROM blocks WHERE stream = ? ORDER BY block"
             stream = self._id(connection, circuit, type)
-            if stream is None or (span := held(connection, stream)) is None:
-                return
-            blocks = connection.execute(
-                "SELECT block, latest >= ? AND earliest < ? FROM blocks WHERE stream = ? ORDER BY block",
-                (since, until, stream),
-            ).fetchall()
+            blocks = connection.execute(query, (since, until, stream)).fetchall() if span else []
         for block, wanted in blocks:
             if wanted:
                 yield from self._scan(circuit, type, block * BLOCK, (block + 1) * BLOCK - 1, since, until)
         unfinished = (blocks[-1][0] + 1) * BLOCK if blocks else 0
-        yield from self._scan(circuit, type, unfinished, span.last, since, until)
+        if span is not None:
+            yield from self._scan(circuit, type, unfinished, span.last, since, until)
+        yield from (entry_of(each) for each in newest if since <= each.row.start < until)
+
+    def _newest(self, connection: sqlite3.Connection) -> list[Found]:
+        self._tail = newest = tail.of(connection, self._path, self._tail)
+        return newest.rows
+
+    def _parts(
+        self, connection: sqlite3.Connection, circuit: str, type: str
+    ) -> tuple[SeqRange | None, list[Found]]:
+        """What the database holds of a stream, and the later rows in the tail."""
+        stream = self._id(connection, circuit, type)
+        span = None if stream is None else held(connection, stream)
+        newest = (each for each in self._newest(connection) if each.stream == (circuit, type))
+        return span, [each for each in newest if span is None or each.row.seq > span.last]
 
     def _scan(
         self,
@@ -116,15 +136,24 @@ class Reader:
     def _connect(self) -> Iterator[sqlite3.Connection]:
         try:
             with closing(connect_read_only(self._path)) as connection:
+                # The meter cannot move records from the tail to the database while this lasts.
+                connection.execute("BEGIN")
                 yield connection
         except (*DAMAGE, OSError) as error:
-            raise Failure(f"cannot read the journal {self._path}: {error}") from None
+            unfinished = getattr(error, "sqlite_errorname", None) == "SQLITE_READONLY_ROLLBACK"
+            reason = (
+                "a commit was cut short; start the meter, or read with its account" if unfinished else error
+            )
+            raise Failure(f"cannot read the journal {self._path}: {reason}") from None
 
 
 def connect_read_only(path: Path) -> sqlite3.Connection:
-    # With no log beside it nobody is writing, and a plain read-only opening would create one.
-    mode = "mode=ro" if Path(f"{path}-wal").exists() else "immutable=1"
-    return sqlite3.connect(f"{path.absolute().as_uri()}?{mode}", uri=True, isolation_level=None)
+    beside = [ending for ending in BESIDE if Path(f"{path}{ending}").exists()]
+    # With nothing beside it nobody is writing, and a plain opening of an older format would create a log.
+    # A commit that a kill cut short must be rolled back before anyone can read, which "ro" forbids.
+    mode = "mode=rw" if "-journal" in beside and "-wal" not in beside else "mode=ro"
+    address = f"{path.absolute().as_uri()}?{mode if beside else 'immutable=1'}"
+    return sqlite3.connect(address, uri=True, isolation_level=None, timeout=_LONGEST_COMMIT)
 
 
 def stream_ids(connection: sqlite3.Connection) -> dict[Stream, int]:
@@ -140,10 +169,29 @@ def name_of(connection: sqlite3.Connection, stream: int) -> Stream:
     return next(name for name, number in stream_ids(connection).items() if number == stream)
 
 
+def fetch(
+    connection: sqlite3.Connection, stream: int, where: str, values: Sequence[object]
+) -> Generator[StoredRow]:
+    """Unchecked, each with its own body."""
+    with closing(
+        connection.execute(f"SELECT {COLUMNS} FROM records_{stream:d} WHERE {where}", values)
+    ) as rows:
+        yield from bundles.with_bodies(connection, stream, map(StoredRow._make, rows))
+
+
+def entry_of(found: Found) -> Entry:
+    return Entry(found.row.seq, found.row.start, found.packed().payload())
+
+
+def extended(span: SeqRange | None, later: Iterable[Found]) -> SeqRange | None:
+    seqs = [*(span or ()), *(each.row.seq for each in later)]
+    return SeqRange(min(seqs), max(seqs)) if seqs else None
+
+
 def stored_rows(connection: sqlite3.Connection, stream: int, first: int, limit: int) -> list[StoredRow]:
     """Unchecked. Raises Damaged if they are out of order, since a search would then miss sound ones."""
-    query = f"SELECT {COLUMNS} FROM records_{stream:d} WHERE seq >= ? ORDER BY seq LIMIT ?"
-    found = list(map(StoredRow._make, connection.execute(query, (first, limit))))
+    query = "seq >= ? ORDER BY seq LIMIT ?"
+    found = list(fetch(connection, stream, query, (first, limit)))
     seqs = [first - 1, *(row.seq for row in found)]
     if seqs != sorted({*seqs}):
         raise Damaged("records are out of order")
@@ -181,15 +229,12 @@ def select(
     until: float = math.inf,
 ) -> list[Entry]:
     """Up to `limit` records. One that fails its checksum is reported and left out."""
-    query = (
-        f"SELECT {COLUMNS} FROM records_{stream:d}"
-        " WHERE seq BETWEEN ? AND ? AND start >= ? AND start < ? ORDER BY seq"
-    )
+    query = "seq BETWEEN ? AND ? AND start >= ? AND start < ? ORDER BY seq"
     entries: list[Entry] = []
     name, templates = name_of(connection, stream), templates_of(connection)
     bounds = (min(first, LAST_SEQ), min(last, LAST_SEQ), since, until)
-    with closing(connection.execute(query, bounds)) as rows:
-        for row in map(StoredRow._make, rows):
+    with closing(fetch(connection, stream, query, bounds)) as rows:
+        for row in rows:
             if (packed := checked(name, row, templates)) is None:
                 log.warning("the stored record with seq %d is damaged, and is left out", row.seq)
             elif first <= row.seq <= last:

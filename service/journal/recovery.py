@@ -12,7 +12,7 @@ from dsp.catalog import COUNTING
 from service.core.streams import Stream, streams_of
 from service.journal import books
 from service.journal.backlog import Ranges
-from service.journal.database import Database
+from service.journal.ledger import Ledger
 from service.journal.reader import SeqRange
 from service.journal.state import RESERVE, State
 from service.journal.totals import raise_totals
@@ -30,9 +30,9 @@ def skip_reserve(state: State, circuits: Iterable[str]) -> None:
         state.seqs = {stream: seq + RESERVE for stream, seq in state.seqs.items()}
 
 
-def catch_up(state: State, database: Database) -> dict[str, Ranges]:
+def catch_up(state: State, ledger: Ledger) -> dict[str, Ranges]:
     """Bring the state up to the newest stored records, and give what is still owed, by consumer."""
-    spans, noted = database.spans(), database.notes()
+    spans, noted = ledger.spans(), ledger.notes()
     # In format 1 this note has no checksum, and a false age would expire every record.
     latest = state.running + _DAY if state.running else math.inf
     if isinstance(running := noted.get("running"), float) and running < latest:
@@ -41,14 +41,14 @@ def catch_up(state: State, database: Database) -> dict[str, Ranges]:
     state.stored = {stream: span.last for stream, span in spans.items()}
     for stream, (_, last) in spans.items():
         state.seqs[stream] = max(state.seqs.get(stream, 0), last)
-        for entry in database.read(stream, last, last, 1):
+        for entry in ledger.read(stream, last, last, 1):
             raise_totals(state.energy, stream[0], json.loads(entry.payload))
     for circuit, type in spans:
         if type in COUNTING:
-            books.catch_up(state.books, circuit, type, database)
+            books.catch_up(state.books, circuit, type, ledger)
         elif type == "profile" and not any((circuit, period) in spans for period in COUNTING):
             # With `commit_every`, the first profile may be stored before any period.
-            books.catch_up(state.books, circuit, COUNTING[0], database)
+            books.catch_up(state.books, circuit, COUNTING[0], ledger)
     notes = {**(noted.get("backlogs") or {}), FIRST_CONSUMER: noted.get("backlog") or ()}
     return {consumer: _owed(note, spans) for consumer, note in notes.items()}
 

@@ -35,6 +35,18 @@ class StoredRow(NamedTuple):
     body: Any
 
 
+class Found(NamedTuple):
+    """A sound row outside the database, with its template's text in place of a number."""
+
+    stream: Stream
+    row: StoredRow
+    template: bytes | None
+
+    def packed(self) -> Packed:
+        """Of a sealed row."""
+        return Packed(self.template, self.row.body[1:-4])
+
+
 class Packed(NamedTuple):
     template: bytes | None
     deflated: bytes

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from service.core.streams import Stream
-from service.journal.layout import NewerJournal
+from service.journal.layout import NewerJournal, write_at
 
 if TYPE_CHECKING:
     from dsp import Mode
@@ -144,8 +144,8 @@ class StateFile:
             if len(slot) > _SLOT:
                 raise OSError(errno.EOVERFLOW, "too many circuits have been metered with this folder")
             if status.st_size < 2 * _SLOT:
-                _write(descriptor, bytes(2 * _SLOT - status.st_size), status.st_size)
-            _write(descriptor, slot, generation % 2 * _SLOT)
+                write_at(descriptor, bytes(2 * _SLOT - status.st_size), status.st_size)
+            write_at(descriptor, slot, generation % 2 * _SLOT)
             self.tokens = tokens
             # With the file's times, which must be right after a power cut too.
             os.fsync(descriptor)
@@ -163,8 +163,3 @@ class StateFile:
         if version > FORMAT:
             raise NewerJournal(self._path, version)
         return generation, slot[start : start + length]
-
-
-def _write(descriptor: int, content: bytes, offset: int) -> None:
-    if os.pwrite(descriptor, content, offset) < len(content):
-        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))

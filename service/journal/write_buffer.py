@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import logging
 from collections import deque
-from collections.abc import Collection
 from itertools import islice
 
 from service.core.streams import Stream, priority
@@ -38,20 +37,15 @@ class WriteBuffer:
                 self._overflowing = True
                 log.warning("too many records wait for the disk: the oldest will not be in the journal")
 
-    @property
-    def filling(self) -> bool:
-        return self._bytes > self._capacity // 4
-
-    def oldest(self, count: int, without: Collection[str] = ()) -> list[Row]:
-        """Up to `count` of each stream, but for those of some types."""
-        streams = ((stream, held) for stream, held in self._streams.items() if stream[1] not in without)
-        return [Row(stream, entry) for stream, held in streams for entry in islice(held, count)]
+    def oldest(self, count: int) -> list[Row]:
+        """Up to `count` of each stream."""
+        return [Row(stream, entry) for stream, held in self._streams.items() for entry in islice(held, count)]
 
     def of(self, stream: Stream) -> list[Entry]:
         return list(self._streams.get(stream, ()))
 
-    def has(self, type: str) -> bool:
-        return any(held for stream, held in self._streams.items() if stream[1] == type)
+    def types(self) -> set[str]:
+        return {type for (_, type), held in self._streams.items() if held}
 
     def written(self, rows: list[Row]) -> None:
         for stream, entry in rows:

@@ -19,8 +19,8 @@ from service.config.journal import JournalConfig
 from service.config.mqtt import MqttConfig
 from service.journal.database import Database
 from service.journal.layout import DATABASE
-from service.journal.reader import Reader, stream_ids
-from service.journal.rows import StoredRow, sealed
+from service.journal.reader import Reader, stored_rows, stream_ids
+from service.journal.rows import StoredRow, sealed, templates_of
 from service.journal.state import RESERVE
 from tests.support.mosquitto import Mosquitto
 from tests.support.process import Process, write_config
@@ -63,10 +63,9 @@ def fill(folder, seconds):
     for kind, every in (("power", 1), ("harmonics", JournalConfig().harmonics_every)):
         count = int(seconds / every)
         with closing(sqlite3.connect(folder / DATABASE)) as connection:
-            table = f"records_{stream_ids(connection)['main', kind]}"
-            models = connection.execute(
-                f"SELECT template, text, body FROM {table} JOIN templates ON id = template"
-            ).fetchall()
+            number, text = stream_ids(connection)["main", kind], templates_of(connection)
+            table, stored = f"records_{number}", stored_rows(connection, number, 0, 99)
+            models = [(row.template, text(row.template), row.body) for row in stored]
             connection.execute("PRAGMA journal_mode = OFF")
             insert = f"INSERT INTO {table} VALUES (?, ?, ?, ?, ?)"
             connection.executemany(insert, rows(("main", kind), models, RESERVE, count, every))

@@ -13,20 +13,24 @@ from dsp import Result
 from service.config import Config
 from service.errors import Failure
 from service.journal.backup import verify_folder
+from service.journal.database import Database
 from service.journal.history import History
 from service.journal.journal import Journal
 from service.journal.state import StateFile
 from service.journal.witness import Witness
 
 RELEASED = Path(__file__).parents[1] / "released" / "0.1.0" / "stored" / "data"
-SCENES = ("stopped", "killed", "power cut", "upgraded")
+SCENES = ("stopped", "killed", "power cut", "upgraded", "killed in a merge")
+FULL_SIZE = 76
+"""Numbers that make a record as large as a real one."""
 TYPES = ("power", "harmonics", "event")
 
 
-def period(n, circuit="main"):
+def period(n, circuit="main", padding=0):
     chance = random.Random(n)
     values = {name: chance.uniform(0, 1e3) for name in ("p_a", "p_b", "p_c", "v_a", "v_b", "v_c")}
     values |= {"mode": "MO01", "energy_forward": 1000 + n * 1.5}
+    values |= {"h_v_a": [chance.random() for _ in range(padding)]} if padding else {}
     return Result("power", circuit, 1.8e9 + n, 1.8e9 + n + 1, ("dip",) if n % 9 == 0 else (), values)
 
 
@@ -37,12 +41,13 @@ def others(n):
     return [Result("harmonics", "main", n, n + 1, (), spectrum), Result("event", "main", n, n, (), event)]
 
 
-async def run(folder, batches, during=None, **keys):
+async def run(folder, batches, during=None, publish=None, **keys):
     """Gives the payloads published, and the problems at the end."""
     sent = []
+    publish = publish or sent.append
     config = Config.model_validate({"meter": {"data_dir": folder}, "journal": {"harmonics_every": 1, **keys}})
     with patch("service.journal.journal.LONGEST_WAIT", 30), patch("service.journal.journal.LAST_WRITE", 30):
-        async with Journal(config, lambda _, payload: sent.append(payload), {"mqtt": TYPES}) as journal:
+        async with Journal(config, lambda _, payload: publish(payload), {"mqtt": TYPES}) as journal:
             for batch in batches:
                 journal.add(batch)
                 await journal.published()
@@ -58,7 +63,8 @@ def held(folder):
 
 
 def files_of(folder):
-    return {path: path.read_bytes() for path in (*folder.glob("journal.*"), Witness(folder).path)}
+    paths = (*folder.glob("journal.*"), Witness(folder).path)
+    return {path: path.read_bytes() for path in paths if path.exists()}
 
 
 def put_back(folder, files):
@@ -71,6 +77,21 @@ def put_back(folder, files):
     state.save(state.load())
 
 
+async def killed_in_a_merge(folder, batches):
+    """Gives the files as they are when the database has been written but not committed, and the payloads."""
+    files, add = {}, Database.add
+
+    def spilling(database, rows, notes):
+        # With no cache, SQLite writes pages to the file before the commit.
+        database._connection.execute("PRAGMA cache_size = 1")
+        add(database, rows, notes)
+        files.update(files_of(folder) if rows else {})
+
+    with patch.object(Database, "add", spilling):
+        sent, _ = await run(folder, batches)
+    return files, sent
+
+
 async def stage(folder, scene):
     """Gives the files that the scene leaves, and every record that was published."""
     before, files = [], {}
@@ -78,7 +99,12 @@ async def stage(folder, scene):
         shutil.copytree(RELEASED, folder, ignore=shutil.ignore_patterns("captures"))
         before = held(folder)
     batches = [[period(n), period(n + 1), *(others(n) if n % 20 == 0 else ())] for n in range(0, 60, 2)]
-    sent, _ = await run(folder, batches, lambda: files.update(files_of(folder)))
+    # The earlier half is in the database, mostly in bundles. A kill leaves the later half in the tail.
+    before += (await run(folder, [[period(n, padding=FULL_SIZE) for n in range(-80, 0)], *batches[:15]]))[0]
+    if scene == "killed in a merge":
+        files, sent = await killed_in_a_merge(folder, batches[15:])
+        return files, before + sent
+    sent, _ = await run(folder, batches[15:], lambda: files.update(files_of(folder)))
     if scene in ("stopped", "upgraded"):
         files = files_of(folder)
     return files, before + sent
@@ -86,8 +112,8 @@ async def stage(folder, scene):
 
 def damage(chance, folder):
     """Gives the kind of damage, and the file's name."""
-    files = [path for path in sorted(folder.iterdir()) if not path.name.endswith("-shm")]
-    [path] = chance.choices(files, [1 if path.suffix == ".state" else 4 for path in files])
+    files = [path for path in sorted(folder.iterdir()) if path.stat().st_size]
+    [path] = chance.choices(files, [4 if path.name.endswith(("sqlite", "-tail")) else 1 for path in files])
     content = bytearray(path.read_bytes())
     # Most of a small file is padding, so aim at what is not, and often at the headers and the schema.
     used = [at for at in chance.choices(range(len(content)), k=200) if content[at]] or [0]
@@ -142,14 +168,14 @@ async def trial(folder, scene, files, published, seed):
     assert (await run(folder, [[idle]]))[1] == (), "it has not healed"
 
     lost, last = set(published) - kept, period(59)["energy_forward"]
-    if scene == "power cut" and name.endswith("-wal") and lost and not problems:
+    if scene == "power cut" and name.endswith("-tail") and lost and not problems:
         # Nothing on the disk tells this from a power cut that came earlier.
-        return "a shorter log after a power cut, unnoticed"
+        return "a shorter tail after a power cut, unnoticed"
     assert problems or not lost, "records were lost, unreported"
     assert total == last or (problems and identity(sent[0])[0] != identity(published[-1])[0]), "went back"
     assert total == last or scene == "power cut", "totals were lost"
-    if kind == "flip" and not name.endswith("-wal"):
-        assert len(lost) <= 35, f"one bit cost {len(lost)} records, which is more than a page holds"
+    if kind == "flip":
+        assert len(lost) <= 35, f"one bit cost {len(lost)} records, which is more than a bundle holds"
     return "reported, records lost" if lost else "reported, all kept" if problems else "harmless"
 
 

@@ -78,7 +78,7 @@ async def test_a_snapshot_is_noticed_and_its_step_is_reported(data):
 async def test_a_reboot_changes_the_id_only_if_asked(data, monkeypatch, new_id_at_boot):
     ids = []
     for n, boot in enumerate("aab"):
-        monkeypatch.setattr("service.journal.store.boot_id", lambda boot=boot: boot)
+        monkeypatch.setattr("service.journal.start.boot_id", lambda boot=boot: boot)
         if boot == "b":
             Witness(data).path.unlink()
         [payload], problems = await run(data, [[period(n)]], new_id_at_boot=new_id_at_boot)

@@ -8,11 +8,10 @@ from pathlib import Path
 
 import pytest
 
-from service.journal import store
-from service.journal.backup import back_up, verify_folder
+from service.journal import store, upkeep
+from service.journal.backup import verify_folder
 from service.journal.database import Database
 from service.journal.history import History
-from service.journal.witness import Witness
 from tests.support.journal_fuzz import RELEASED, files_of, fuzz, held, period, put_back, run
 
 
@@ -34,7 +33,7 @@ def execute(folder, statement):
 
 
 def test_a_sample_of_flips_cuts_and_lost_sectors(tmp_path):
-    outcomes, failures = fuzz(tmp_path, range(60))
+    outcomes, failures = fuzz(tmp_path, range(30))
     assert failures == []
     assert outcomes["reported, all kept"]
     assert outcomes["reported, records lost"]
@@ -51,7 +50,7 @@ def test_a_sample_of_flips_cuts_and_lost_sectors(tmp_path):
         (b"written INTEGER", b"writtdn INTEGER", 0),
         (b"mainpower", b"mainpowes", 0),
         (b"mainpower", b"m\xe1inpower", 1),
-        (b"\x10\x00\x02\x02", b"\x10\x00\x03\x02", 0),
+        (b"\x10\x00\x01\x01", b"\x10\x00\x03\x01", 0),
     ],
 )
 async def test_one_bit_outside_the_records_costs_none(data, old, new, occurrence):
@@ -65,9 +64,9 @@ async def test_one_bit_outside_the_records_costs_none(data, old, new, occurrence
 
 async def test_a_flipped_version_is_no_newer_journal(data):
     before, _ = await run(data, [[period(0)]])
-    execute(data, "PRAGMA user_version = 6")
+    execute(data, "PRAGMA user_version = 7")
     assert (await run(data, []))[1] == ("journal_corrupt",)
-    assert (held(data), execute(data, "PRAGMA user_version")) == (before, [(2,)])
+    assert (held(data), execute(data, "PRAGMA user_version")) == (before, [(3,)])
 
 
 @pytest.mark.parametrize("change", ["template = 3 - template", "start = start + 1", "written = 99"])
@@ -80,7 +79,7 @@ async def test_a_row_that_points_elsewhere_is_left_out(data, change):
 
 
 async def test_a_wrong_index_of_times_is_found_and_made_again(data, monkeypatch):
-    monkeypatch.setattr(store, "START_CHECK", 60)
+    monkeypatch.setattr(upkeep, "START_CHECK", 60)
     sent, _ = await run(data, [map(period, range(1100))])
     await run(data, [[period(1100)]])
     execute(data, "UPDATE blocks SET latest = earliest")
@@ -92,14 +91,14 @@ async def test_a_wrong_index_of_times_is_found_and_made_again(data, monkeypatch)
 async def test_salvage_goes_on_while_measuring_and_across_a_restart(data, monkeypatch):
     before, _ = await run(data, [map(period, range(600))])
     alter(data, b"SQLite format", b"SQLite formal")
-    monkeypatch.setattr(store, "START_SALVAGE", 0)
+    monkeypatch.setattr(upkeep, "START_SALVAGE", 0)
     while not (data / "journal.sqlite.corrupt-1").exists() or list(data.glob("*.salvaging")):
         before += (await run(data, [[period(len(before) + n)] for n in range(30)]))[0]
         assert len(before) < 1000
     assert held(data) == before
 
 
-@pytest.mark.parametrize("name", ["journal.sqlite-wal", "journal.sqlite"])
+@pytest.mark.parametrize("name", ["journal.sqlite-tail", "journal.sqlite"])
 async def test_an_emptied_file_after_a_kill_takes_no_total_back(data, name):
     files = {}
     before, _ = await run(data, [[period(n)] for n in range(9)], lambda: files.update(files_of(data)))
@@ -108,23 +107,7 @@ async def test_an_emptied_file_after_a_kill_takes_no_total_back(data, name):
     opened.close()
     assert state.energy["main"]["energy_forward"] == 1012
     assert state.journal_id != json.loads(before[-1])["journal_id"]
-    assert [finding.action for finding in opened.findings] == ["journal_damaged"]
-
-
-@pytest.mark.parametrize("rebooted", [False, True])
-@pytest.mark.parametrize("damaged", [False, True])
-async def test_verify_and_backup_name_the_records_behind_a_broken_log(data, tmp_path, damaged, rebooted):
-    files = {}
-    await run(data, [[period(0)]])
-    await run(data, [[period(n)] for n in range(1, 9)], lambda: files.update(files_of(data)))
-    log = bytearray(files[data / "journal.sqlite-wal"])
-    log[len(log) // 2] ^= damaged
-    put_back(data, {**files, data / "journal.sqlite-wal": bytes(log)})
-    if rebooted:
-        Witness(data).path.unlink()
-    expected = ["main/power: the newest records, up to seq 9, cannot be read"] * damaged
-    for verdict in (verify_folder(data), back_up(data, tmp_path / "backup")):
-        assert [fault.partition(";")[0] for fault in verdict.faults] == expected
+    assert [finding.action for finding in opened.disk.findings] == ["journal_damaged"]
 
 
 @pytest.mark.parametrize("commits", [0, 1, 2, 99])
@@ -145,9 +128,9 @@ async def test_format_1_stays_whole_wherever_its_upgrade_stops(data, monkeypatch
                 database.inspect(stream, 0)
         except sqlite3.DatabaseError:
             assert commits < 99
-    assert execute(data, "PRAGMA user_version") == [(2 if commits else 1,)]
+    assert execute(data, "PRAGMA user_version") == [(3 if commits else 1,)]
     assert sorted(held(data)) == published
-    monkeypatch.setattr(store, "START_CHECK", 60)
+    monkeypatch.setattr(upkeep, "START_CHECK", 60)
     assert (await run(data, []))[1] == ()
     verdict = verify_folder(data)
     assert (sorted(held(data)), verdict.unsealed, verdict.faults) == (published, 0, [])

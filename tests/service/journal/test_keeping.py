@@ -21,6 +21,7 @@ from service.errors import Failure, InputError
 from service.journal.database import Database
 from service.journal.journal import MAX_READS, Journal
 from service.journal.layout import APPLICATION
+from service.journal.ledger import Ledger
 from service.journal.reader import Reader
 from service.journal.state import RESERVE, State, StateFile
 from tests.support.waiting import until
@@ -144,8 +145,8 @@ async def test_the_writer_outlives_an_error_in_publishing(data, caplog):
 
 async def test_what_waits_for_a_hung_disk_is_limited(data, monkeypatch):
     monkeypatch.setattr("service.journal.journal.MAX_UNPUBLISHED", 10)
-    thaw, store = threading.Event(), Database.store
-    monkeypatch.setattr(Database, "store", lambda *arguments: thaw.wait(30) and store(*arguments))
+    thaw, store = threading.Event(), Ledger.store
+    monkeypatch.setattr(Ledger, "store", lambda *arguments: thaw.wait(30) and store(*arguments))
     async with opened(data) as journal:
         journal.add(map(result, range(11)))
         published = len(journal.sent)
@@ -174,7 +175,7 @@ async def test_after_a_kill_seq_jumps_and_the_unacknowledged_are_owed(data, kill
 async def test_a_full_disk_is_reported_served_from_memory_and_made_up_for(data, killed, monkeypatch):
     async with opened(data) as journal:
         with monkeypatch.context() as patch:
-            fail(patch, Database, "store", errno.ENOSPC)
+            fail(patch, Ledger, "store", errno.ENOSPC)
             last = await journal.put(*map(result, range(250)))
             assert journal.problems == ("disk_full",)
             assert [entry.payload for entry in await journal.read(*POWER, 2, 9, 3)] == journal.sent[1:4]
@@ -188,8 +189,8 @@ async def test_a_full_disk_is_reported_served_from_memory_and_made_up_for(data, 
 
 async def test_a_hung_disk_holds_nothing_up_and_no_number_is_used_twice(data, killed, monkeypatch):
     monkeypatch.setattr("service.journal.journal.LONGEST_WAIT", 0.02)
-    thaw, store = threading.Event(), Database.store
-    monkeypatch.setattr(Database, "store", lambda *arguments: thaw.wait() and store(*arguments))
+    thaw, store = threading.Event(), Ledger.store
+    monkeypatch.setattr(Ledger, "store", lambda *arguments: thaw.wait() and store(*arguments))
     async with opened(data) as journal:
         await journal.put(*map(result, range(RESERVE + 5)))
         problems, folder = journal.problems, killed()
@@ -249,8 +250,8 @@ async def test_a_newer_journal_is_refused_and_left_alone(data):
     async with opened(data):
         pass
     with closing(sqlite3.connect(data / "journal.sqlite")) as connection:
-        connection.execute("PRAGMA user_version = 3")
-        connection.execute(f"PRAGMA application_id = {APPLICATION + 3}")
+        connection.execute("PRAGMA user_version = 4")
+        connection.execute(f"PRAGMA application_id = {APPLICATION + 4}")
     files = {file: file.read_bytes() for file in data.iterdir()}
     with pytest.raises(Failure, match="newer pqmeter"):
         await Journal(configure(data), print, {}).__aenter__()

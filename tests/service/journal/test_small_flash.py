@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import pytest
 
-from dsp import Result
 from service.config import Config
 from service.journal.journal import Journal
 from service.journal.witness import Witness
 from tests.support.journal_fuzz import files_of, held, identity, others, period, put_back, run
 from tests.support.waiting import until
+
+FILES = ("journal.sqlite", "journal.sqlite-tail", "journal.state")
 
 
 @pytest.fixture
@@ -37,11 +38,11 @@ async def add(journal, data, *numbers):
 async def test_periods_go_out_at_once_and_cost_no_write_until_a_clean_stop(data):
     async with meter(data, sent := []) as journal:
         await add(journal, data, 0)
-        before = [(data / name).read_bytes() for name in ("journal.sqlite-wal", "journal.state")]
+        before = [(data / name).read_bytes() for name in FILES]
         journal.add([period(1)])
         assert len(sent) == 2
         await add(journal, data, *range(2, 150))
-        assert [(data / name).read_bytes() for name in ("journal.sqlite-wal", "journal.state")] == before
+        assert [(data / name).read_bytes() for name in FILES] == before
         assert [entry.payload for entry in await journal.read("main", "power", 1, 999, 999)] == sent
     assert held(data) == sent
     [later], problems = await run(data, [[period(150)]], commit_every=900)
@@ -64,9 +65,10 @@ async def test_periods_are_committed_in_time_though_no_more_come(data):
     assert len(sent) == 252
 
 
-async def test_they_are_committed_early_rather_than_dropped(data):
+async def test_they_are_committed_early_rather_than_dropped(data, monkeypatch):
+    monkeypatch.setattr("service.journal.ledger.MAX_WAITING", 1000)
     async with meter(data, sent := []) as journal:
-        journal.add(Result("power", "main", n, n + 1, (), {"note": "x" * 800_000}) for n in range(3))
+        journal.add(period(n, padding=100) for n in range(3))
         await until(lambda: held(data) == sent)
     assert len(sent) == 3
 
@@ -90,7 +92,7 @@ async def test_an_unclean_stop_changes_the_id_even_if_the_setting_has_gone(data,
 
 async def test_a_reboot_changes_the_id(data, monkeypatch):
     [first], _ = await run(data, [[period(0)]], commit_every=900)
-    monkeypatch.setattr("service.journal.store.boot_id", lambda: "another")
+    monkeypatch.setattr("service.journal.start.boot_id", lambda: "another")
     [second], _ = await run(data, [[period(1)]], commit_every=900)
     assert identity(first)[0] != identity(second)[0]
 

@@ -41,6 +41,7 @@ def filled(tmp_path, cleanup):
                 for seq, start in items
             ]
             assert store.write(rows, state, {}).stored
+        store.disk.ledger.merge()
         return store
 
     return fill
@@ -64,9 +65,10 @@ def test_a_reader_creates_nothing_and_skips_a_damaged_record(filled, tmp_path, c
     filled({0: {POWER: [(1, 0), (2, 0), (3, 0)]}}).close()
     with closing(sqlite3.connect(tmp_path / "journal.sqlite")) as connection, connection:
         connection.execute("UPDATE records_1 SET body = substr(body, 1, 50) WHERE seq = 2")
+    files = sorted(tmp_path.iterdir())
     assert [entry.seq for entry in Reader(tmp_path).by_seq(*POWER)] == [1, 3]
     assert "seq 2 is damaged" in caplog.text
-    assert sorted(file.name for file in tmp_path.iterdir()) == ["journal.sqlite", "journal.state"]
+    assert sorted(tmp_path.iterdir()) == files
 
 
 def test_records_age_by_running_time_whatever_their_stamps(filled, tmp_path):
@@ -84,7 +86,7 @@ def test_the_size_limit_takes_old_power_before_older_events(filled, tmp_path):
     store = filled(
         {0: {EVENT: [(1, 0), (2, 0)]}, 9: {POWER: [(n, n) for n in range(1, 3001)]}}, max_size_mb=1
     )
-    while store.tidy_due():
+    while store.tidy_in <= 0:
         store.tidy(10)
     first, last = Reader(tmp_path).held(*POWER)
     # A record's random part alone is 400 bytes.
