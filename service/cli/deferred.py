@@ -1,18 +1,29 @@
-"""Keeps out of the daemon's memory what its libraries import only in case they need it: 6 MB in all."""
+"""Keeps out of the daemon's memory what its libraries import only in case they need it: 8 MB in all."""
 
+import os
 import sys
 from importlib import import_module
 from types import ModuleType
 from typing import Any
 
-LIBRARIES = ("asyncio", "aiomqtt", "pydantic.types", "importlib.metadata", "numpy")
-SELDOM_USED = ("ssl", "hashlib", "secrets", "urllib.request", "bz2", "lzma", "pickle", "tempfile")
-_TLS_CLASSES = ("SSLSocket", "SSLWantReadError", "SSLWantWriteError", "SSLSyscallError")
-"""Plain sockets and their errors are compared with these too."""
+LIBRARIES = ("asyncio", "aiomqtt", "numpy", "shutil", "service.config")
+"""The last one brings in as much of pydantic as the daemon needs."""
+SELDOM_USED = (
+    *("ssl", "hashlib", "secrets", "urllib.request", "importlib.metadata"),
+    *("bz2", "lzma", "pickle", "tempfile"),
+)
 
 
 class _NoTls(Exception):
     """Stands for a class of `ssl` while that is not loaded, and so nothing can be one."""
+
+
+_MEANWHILE = {
+    # Plain sockets and their errors are compared with these too.
+    "ssl": dict.fromkeys(("SSLSocket", "SSLWantReadError", "SSLWantWriteError", "SSLSyscallError"), _NoTls),
+    # pydantic imports it to find plugins, which are turned off.
+    "importlib.metadata": {"entry_points": None},
+}
 
 
 class _StandIn(ModuleType):
@@ -21,16 +32,15 @@ class _StandIn(ModuleType):
     def __getattr__(self, name: str) -> Any:
         if name.startswith("__"):
             raise AttributeError(name)
-        if name in _TLS_CLASSES and sys.modules.get("ssl", self) is self:
-            return _NoTls
+        meanwhile: Any = _MEANWHILE.get(self.__name__, {})
+        if name in meanwhile and sys.modules.get(self.__name__, self) is self:
+            return meanwhile[name]
         self.withdraw()
         module = import_module(self.__name__)
         if self.__name__ == "ssl":
             # The one place that kept _NoTls. asyncio comes by here before any TLS of its own.
-            vars(import_module("asyncio.sslproto"))["SSLAgainErrors"] = (
-                module.SSLWantReadError,
-                module.SSLSyscallError,
-            )
+            again = module.SSLWantReadError, module.SSLSyscallError
+            vars(import_module("asyncio.sslproto"))["SSLAgainErrors"] = again
         return getattr(module, name)
 
     def withdraw(self) -> None:
@@ -40,6 +50,7 @@ class _StandIn(ModuleType):
 
 def import_libraries() -> None:
     """Only they get the stand-ins. Call it before any thread starts."""
+    os.environ["PYDANTIC_DISABLE_PLUGINS"] = "1"
     stand_ins = {name: _StandIn(name) for name in SELDOM_USED if name not in sys.modules}
     sys.modules.update(stand_ins)
     vars(import_module("urllib")).setdefault("request", sys.modules["urllib.request"])

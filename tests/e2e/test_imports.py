@@ -55,7 +55,17 @@ def test_the_daemon_loads_only_what_it_uses_and_openssl_once_a_reload_turns_tls_
     consumer.json("main/power", 1)
     loaded = {line.rpartition("|")[2].strip().partition(".")[0] for line in meter.stderr.splitlines()}
     assert "aiomqtt" in loaded
-    assert not loaded & {"rich", "typer", "amqtt", "scipy", "matplotlib", "_ssl", "_hashlib", "_lzma"}
+    assert not loaded & {
+        "rich",
+        "typer",
+        "amqtt",
+        "scipy",
+        "matplotlib",
+        "_ssl",
+        "_hashlib",
+        "_lzma",
+        "email",
+    }
 
     authority = Authority(tmp_path)
     tls = dict(zip(("certfile", "keyfile"), authority.issue("broker"), strict=True))
