@@ -4,7 +4,7 @@ from functools import partial
 
 import pytest
 
-from tests.support.command import ROOT, run_pqmeter
+from tests.support.command import ROOT, run_command
 from tests.support.mosquitto import Mosquitto, release_ports
 from tests.support.process import Process, write_config
 from tests.support.subscriber import Subscriber
@@ -33,7 +33,7 @@ def recordings():
 @pytest.fixture
 def pqmeter(tmp_path):
     """`pqmeter("analyze", file, env={...})` runs the command in `tmp_path`, and gives a CompletedProcess."""
-    return partial(run_pqmeter, cwd=tmp_path)
+    return partial(run_command, cwd=tmp_path)
 
 
 @pytest.fixture

@@ -9,7 +9,7 @@ import pytest
 import pqmeter
 from drivers.recordings.comtrade.writer import Layout, Signal, encode_record
 from service.core.records import Recorder, encode
-from tests.support.command import ROOT, run_pqmeter
+from tests.support.command import ROOT, run_command
 
 TWO_CIRCUITS = """
 circuits.load.channels = { va = "Va", ia = "Ia" }
@@ -19,7 +19,7 @@ calibration.Ia = { gain = -2, offset = 1 }
 
 
 def test_analyze_gives_the_commands_records(plant):
-    lines = run_pqmeter("analyze", "plant.csv", "--json", "--mode=MO02", "--voltage=277", cwd=plant).stdout
+    lines = run_command("analyze", "plant.csv", "--json", "--mode=MO02", "--voltage=277", cwd=plant).stdout
     found, recorder = pqmeter.analyze(plant / "plant.csv", mode="MO02", voltage=277), Recorder("meter1")
     records = (*found.results, *found.profiles, found.summary, *found.diagnoses)
     printed = sorted(lines.splitlines(), key=lambda line: '"type":"diagnosis"' in line)

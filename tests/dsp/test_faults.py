@@ -151,10 +151,9 @@ def test_lost_samples_flag_the_records_that_they_touch(lost):
 
 def clean_periods_around(level, length, degrees):
     """For a disturbance that ends anywhere in a period's last cycles, and leaves the phase turned."""
+    before, after = (block(synthesise(PLANT, angle_of(60, 1) + np.radians(turn))) for turn in (0, degrees))
     for end in range(13_700, 15_000, 100):
-        angle = angle_of(60, 1)
-        angle[end:] += np.radians(degrees)
-        samples = block(synthesise(PLANT, angle))
+        samples = np.hstack([before[:, :end], after[:, end:]])
         samples[:, end - length : end] *= level
         results = periods(Engine([Circuit(base_period=0.2)], RATE).feed(samples))
         assert not results[0].flags

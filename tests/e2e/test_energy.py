@@ -13,7 +13,7 @@ from service.core.records import Recorder
 from service.energy.records_file import read_file
 from service.energy.statement import statement
 from service.errors import InputError
-from tests.support.command import run_pqmeter
+from tests.support.command import run_command
 from tests.support.profiles import Meter, at, write_journal
 from tests.support.week import write
 
@@ -33,7 +33,7 @@ def energy(tmp_path):
     meter = Meter().run("2026-03-02T00:00-03:00", 86_400, 1200).run("2026-03-04T00:00-03:00", 43_200, -2400)
     write_journal(tmp_path / "data", meter.records)
     (tmp_path / "meter.toml").write_text(CONFIG)
-    return lambda *arguments: run_pqmeter(
+    return lambda *arguments: run_command(
         "energy", "--config", tmp_path / "meter.toml", *arguments, cwd=tmp_path
     )
 

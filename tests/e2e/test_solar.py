@@ -13,7 +13,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 import pqmeter as library
-from tests.support.command import run_pqmeter
+from tests.support.command import run_command
 from tests.support.modbus import Connection
 from tests.support.mosquitto import Mosquitto, free_port
 from tests.support.process import Process, write_config
@@ -138,7 +138,7 @@ def test_prometheus_has_each(meter):
 
 
 def test_export_backfill_and_watch_give_them(meter):
-    done = run_pqmeter("export", "--config", meter.config, "--type", "yield", "--circuit", "inv")
+    done = run_command("export", "--config", meter.config, "--type", "yield", "--circuit", "inv")
     assert float(next(csv.DictReader(io.StringIO(done.stdout)))["efficiency"]) == pytest.approx(95, abs=0.01)
     request = {"circuit": "east", "type": "dc", "from_seq": 2, "to_seq": 3}
     meter.subscriber.publish("backfill/request", json.dumps(request))
@@ -150,7 +150,7 @@ def test_export_backfill_and_watch_give_them(meter):
 
 
 def test_export_names_the_types_that_a_string_has(meter):
-    done = run_pqmeter("export", "--config", meter.config, "--circuit", "east")
+    done = run_command("export", "--config", meter.config, "--circuit", "east")
     assert (done.returncode, done.stdout) == (0, "")
     assert "--type: dc, event, profile" in done.stderr
 

@@ -17,7 +17,7 @@ from service.errors import InputError
 from service.reports import words
 from service.reports.html.charts.axes import time_axis
 from service.times import ZONE, parse_range
-from tests.support.command import run_pqmeter
+from tests.support.command import run_command
 from tests.support.stored import store
 
 
@@ -102,5 +102,5 @@ def test_analyze_shows_the_configured_zone(tmp_path):
     volts = 325 * np.sin(2 * np.pi * np.arange(500) / 20)
     rows = (f"2026-03-01T08:00:00.{n:03}Z,{value:.2f}\n" for n, value in enumerate(volts))
     (tmp_path / "wave.csv").write_text("time,va\n" + "".join(rows))
-    done = run_pqmeter("analyze", tmp_path / "wave.csv", "--config", configured(tmp_path, "Asia/Kolkata"))
+    done = run_command("analyze", tmp_path / "wave.csv", "--config", configured(tmp_path, "Asia/Kolkata"))
     assert "from 2026-03-01 13:30:00.000 IST" in done.stdout, done.stderr

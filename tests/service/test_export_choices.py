@@ -13,7 +13,7 @@ from service.core.audit import Change, audit
 from service.core.records import ENVELOPE, Recorder, encode
 from service.errors import InputError
 from service.outputs.web.events import page
-from tests.support.command import run_pqmeter
+from tests.support.command import run_command
 from tests.support.stored import store
 
 T = 1_772_323_200
@@ -66,7 +66,7 @@ def test_events_are_found_by_overlap(events, tmp_path, capfd, since, until, seqs
 
 
 def test_fields_and_span(events, tmp_path, capfd):
-    done = run_pqmeter("export", "--span=2h", "--fields=thd_*, subgroup_v_a_1", "--fields=p,q", cwd=tmp_path)
+    done = run_command("export", "--span=2h", "--fields=thd_*, subgroup_v_a_1", "--fields=p,q", cwd=tmp_path)
     (row,) = csv.DictReader(done.stdout.splitlines())
     wanted = {"span": "2h", "thd_v": "1.5", "thd_i": "", "subgroup_v_a_1": "127.0", "p": "900.0", "q": ""}
     assert list(row) == ["start_utc", "end_utc", *ENVELOPE, *wanted]
