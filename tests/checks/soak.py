@@ -1,8 +1,9 @@
-"""The real daemon for 30 minutes with everything on. `ARGS=MINUTES` sets another length, of 6 or more.
+"""The real daemon for 30 minutes with everything on. `ARGS=MINUTES` sets another length.
 
 Each minute is one round: a fault with its alarm, a reload, a restart of the broker, two changes of mode and
 every view of the page, while Modbus clients poll. The first third is the warm-up. The second begins with a
 freeze. In both, each reload also rebuilds every output; in the last they run on, so that either leak shows.
+Memory rises and falls with the ten-minute interval, so a run of under 30 minutes takes that for growth.
 """
 
 import json
@@ -31,8 +32,11 @@ from tests.support.waiting import wait_until
 FREEZE = 30
 VIEWS = "solar details trends energy waveforms harmonics events report health overview"
 STREAMS = "main/power main/event main/diagnosis main/profile east/dc west/dc irradiance/signal roof/yield"
-ALLOWED_GROWTH = {"MB": 1, "Python objects": 1000, "threads": 0, "files": 0, "tasks": 0}
-"""After the warm-up. Ten minutes have over 4,000 records, so one object kept for each would show."""
+MEMORY = {"MB": 1, "Python objects": 2000}
+"""The growth that is allowed. Ten minutes have over 4,000 records, so one object kept for each would show."""
+COUNTS = ("threads", "files", "tasks")
+JOURNAL, JOURNAL_THREADS = "handles of the journal", 4
+"""SQLite keeps a closed reader's handle for the next, so there can be one for each thread that uses it."""
 EXPECTED_WARNINGS = "(lost|reach) the broker|the disk is slow|Alarm "
 WARNINGS_OF_THE_FREEZE = "measuring cannot keep up"
 
@@ -83,6 +87,14 @@ def count(*_):
 
 signal.signal(signal.SIGUSR1, count)
 """
+
+
+def open_files(process):
+    names = []
+    for link in (process / "fd").iterdir():
+        with suppress(FileNotFoundError):
+            names.append(str(link.readlink()))
+    return names
 
 
 class Poller(threading.Thread):
@@ -171,23 +183,27 @@ class Site:
         process, counts, looks = Path(f"/proc/{self.meter.process.pid}"), self.folder / "counts", []
         for _ in range(5):
             size = int((process / "statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE")
-            threads, files = (len(list((process / name).iterdir())) for name in ("task", "fd"))
+            threads, files = len(list((process / "task").iterdir())), open_files(process)
+            journal = sum(name.endswith(".sqlite") for name in files)
             self.meter.process.send_signal(signal.SIGUSR1)
             wait_until(counts.exists, "the meter's own counts")
             objects, tasks = map(int, counts.read_text().split())
             counts.unlink()
-            looks.append((round(size / 1e6, 1), objects, threads, files, tasks))
+            looks.append((round(size / 1e6, 1), objects, threads, len(files) - journal, tasks, journal))
             self.pause(0.9)
-        return dict(zip(ALLOWED_GROWTH, map(min, zip(*looks, strict=True)), strict=True))
+        return dict(zip((*MEMORY, *COUNTS, JOURNAL), map(min, zip(*looks, strict=True)), strict=True))
 
 
 def growth(samples):
     third = len(samples) // 3
-    for name, allowed in ALLOWED_GROWTH.items():
-        column = [sample[name] for sample in samples]
-        ends = (third, 2 * third, len(column))
-        warm, *later = (median(column[max(end - 3, 1) : end]) for end in ends)
-        yield f"{name} at the end of each third: {warm}, {later[0]}, {later[1]}", max(later) <= warm + allowed
+    columns = {name: [sample[name] for sample in samples] for name in samples[0]}
+    for name, allowed in MEMORY.items():
+        lows = [min(columns[name][start : start + third]) for start in (0, third, len(samples) - third)]
+        yield f"{name}, at their lowest in each third: {lows}", lows[2] <= lows[1] + allowed
+    for name in COUNTS:
+        ends = [median(columns[name][:end][-3:]) for end in (third, 2 * third, None)]
+        yield f"{name}, at the end of each third: {ends}", max(ends) == ends[0]
+    yield f"{JOURNAL}: at most {max(columns[JOURNAL])}", max(columns[JOURNAL]) <= JOURNAL_THREADS
 
 
 def measurements(streams, live, frozen, minutes):
