@@ -71,7 +71,7 @@ class Database:
             for setting in (
                 f"page_size = {pages.PAGE}",
                 "cell_size_check = ON",
-                "cache_size = -256",
+                "cache_size = -96",
                 "synchronous = FULL",
                 "secure_delete = FAST",
                 "journal_size_limit = 1048576",
@@ -175,16 +175,12 @@ class Database:
         """
         number, templates = self._streams[stream], self.templates()
         found = reader.stored_rows(self._connection, number, first, 256 if stream[1] in _SMALL else 32)
-        checks = [(row, rows.checked(stream, row, templates)) for row in found]
-        damaged = [(row.seq,) for row, packed in checks if packed is None]
+        sound = [row for row in found if rows.checked(stream, row, templates)]
+        damaged = [(seq,) for seq in {row.seq for row in found} - {row.seq for row in sound}]
         if len(damaged) > _FEW:
             raise Damaged(f"many records of {'/'.join(stream)} fail their checksums")
-        old = [
-            Found(stream, row, packed.template)
-            for row, packed in checks
-            if packed and not rows.is_sealed(row)
-        ]
-        misfiled = reader.misfiled(self._connection, number, (row for row, packed in checks if packed))
+        old = [row for row in sound if not rows.is_sealed(row)]
+        misfiled = reader.misfiled(self._connection, number, sound)
         if damaged or old or misfiled is not None:
             with self.transaction():
                 for (seq,) in damaged:
@@ -194,7 +190,7 @@ class Database:
                 )
                 if damaged and dropping.rowcount != len(damaged):
                     raise Damaged("records are out of order")
-                self._rewrite(number, [rows.sealed(*each) for each in old])
+                self._rewrite(number, [rows.sealed(stream, row, templates(row.template)) for row in old])
                 if misfiled is not None:
                     self._forget_blocks(stream, misfiled)
         return found[-1].seq + 1 if found else None, len(damaged) + (misfiled is not None), len(old)

@@ -38,7 +38,7 @@ class Ledger:
         self.stored: dict[Stream, int] = {}
         """The last `seq` of each stream that is on the disk."""
         self.tail = Tail(None)
-        self._path, self._commit_every = path, commit_every
+        self._path, self._tail_path, self._commit_every = path, tail.beside(path), commit_every
         self._database: Database | None = None
         self._waiting: list[Found] = []
         self._waiting_bytes = self._tail_bytes = 0
@@ -61,7 +61,7 @@ class Ledger:
     def open(self) -> None:
         # That it is there tells readers that the database may change under them.
         with suppress(OSError):
-            os.close(os.open(tail.beside(self._path), os.O_WRONLY | os.O_CREAT, 0o644))
+            os.close(os.open(self._tail_path, os.O_WRONLY | os.O_CREAT, 0o644))
         database = Database(self._path)
         try:
             self.tail, self._must_merge = database.tail(), "tail" not in database.notes()
@@ -121,7 +121,7 @@ class Ledger:
                 # What is past SIZE was needed only once.
                 if stopping or used > 2 * tail.SIZE:
                     with suppress(FileNotFoundError):
-                        os.truncate(tail.beside(self._path), 0)
+                        os.truncate(self._tail_path, 0)
                 return
         if committing:
             self._append(self._waiting, self._notes)
@@ -169,7 +169,7 @@ class Ledger:
 
     def _append(self, rows: Sequence[Found], notes: Mapping[str, Any]) -> None:
         try:
-            self.tail.append(tail.beside(self._path), rows, notes)
+            self.tail.append(self._tail_path, rows, notes)
         except OSError:
             self._must_merge = True
             raise

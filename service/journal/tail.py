@@ -112,7 +112,7 @@ def parse(file: BinaryIO, mark: str | None, earlier: Tail | None = None) -> Tail
 
 
 def _frame(mark: str, rows: Sequence[Found], templates: list[bytes], notes: Mapping[str, Any]) -> bytes:
-    packed = [zlib.compress(text) for text in templates]
+    packed = list(map(_packed, templates))
     listed = [
         (*stream, row.seq, row.start, row.written, text and zlib.crc32(text), len(row.body))
         for stream, row, text in rows
@@ -122,6 +122,12 @@ def _frame(mark: str, rows: Sequence[Found], templates: list[bytes], notes: Mapp
     body = _HEADER.pack(_MAGIC, FORMAT, mark.encode(), len(content)) + content
     frame = _CHECKSUM.pack(zlib.crc32(body)) + body
     return frame.ljust(_whole_blocks(len(frame)), b"\0")
+
+
+def _packed(template: bytes) -> bytes:
+    # zlib's defaults would take 0.3 MB, which stays with the process.
+    packer = zlib.compressobj(wbits=11, memLevel=3)
+    return packer.compress(template) + packer.flush()
 
 
 def _unframe(content: bytes, templates: dict[int | None, bytes | None]) -> tuple[list[Found], dict[str, Any]]:
