@@ -28,6 +28,12 @@ def as_samples(values: ArrayLike) -> Real:
     return samples
 
 
+def largest(samples: Real) -> Real:
+    """Each row's largest absolute value, leaving out NaN."""
+    peaks: Real = np.maximum(samples.max(axis=1), -samples.min(axis=1))
+    return np.fmax.reduce(np.abs(samples), axis=1) if np.count_nonzero(np.isnan(peaks)) else peaks
+
+
 def runs(array: NDArray[Any], length: int, axis: int) -> NDArray[Any]:
     """A view of every run of `length` items along `axis` of a C-contiguous array; the run is the next axis.
 

@@ -20,26 +20,31 @@ _LIMITING = threading.Lock()
 
 
 @cache
-def _controller() -> Any:
+def _libraries() -> list[Any]:
     # The command sets these, so the daemon is spared the import and the search for libraries.
     if all(os.environ.get(f"{name}_NUM_THREADS") == "1" for name in ("OPENBLAS", "OMP", "MKL")):
-        return None
+        return []
     try:
         from threadpoolctl import ThreadpoolController
     except ImportError:
-        return None
-    return ThreadpoolController().select(user_api="blas")
+        return []
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
 
 
 def one_thread(function: Callable[P, T]) -> Callable[P, T]:
     @wraps(function)
     def limited(*args: P.args, **kwargs: P.kwargs) -> T:
-        if (controller := _controller()) is None or not _LIMITING.acquire(blocking=False):
+        if not (libraries := _libraries()) or not _LIMITING.acquire(blocking=False):
             return function(*args, **kwargs)
+        # threadpoolctl's `limit` does the same at ten times the cost.
+        usual = [(each, count) for each in libraries if (count := each.get_num_threads() or 1) > 1]
         try:
-            with controller.limit(limits=1):
-                return function(*args, **kwargs)
+            for library, _ in usual:
+                library.set_num_threads(1)
+            return function(*args, **kwargs)
         finally:
+            for library, count in usual:
+                library.set_num_threads(count)
             _LIMITING.release()
 
     return limited

@@ -29,7 +29,7 @@ from dsp.power.cycles import Cycles
 from dsp.power.integrals import Integrals, integrate
 from dsp.power.period import PeriodSums, tally
 from dsp.power.schedule import Schedule
-from dsp.power.waveform import Trend, Waveform, largest
+from dsp.power.waveform import Trend, Waveform
 from dsp.result import CLIPPED, CLOCK, EVENTS, GAP, UNSYNCED, Mode, Result
 from dsp.spans import Span, Spans
 from dsp.stream.estimator import PhasorEstimator
@@ -282,8 +282,11 @@ class Bus:
         count = Cycles(
             len(lengths), int(np.count_nonzero(cycles.synced)), float(lengths @ cycles.synced) / rate
         )
-        samples = self._inputs.buffer.read(self._rows, *self._sample_range(cycles.edges))
-        peaks = largest(samples)
+        bounds = self._sample_range(cycles.edges)
+        samples, peaks = (
+            self._inputs.buffer.read(self._rows, *bounds),
+            self._inputs.peaks(self._rows, *bounds),
+        )
         trend = Trend.of(cycles.edges[1:] / rate, rate / lengths, cycles.synced)
         for aggregator, own_sums, own_thds, columns in zip(
             self.aggregators, sums, thds, self._flag_columns, strict=True

@@ -58,11 +58,12 @@ class Diagnoser:
 
     def follow(self, run: CycleRun, buffer: SampleBuffer, results: Iterable[Result]) -> list[Result]:
         """Take a span, with the events that its bus found in it."""
-        squares, now = self._history.add(run, buffer), self._history.now
+        self._history.add(run, buffer)
+        now = self._history.now
         self._note(results)
         if not self._cases:
             seconds = (run.edges.item(-1) - run.edges.item(0)) / self._rate
-            held = math.sqrt(squares.min(axis=1).max())
+            held = self._history.steady_current()
             self._usual_current = max(self._usual_current * (1 - seconds / _FORGOTTEN), held)
             self._seconds_seen += seconds
             return []

@@ -16,7 +16,7 @@ from dsp.arrays import Index, Mask, Real
 from dsp.circuit import Circuit
 from dsp.conductors import CURRENTS, VOLTAGES, Conductors
 from dsp.events.half_cycles import HalfCycles
-from dsp.events.levels import mean_squares
+from dsp.events.levels import Sums
 from dsp.power.integrals import Integrals
 from dsp.result import GAP
 from dsp.stream.buffer import SampleBuffer
@@ -58,33 +58,39 @@ class History:
         self._current_rows = rows[self._of_amps]
         mix = self._to_amps[self._of_amps].T
         self._mix = None if np.array_equal(mix, np.eye(count)) else mix
-        self._phases = np.arange(count)[:, None]
+        self._to_squares = np.array([np.kron(each, each) for each in self._to_amps.T])
         fields: list[Any] = [(name, float) for name in ("time", "begins", "ends", "centre", "hz", "p", "q1")]
         fields += [(name, float, (count,)) for name in ("volts", "amps")]
         fields += [(name, complex, (count,)) for name in ("v", "i")]
         self._type = np.dtype([*fields, ("v_flags", np.uint8), ("i_flags", np.uint8)])
-        self._runs: deque[tuple[CycleRun, Real]] = deque()
+        self._runs: deque[tuple[CycleRun, Sums | None]] = deque()
         self._last_halves: HalfCycles | None = None
         self.now = -math.inf
         """The end of the last cycle."""
 
-    def add(self, run: CycleRun, buffer: SampleBuffer) -> Real:
-        """Gives the mean squares of its currents, shaped (phases, half cycles)."""
-        edges = run.edges
+    def add(self, run: CycleRun, buffer: SampleBuffer) -> None:
+        edges, sums = run.edges, None
         if len(self._current_rows):
             first = math.floor(edges.item(0))
             samples = buffer.read(self._current_rows, first, math.floor(edges.item(-1)) + 3)
             samples = samples if self._mix is None else self._mix @ samples
-            starts, lengths = _halves(edges - first)
-            starts = starts[None].repeat(len(samples), axis=0)
-            squares = mean_squares(samples, np.square(samples, order="C"), self._phases, starts, lengths)
-        else:
-            squares = np.full((len(self._phases), 2 * len(edges) - 2), np.nan)
-        self._runs.append((run, squares))
+            bounds = (edges - first).repeat(2)
+            bounds = 0.5 * (bounds[1:] + bounds[:-1])
+            columns = bounds.astype(np.intp)
+            after = columns + 1
+            squares = np.add.reduceat(np.square(samples), after, axis=1)[:, :-1]
+            sums = Sums(squares, samples[:, columns], samples[:, after], bounds)
+        self._runs.append((run, sums))
         self.now = edges.item(-1) / self._rate
         while self._runs[0][0].edges.item(-1) / self._rate < self.now - KEPT:
             self._runs.popleft()
-        return squares
+
+    def steady_current(self) -> float:
+        """The most that a phase's RMS held through each cycle of the last span."""
+        run, _ = self._runs[-1]
+        products, edges = run.integrals.products, run.edges
+        squares = self._to_squares.dot(products.reshape(len(products), -1).T) / (edges[1:] - edges[:-1])
+        return math.sqrt(max(0, *map(min, squares.tolist())))
 
     def end(self, half_cycles: HalfCycles | None) -> None:
         """These are the last before the samples end."""
@@ -104,7 +110,7 @@ class History:
         rows = self._cycles(runs, edges).repeat(2)
         starts, lengths = _halves(edges)
         rows["time"] = starts / self._rate
-        squares = np.concatenate([squares for _, squares in held], axis=1).T
+        squares = np.concatenate([self._mean_squares(*each) for each in held], axis=1).T
         rows["amps"] = np.sqrt((squares + np.concatenate([squares[:1], squares[:-1]])) / 2)
         halves = [
             each for each in (*(run.half_cycles for run in runs), self._last_halves) if each is not None
@@ -112,12 +118,20 @@ class History:
         voltage, centres, rms = (
             np.concatenate([getattr(each, name) for each in halves]) for name in ("voltage", "starts", "rms")
         )
-        for phase in range(len(self._phases)):
+        for phase in range(len(self._to_squares)):
             own = voltage == phase
             rows["volts"][:, phase] = _nearest(starts, centres[own], rms[own, phase], 2 * lengths)
         # The half-cycle meter carries its last value through missing samples.
         rows["volts"][rows["v_flags"] & GAP > 0] = np.nan
         return rows[(rows["time"] >= since) & (rows["time"] < until)]
+
+    def _mean_squares(self, run: CycleRun, sums: Sums | None) -> Real:
+        """Of the currents, shaped (phases, half cycles). `sums` are as `add` left them: each bound once."""
+        _, lengths = _halves(run.edges)
+        if sums is None:
+            return np.full((len(self._to_squares), len(lengths)), np.nan)
+        bounds = sums.left, sums.right, sums.offsets % 1 - 0.5
+        return Sums(sums.squares, *(each.repeat(2, axis=-1)[..., 1:-1] for each in bounds)).means(lengths)
 
     def _cycles(self, runs: list[CycleRun], edges: Real) -> Rows:
         products, phasors, centres = (

@@ -6,49 +6,14 @@ boundaries catch up with a transient. Phases are counted in half cycles.
 
 from __future__ import annotations
 
-import math
-from functools import lru_cache
-
 import numpy as np
 
-from dsp.arrays import Index, Real, runs
+from dsp.arrays import Complex, Index, Real, runs
 
 # A crossing is the median of this many readings, one a cycle, so a short event does not move its own.
 _READINGS = 5
-# A reading takes at least this many samples of a cycle, if it has them.
-_POINTS = 96
-# Kernels are made for lengths this far apart, which leaves 0.03°.
-_STEP = 2e-3
 # A crossing this near a boundary of the bus is that boundary, so that an event does not straddle it.
 _SAME = 1e-3
-
-
-@lru_cache(maxsize=32)
-def _kernel(step: int) -> tuple[Index, Real]:
-    """Offsets from the middle of a cycle, and the weights that give the fundamental's phasor there."""
-    length = math.exp(step * _STEP)
-    stride = max(1, int(length / _POINTS))
-    reach = math.ceil(length / stride / 2 - 0.5)
-    offsets = stride * np.arange(-reach, reach + 1)
-    box = np.clip((length / 2 - np.abs(offsets)) / stride + 0.5, 0, 1)
-    angles = 2 * np.pi * offsets / length
-    return offsets, np.stack([box * np.cos(angles), box * np.sin(angles)], axis=1)
-
-
-def _read(samples: Real, first: int, ends: Real, halves: Real) -> Real:
-    """One zero crossing of each voltage, from the cycle before each of `ends`."""
-    middles = np.floor(ends - halves)
-    columns = (middles - first).astype(np.intp)[:, None]
-    steps = np.rint(np.log(2 * halves) / _STEP)
-    sums, distinct = np.empty((len(samples), len(ends), 2)), set(steps.tolist())
-    for step in distinct:
-        (offsets, weights), chosen = _kernel(int(step)), steps == step if len(distinct) > 1 else slice(None)
-        at = columns[chosen] + offsets
-        for row, own in zip(samples, sums, strict=True):
-            own[chosen] = row.take(at, mode="clip").dot(weights)
-    # Missing samples give an arbitrary crossing, as a dead voltage does.
-    angles = np.fmax(np.arctan2(sums[..., 0], sums[..., 1]), -np.pi)
-    return np.asarray(middles - angles * (halves / np.pi))
 
 
 class Crossings:
@@ -61,13 +26,14 @@ class Crossings:
         self._edges = self._halves = self._phases = np.empty(0)
         self._fractions = np.empty(0)
 
-    def follow(self, samples: Real, first: int, edges: Real, grid: Real) -> tuple[Real, Real]:
+    def follow(self, phasors: Complex, middles: Real, edges: Real, grid: Real) -> tuple[Real, Real]:
         """The start and length of the open half cycles, by voltage. Rows are padded with the last edge.
 
-        `samples` begin at index `first`, and `grid` is the grid's cycle length between `edges`.
+        `phasors` are by voltage and cycle, with their angles as at `middles`. `grid` is the grid's cycle
+        length between `edges`.
         """
         ends, halves = edges[1:], grid / 2
-        readings = _read(samples, first, ends, halves)
+        readings = middles - np.arctan2(phasors.imag, phasors.real) * (halves / np.pi)
         if self._readings is None:
             self._readings = readings[:, :1].repeat(_READINGS - 1, axis=1)
             self._edges, self._halves = edges[:1], halves[:1]

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.arrays import Index, Mask, Real
+from dsp.arrays import Complex, Index, Mask, Real
 from dsp.events.crossings import Crossings
 from dsp.events.levels import jump_errors, mean_squares
 
@@ -70,21 +70,22 @@ class HalfCycleMeter:
         samples: Real,
         squares: Real,
         first: int,
+        phasors: tuple[Complex, Real],
         edges: Real,
         grid: Real,
         quality_flags: NDArray[np.uint8],
     ) -> tuple[HalfCycles, Preview]:
         """Measure the half cycles that start before the last of `edges`, in `samples` from index `first`.
 
-        `grid` is the grid's cycle length between the edges, and `quality_flags` are the flags there.
+        `phasors` and `grid` are for `Crossings.follow`. `quality_flags` are the flags between the edges.
         """
-        starts, lengths = self._crossings.follow(samples, first, edges, grid)
+        starts, lengths = self._crossings.follow(*phasors, edges, grid)
         # Any half cycle of a steady wave has the same RMS, so one that outruns the samples is moved back.
         columns = np.maximum(np.minimum(starts - first, samples.shape[1] - 1.001 - lengths), 0)
         table = np.concatenate([self._past, np.empty((3, *starts.shape))], axis=2)
         positions, measured, means = table
         positions[:, _PAST:] = starts
-        means[:, _PAST:] = mean_squares(samples, squares, self._rows, columns, lengths)
+        means[:, _PAST:] = mean_squares(samples, squares, columns, lengths)
         np.sqrt(means[:, _PAST:], out=measured[:, _PAST:])
         # Column n of `steps` and `rms` is the half cycle before that of `starts`.
         steps = np.abs(measured[:, 2:] - measured[:, :-2]) > self._step

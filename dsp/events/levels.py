@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,25 +15,43 @@ _UNEXPLAINED = 0.25
 _ALIKE = 0.995
 
 
-def mean_squares(samples: Real, squares: Real, rows: Index, starts: Real, lengths: Real) -> Real:
-    """Over `lengths` from the columns `starts` in `rows`. `squares` are those of `samples`."""
-    ends = np.array([starts, starts + lengths])
+class Sums(NamedTuple):
+    """Half cycles in whole samples. In all but `squares`, each one's start is followed by its end."""
+
+    squares: Real
+    left: Real
+    right: Real
+    """The samples on either side."""
+    offsets: Real
+    """From the middle between those two."""
+
+    def means(self, lengths: Real) -> Real:
+        # Each end is carried between its two samples along the sine through them. That is exact for the
+        # fundamental at any rate, and unlike a longer kernel it does not reach into the next half cycle.
+        sums, left, right, offsets = self
+        half = np.pi / 2 / lengths
+        sine, cosine, turn = (each.repeat(2, axis=-1) for each in (np.sin(half), np.cos(half), half + half))
+        double = turn + turn
+        angle = double * offsets
+        real, imag = (right - left) / sine, (right + left) / cosine
+        reals, imags = real * real, imag * imag
+        ripple = real * imag * (0.5 / (sine * cosine) - np.cos(angle) / turn)
+        parts = offsets * (reals + imags) + ripple - (reals - imags) * (np.sin(angle) / double)
+        whole = sums + (parts[..., 1::2] - parts[..., ::2]) / 8.0
+        # The cap keeps live neighbours from raising a dead half cycle. It never binds on a sine.
+        return np.minimum(np.maximum(whole, sums / 3.0), 3.0 * sums) / lengths  # type: ignore[no-any-return]
+
+
+def mean_squares(samples: Real, squares: Real, starts: Real, lengths: Real) -> Real:
+    """Over `lengths` from the columns `starts`, both by row. `squares` are those of `samples`."""
+    ends = starts.repeat(2, axis=1)
+    ends[:, 1::2] += lengths
     whole = np.floor(ends)
-    columns = whole.astype(np.intp)
-    bounds = (columns + (rows * squares.shape[1] + 1)).reshape(2, -1).T.ravel()
-    sums = np.add.reduceat(squares.ravel(), bounds)[::2].reshape(starts.shape)
-    # Each end is carried between its two samples along the sine through them. That is exact for the
-    # fundamental at any rate, and unlike a longer kernel it does not reach into the next half cycle.
-    turn, offset = np.pi / lengths, ends - whole - 0.5
-    left, right = samples[rows, columns], samples[rows, columns + 1]
-    half, double = turn / 2, turn + turn
-    sine, cosine, angle = np.sin(half), np.cos(half), double * offset
-    real, imag = (right - left) / sine, (right + left) / cosine
-    reals, imags = real * real, imag * imag
-    ripple = real * imag * (0.5 / (sine * cosine) - np.cos(angle) / turn)
-    parts = offset * (reals + imags) + ripple - (reals - imags) * np.sin(angle) / double
-    # The cap keeps live neighbours from raising a dead half cycle. It never binds on a sine.
-    return np.asarray(np.minimum(np.maximum(sums + (parts[1] - parts[0]) / 8, sums / 3), 3 * sums) / lengths)
+    columns, rows = whole.astype(np.intp), np.arange(len(samples))[:, None]
+    bounds = columns + (rows * squares.shape[1] + 1)
+    sums = np.add.reduceat(squares.ravel(), bounds.ravel())[::2].reshape(starts.shape)
+    left, right = samples[rows, columns], samples[:, 1:][rows, columns]
+    return Sums(sums, left, right, ends - whole - 0.5).means(lengths)
 
 
 def jump_errors(samples: Real, rows: Index, starts: Real, lengths: Real) -> tuple[Real, Mask]:
@@ -60,7 +79,7 @@ def jump_errors(samples: Real, rows: Index, starts: Real, lengths: Real) -> tupl
     splice = np.where(steps < misfits.argmin(axis=1)[:, None], before, after)
     fits = misfits.min(axis=1) < _UNEXPLAINED * (misfits[:, 0] + misfits[:, -1]) / 2
     earlier, later, spliced = (
-        mean_squares(waves, np.square(waves), np.arange(len(rows)), starts - whole, lengths)
+        mean_squares(waves, np.square(waves), (starts - whole)[:, None], lengths[:, None])[:, 0]
         for waves in (before, after, splice)
     )
     errors = spliced - np.clip(spliced, np.minimum(earlier, later), np.maximum(earlier, later))

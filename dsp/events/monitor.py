@@ -37,6 +37,8 @@ class VoltageEventMonitor:
         self._rows, self._mix = rows, mix
         self._voltages, self._circuits = voltages, circuits
         self._watches = [Watch(voltages, circuits, options.of(next(iter(circuits))))]
+        _, self._conductors = next(iter(circuits.values()))
+        self._of_channels = self._conductors.matrix[:, self._conductors.watched].T.astype(np.complex128)
         self._angles: Angles | None = None
         self._held = 0
         self.configure(options)
@@ -96,7 +98,8 @@ class VoltageEventMonitor:
         samples = buffer.read(self._rows, first, last)
         samples = samples if self._mix is None else self._mix @ samples
         squares = np.square(samples, order="C")
-        halves, preview = self._meter.follow(samples, squares, first, edges, grid, quality_flags)
+        phasors = self._of_channels.dot(integrals.own.T), integrals.middles
+        halves, preview = self._meter.follow(samples, squares, first, phasors, edges, grid, quality_flags)
         self._last, self.half_cycles = (preview.cycles, end), halves
 
         levels = np.concatenate([halves.rms.T, preview.cycles.rms.T, preview.halves[:, None]], axis=1)
@@ -138,4 +141,4 @@ class VoltageEventMonitor:
     def _new_angles(self) -> Angles:
         from dsp.events.triggers.angles import Angles
 
-        return Angles(self._voltages, next(iter(self._circuits.values()))[1])
+        return Angles(self._voltages, self._conductors)

@@ -16,7 +16,8 @@ from dsp.options import Lamp
 
 CHUNK = 100
 STRIDE = 2
-"""Pinst is worked out for every second sample, which finds the peaks of its ripple."""
+"""The filters give every second sample, which is enough for the peaks of Pinst's ripple."""
+OUTPUTS = CHUNK // STRIDE
 
 # k; λ, ω1 to ω4 in Hz; and the ΔV/V at 8.8 Hz that is just perceptible.
 LAMPS = {
@@ -32,13 +33,13 @@ _MEMORY_TIME = 0.3
 @dataclass(frozen=True, slots=True)
 class Filters:
     decimation: Real
-    """(step, 2): a run of samples' share in the low-rate samples before and after it (a triangle)."""
+    """(2, 1, step, 1): a run of samples' share in the low-rate samples before and after it (a triangle)."""
     weighting: Real
-    """[chunk, state] → [weighted chunk, state]. The state's last entry is the slow mean square."""
+    """[chunk, state] → [its `OUTPUTS`, state]. The state's last entry is the slow mean square."""
     resting: Real
     """The state after an input of 1 for ever."""
     smoothing: Real
-    """A squared chunk → its part of Pinst, at every `STRIDE`th sample."""
+    """A chunk's squared outputs → its part of Pinst."""
     fading: Real
     """What is left there of the Pinst before the chunk."""
 
@@ -65,15 +66,17 @@ def filters(rate: float, nominal_frequency: float, lamp: Lamp) -> Filters:
 
     # The decimating triangle droops by 0.5 % at 40 Hz, which this factor undoes.
     residues = residues * interval * (1 - (poles * interval) ** 2 * (1 - step**-2) / 12)
-    decays = np.exp(np.r_[poles, -1 / _LEVEL_TIME] * interval)
-    weighting, resting = _chunked(decays, np.r_[residues, 0])
+    # A pole stands for its conjugate too.
+    upper = poles.imag >= 0
+    decays = np.exp(np.r_[poles[upper], -1 / _LEVEL_TIME] * interval)
+    weighting, resting = _chunked(decays, np.r_[(residues * (1 + (poles.imag > 0)))[upper], 0])
 
-    memory = np.exp(-interval / _MEMORY_TIME)
-    age = np.arange(STRIDE - 1, CHUNK, STRIDE) - np.arange(CHUNK)[:, None]
+    memory = np.exp(-STRIDE * interval / _MEMORY_TIME)
+    age = np.arange(OUTPUTS) - np.arange(OUTPUTS)[:, None]
     smoothing = np.where(age >= 0, (1 - memory) * memory ** np.abs(age), 0) / peak
     ramp = np.arange(step) / step
     return Filters(
-        np.column_stack([1 - ramp, ramp]) / step,
+        np.array([1 - ramp, ramp])[:, None, :, None] / step,
         weighting,
         resting,
         smoothing,
@@ -88,10 +91,11 @@ def _chunked(decays: Complex, residues: Complex) -> tuple[Real, Real]:
     """
     gains, time = 1 - decays, np.arange(CHUNK)
     history = decays[:, None] ** time
-    lag = time - time[:, None]
+    given = time[STRIDE - 1 :: STRIDE]
+    lag = given - time[:, None]
     direct = np.where(lag >= 0, (residues @ history).real[lag], 0)
     to_state = (gains[:, None] * history[:, ::-1]).T
-    to_output = (residues * decays / gains)[:, None] * history
+    to_output = (residues * decays / gains)[:, None] * history[:, given]
     carried = np.diag(decays**CHUNK)
     matrix = np.block(
         [

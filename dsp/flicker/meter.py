@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.arrays import Real
-from dsp.flicker.filters import CHUNK, STRIDE, filters
+from dsp.flicker.filters import CHUNK, OUTPUTS, STRIDE, filters
 from dsp.options import Lamp
 
 # Starting in mid-wave rings the filters. After this many seconds, under 1e-4 of Pinst is left of that.
@@ -38,7 +38,7 @@ class Flickermeter:
     ) -> None:
         self.next = 0
         self._filters = filters(rate, nominal_frequency, lamp)
-        self._step = len(self._filters.decimation)
+        self._step = self._filters.decimation.size // 2
         self._seconds = CHUNK * self._step / rate
         # On a dead bus the slow level would fall to nothing, and make flicker of the noise.
         self._least_level = (0.1 * nominal) ** 2
@@ -57,28 +57,30 @@ class Flickermeter:
         if chunks <= 0:
             return math.nan
         count = chunks * CHUNK * self._step
-        shares = squares[:, self.next - first :][:, :count].reshape(len(squares), -1, self._step) @ (
-            self._filters.decimation
-        )
+        steps = squares[:, self.next - first :][:, :count].reshape(len(squares), -1, self._step)
+        slow, later = (steps @ self._filters.decimation)[..., 0]
         self.next += count
-        slow = shares[..., 0] + np.concatenate([self._carry, shares[:, :-1, 1]], axis=1)
-        self._carry = shares[:, -1:, 1]
+        slow += np.concatenate([self._carry, later[:, :-1]], axis=1)
+        self._carry = later[:, -1:]
         weighted, settled = self._weigh(slow.reshape(len(slow), chunks, CHUNK))
         # Dividing after the linear filters, not before, is the same for a level this slow, and adds no steps.
-        sensation = np.square(weighted[..., :CHUNK] / np.maximum(weighted[..., -1:], self._least_level))
-        pinst = np.where(sensation == sensation, sensation, 0) @ self._filters.smoothing
+        sensation = np.square(weighted[..., :OUTPUTS] / np.maximum(weighted[..., -1:], self._least_level))
+        if not all(settled):
+            sensation[np.isnan(sensation)] = 0
+        pinst = sensation.reshape(-1, OUTPUTS).dot(self._filters.smoothing).reshape(sensation.shape)
         for chunk in pinst:
             chunk += self._pinst * self._filters.fading
             self._pinst = chunk[:, -1:]
         if not any(settled):
             return math.nan
-        values = pinst[settled].transpose(1, 0, 2).reshape(len(slow), -1)
+        values = (pinst if all(settled) else pinst[settled]).transpose(1, 0, 2).reshape(len(slow), -1)
         self._kept.append((self.next, values[:, ::_KEPT].astype(np.float32), peaks := values.max(axis=1)))
         return float(peaks.max())
 
     def _weigh(self, chunks: Real) -> tuple[Real, list[bool]]:
         """The filters' output and state after each chunk, and whether they had settled."""
-        out, settled = np.empty((chunks.shape[1], *self._work.shape)), []
+        weighting, settled = self._filters.weighting, []
+        out = np.empty((chunks.shape[1], len(chunks), weighting.shape[1]))
         missing = np.isnan(chunks.sum(axis=(0, 2))).tolist()
         for chunk, result, is_missing in zip(chunks.transpose(1, 0, 2), out, missing, strict=True):
             if self._settling is None:
@@ -86,7 +88,7 @@ class Flickermeter:
                 self._work[:, CHUNK:] = np.outer(level, self._filters.resting)
                 self._settling = math.ceil(_SETTLING / self._seconds)
             self._work[:, :CHUNK] = chunk
-            self._work[:] = np.matmul(self._work, self._filters.weighting, out=result)
+            self._work[:, CHUNK:] = self._work.dot(weighting, result)[:, OUTPUTS:]
             settled.append(not (is_missing or self._settling))
             self._settling = None if is_missing else max(0, self._settling - 1)
         return out, settled

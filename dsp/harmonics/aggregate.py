@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from dsp.arrays import Complex, Real
+from dsp.catalog import ORDERS
 from dsp.circuit import Circuit
 from dsp.conductors import CURRENTS, LINE_VOLTAGES, ROUNDING, SIGNALS, VOLTAGES, Conductors, floors
 from dsp.harmonics import magnitudes
 from dsp.harmonics.bands import KINDS
 from dsp.harmonics.carrier import Carrier
 from dsp.options import AngleMethod, Options
-from dsp.power.integrals import ORDERS
 from dsp.result import nullable
 
 _ORDERS = np.arange(ORDERS + 1)[:, None]

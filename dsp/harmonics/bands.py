@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dsp.arrays import Real
-from dsp.power.integrals import ORDERS
+from dsp.catalog import ORDERS
 
 KINDS = ("subgroup", "group", "inter_subgroup", "inter_group")
 

@@ -12,8 +12,8 @@ from functools import lru_cache
 import numpy as np
 
 from dsp.arrays import Complex, Index, Real, geometric, row_by_row, runs
+from dsp.catalog import ORDERS
 from dsp.kernels import EDGE, Taps, rise
-from dsp.power.integrals import ORDERS
 from dsp.stream.buffer import SampleBuffer
 
 # Together these leave about 1e-8 of the signal in a line.

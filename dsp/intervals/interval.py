@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from dsp.arrays import Real
+from dsp.catalog import ORDERS
 from dsp.circuit import Circuit
 from dsp.conductors import Conductors
 from dsp.harmonics.aggregate import Spectra
 from dsp.harmonics.magnitudes import deviations
 from dsp.options import Options
 from dsp.power.ieee1459 import power_fields, rotation
-from dsp.power.integrals import ORDERS
 from dsp.power.period import THDS_FIELDS
 from dsp.power.readings import LEVELS, Readings
 from dsp.power.waveform import Waveform

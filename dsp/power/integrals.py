@@ -12,21 +12,16 @@ from functools import lru_cache
 
 import numpy as np
 
-from dsp import catalog
-from dsp.arrays import Complex, Index, Mask, Real, StreamIndex, powers
+from dsp.arrays import Complex, Index, Mask, Real, StreamIndex
 from dsp.kernels import EDGE, rise
+from dsp.power.orders import orders
 from dsp.stream.buffer import SampleBuffer
 
-ORDERS = catalog.ORDERS
-
-# Terms of the series that shifts a cycle by a fraction of a sample. From `_FINE` samples a cycle on,
-# the fewer leave 1e-7 of order 13 and 1e-4 of order 50.
-_TERMS, _FEWER_TERMS, _FINE = 7, 5, 400
-# Carriers are made for lengths this far apart. `_phasors` takes up the rest, to 1e-11.
+# Carriers are made for lengths this far apart. `_phasors` takes up the rest.
 _STEP = 2e-4
-_FACTORIALS = np.array([math.factorial(term) for term in range(_TERMS)])[:, None]
-_SPEEDS: Complex = np.arange(ORDERS + 1, dtype=np.complex128) * (-2j * np.pi)
 _TAPS = np.arange(2 * EDGE)
+# Up to this many channels, products by rows take half the work of a matrix product.
+_FEW_CHANNELS = 10
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,7 +37,7 @@ class Integrals:
     centres: Real
     """The position of each cycle's centre on that curve."""
     harmonics: Complex
-    """(orders 0 to 50, channels): the RMS phasor, or at 0 the mean, integrated over the `kept` cycles."""
+    """(orders 0 to 50, channels): `orders`, with the sum of the `fundamentals` at order 1."""
     kept: Real
     """1 for each cycle, or 0 if it is left out for its missing samples."""
     valid: Mask
@@ -61,38 +56,38 @@ def integrate(buffer: SampleBuffer, rows: Index, edges: Real) -> Integrals:
     lengths = edges[1:] - edges[:-1]
     length = (edges.item(-1) - edges.item(0)) / len(lengths)
     tuned, width = math.exp(_STEP * round(math.log(length) / _STEP)), weighted.shape[2]
-    parts = weighted.reshape(-1, width) @ _carrier(tuned, width)
-    moments = parts.view(np.complex128).reshape(len(rows), -1, 3)
-    own = _phasors(moments, 1 / np.minimum(np.maximum(lengths, 0.9 * length), 1.1 * length) - 1 / tuned, 0.0)
+    # BLAS is quicker with these few columns one by one, since it then need not rearrange the samples.
+    parts = (weighted.reshape(-1, width) @ _carrier(tuned, width))[..., 0]
+    moments = parts.T.copy().view(np.complex128).T.reshape(2, len(rows), -1)
 
     # A phasor that followed each boundary would swallow the interharmonics that make boundaries wobble.
-    centres, smooth, growth = (_smoothing(len(lengths)) @ (edges - edges[0])).reshape(3, -1)
-    middles = firsts + (EDGE - 0.5 + tuned / 2 - edges.item(0))
-    fundamentals = _phasors(moments, 1 / smooth - 1 / tuned, -np.pi * growth / smooth**3)
-    fundamentals *= np.exp(-2j * np.pi * (middles - centres) / smooth)
+    origin = edges.item(0)
+    curve = _smoothing(len(lengths)).dot(edges - origin)
+    centres, smooth, growth = curve.reshape(3, -1)
+    middles = firsts + (EDGE - 0.5 + tuned / 2 - origin)
+    drift = growth / smooth
+    bounded = np.minimum(np.maximum(lengths, 0.9 * length), 1.1 * length)
+    own, fundamentals = _phasors(moments, tuned, np.array([bounded, smooth]), drift)
+    fundamentals *= np.exp(-2j * np.pi * ((middles - centres) / smooth))
     # While the frequency moves, a cycle does not cancel the image at twice the frequency. The phasor's
     # square takes up twice as much of it as the mean square does, and the difference would read as THD.
-    fundamentals += 1j / (8 * np.pi) * growth / smooth * fundamentals.conj()
+    fundamentals += 1j / (8 * np.pi) * drift * fundamentals.conj()
 
     valid, kept, gaps = _usable(missing, len(rows), len(lengths))
-    shifts = np.minimum(np.maximum(firsts + (EDGE - 0.5 + length / 2) - edges[:-1] - lengths / 2, -1), 1)
-    phasors = _harmonics(weighted, length, shifts, kept)
-    phasors[1] = fundamentals @ kept
-    by_cycle = (fundamentals / lengths).T
-    return Integrals(
-        products, own.T, by_cycle, edges[0] + centres, phasors, kept, valid, gaps, missing, edges[0] + middles
-    )
+    middles += origin
+    shifts = np.minimum(np.maximum(middles - edges[:-1] - 0.5 * lengths, -1), 1)
+    phasors = orders(weighted, length, shifts, kept)
+    phasors[1] = fundamentals.dot(kept)
+    by_cycle, centres = (fundamentals / lengths).T, origin + centres
+    return Integrals(products, own.T, by_cycle, centres, phasors, kept, valid, gaps, missing, middles)
 
 
 @lru_cache(maxsize=16)
 def _carrier(length: float, width: int) -> Real:
-    """Columns for the moments of a demodulated cycle, from which a series gives its phasor."""
+    """Columns for a demodulated cycle's sum and its first moment, each real and imaginary: (4, width, 1)."""
     offsets = np.arange(width) - (EDGE - 0.5 + length / 2)
-    columns = np.empty((width, 3), np.complex128)
-    columns[:, 0] = -1j * math.sqrt(2) * np.exp(-2j * np.pi / length * offsets)
-    columns[:, 1] = columns[:, 0] * offsets
-    columns[:, 2] = columns[:, 1] * offsets
-    return columns.view(np.float64)
+    wave = -1j * math.sqrt(2) * np.exp(-2j * np.pi / length * offsets)
+    return np.array([wave.real, wave.imag, wave.real * offsets, wave.imag * offsets])[..., None]
 
 
 def _cycle_rows(
@@ -137,10 +132,29 @@ def _weigh(samples: Real, columns: Index, weights: Real) -> Real:
     ends = np.concatenate([samples[..., :head], samples[..., tail:]], axis=2)
     weighted = ends * weights
     samples[..., :head], samples[..., tail:] = weighted[..., :head], weighted[..., head:]
-    middle = samples[..., head:tail].transpose(1, 0, 2)
-    products: Real = middle @ middle.transpose(0, 2, 1)
+    products = _products(samples[..., head:tail].transpose(1, 0, 2))
     products += weighted.transpose(1, 0, 2) @ ends.transpose(1, 2, 0)
     return products
+
+
+def _products(cycles: Real) -> Real:
+    """For each cycle of (cycles, channels, samples), the sums of the products of its channels."""
+    count = cycles.shape[1]
+    if count > _FEW_CHANNELS:
+        return cycles @ cycles.transpose(0, 2, 1)
+    lower = np.empty((len(cycles), count, count, 1))
+    matrices, vectors = cycles[:, None], cycles[..., None]
+    for first in range(0, count, 2):
+        last = first + 2
+        np.matmul(matrices[:, :, :last], vectors[:, first:last], out=lower[:, first:last, :last])
+    return lower.reshape(len(cycles), -1).take(_mirror(count), axis=1)
+
+
+@lru_cache(maxsize=_FEW_CHANNELS)
+def _mirror(count: int) -> Index:
+    """For each place in a symmetric matrix, the flat index of its value in the lower triangle."""
+    places = np.arange(count * count).reshape(count, count)
+    return np.maximum(places, places.T)
 
 
 def _usable(missing: Mask | None, channels: int, cycles: int) -> tuple[Mask, Real, Mask | None]:
@@ -155,10 +169,15 @@ def _usable(missing: Mask | None, channels: int, cycles: int) -> tuple[Mask, Rea
     return valid, (~dropped).astype(np.float64), missing | dropped[:, None]
 
 
-def _phasors(moments: Complex, detuning: Real, bend: Real | float) -> Complex:
-    """Apply exp(−j(2π·detuning·u + bend·u²)) to second order, u being the offset from the middle."""
-    slope = -2j * np.pi * detuning
-    return moments[..., 0] + slope * moments[..., 1] + (slope * slope / 2 - 1j * bend) * moments[..., 2]
+def _phasors(moments: Complex, tuned: float, lengths: Real, drift: Real) -> Complex:
+    """Retune the carrier to each of two rows of `lengths`, to second order. The second row's also `drift`."""
+    total, moment = moments
+    slope = (2 * np.pi / tuned - 2 * np.pi / lengths) * 1j
+    bend = 0.5 * slope * slope
+    bend[1] += 1j * np.pi * (drift / (lengths[1] * lengths[1]))
+    # The second moment is taken as a sine's. At 1 Hz/s, a third harmonic of 20 % then leaves 2e-6.
+    second = tuned**2 / 12 * total - tuned**2 / (8 * np.pi**2) * total.conj()
+    return total + slope[:, None] * moment + bend[:, None] * second  # type: ignore[no-any-return]
 
 
 @lru_cache(maxsize=32)
@@ -180,35 +199,3 @@ def _smoothing(cycles: int) -> Real:
     return np.concatenate(
         [polynomial.polyval(centres, polynomial.polyder(fit, order, 2 / cycles)).T for order in range(3)]
     )
-
-
-def _waves(speeds: Complex, count: int) -> Complex:
-    """Rows exp((n + ½)·speeds), for n up to `count`: coarse steps times fine ones, in one pass."""
-    fine = powers(np.exp(speeds), 9)
-    coarse = powers(fine[-1], -(-count // 8)) * np.exp(speeds / 2)
-    return (coarse[:, None] * fine[:-1]).reshape(-1, len(speeds))[:count]  # type: ignore[no-any-return]
-
-
-def _harmonics(weighted: Real, length: float, shifts: Real, kept: Real) -> Complex:
-    """Orders 0 to 50, summed over the cycles. Those from half the sample rate up are zero.
-
-    Adding the cycles first, with their shifts as a power series, leaves one cycle to transform, not each.
-    """
-    count = min(ORDERS + 1, math.ceil(length / 2 - 0.05))
-    taken = _FEWER_TERMS if length >= _FINE else _TERMS
-    folded = (powers(shifts, taken) * kept / _FACTORIALS[:taken]) @ weighted
-    speeds = _SPEEDS[:count] / length
-    # About the middle of a row, cosines need only its even part and sines its odd part: half the work.
-    width = weighted.shape[2]
-    rows = folded.reshape(-1, width)
-    right, left = rows[:, width // 2 :], rows[:, width // 2 - 1 :: -1]
-    waves = _waves(speeds, width // 2)
-    terms = np.empty((len(weighted), taken, count), np.complex128)
-    terms.real = ((right + left) @ waves.real.copy()).reshape(terms.shape)
-    terms.imag = ((right - left) @ waves.imag.copy()).reshape(terms.shape)
-    # The cycle starts `EDGE` − 0.5 samples after its row.
-    series = powers(speeds, taken) * np.exp((width / 2 - EDGE) * speeds)
-    out = np.zeros((ORDERS + 1, len(weighted)), np.complex128)
-    out[:count] = (terms * series).sum(axis=1).T
-    out[1:] *= 1j * math.sqrt(2)
-    return out

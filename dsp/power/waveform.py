@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.arrays import Mask, Real
+from dsp.arrays import Mask, Real, largest
 from dsp.circuit import Circuit
 from dsp.conductors import CURRENTS, SIGNALS, Conductors
 
@@ -67,12 +67,6 @@ class Waveform:
             values[f"{name[0]}_peak{name[1:]}"] = peak
             values[f"{name[0]}_crest{name[1:]}"] = peak / rms[name] if rms[name] > floor else math.nan
         return values
-
-
-def largest(samples: Real) -> Real:
-    """Each row's largest absolute value, leaving out NaN."""
-    peaks = np.maximum(samples.max(axis=1), -samples.min(axis=1))
-    return np.asarray(np.fmax.reduce(np.abs(samples), axis=1) if np.isnan(peaks).any() else peaks)
 
 
 class PeakReader:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.arrays import Complex, Index, Real, StreamIndex
+from dsp.arrays import Complex, Index, Real, StreamIndex, largest
 from dsp.kernels import EDGE
 from dsp.result import CLIPPED
 from dsp.stream.buffer import SampleBuffer
@@ -62,6 +62,16 @@ class InputStage:
         for row, positions in self._clipped:
             flags[np.outer(np.diff(positions.searchsorted(edges)) > 0, rows == row)] = CLIPPED
         return flags
+
+    def peaks(self, rows: Index, first: int, last: int) -> Real:
+        """The largest size in each of the buffer's `rows`, from `first` to `last`."""
+        read, end = self.buffer.read, self._screened
+        if self._written is not self.buffer or not (known := self._screen.extremes(first - end, last - end)):
+            return largest(read(rows, first, last))
+        # The screen has been through all but the ends.
+        sizes, start, stop = known
+        parts = read(rows, first, end + start), sizes.take(rows, axis=0), read(rows, end + stop, last)
+        return largest(np.concatenate(parts, axis=1))
 
     def equalise(self, lines: Complex, rows: Index, lengths: Real) -> None:
         """Give back what undoing the delays took from the highest `lines`: (lines, windows, rows)."""

@@ -42,13 +42,15 @@ class Screen:
         # By row and side: the range of unsaturated crests, the share that was level, and the next search.
         self._unsaturated: dict[tuple[int, int], tuple[float, float, float, float]] = {}
         self._now = 0
+        self._heights: Real | None = None
 
     def clipped(self, block: Real) -> Iterator[tuple[int, Index]]:
         """Turn infinite and absurd samples into NaN, in place, and yield rows with their clipped columns."""
         self._now += block.shape[1] - self.overlap
         places, crests, beside = self._crests(known := block)
-        heights = np.abs(crests)
+        heights = self._heights = np.abs(crests)
         if not heights.max() < _LARGEST_SAMPLE:
+            self._heights = None
             block[~(np.abs(block) < _LARGEST_SAMPLE)] = np.nan
             places, crests, beside = self._crests(known := np.nan_to_num(block))
             heights = np.abs(crests)
@@ -67,6 +69,20 @@ class Screen:
                     self._saturation_levels[row, side] = low, high, self._now + _LEVEL_MEMORY * self._rate
         if self._saturation_levels:
             yield from self._at_saturation(block, crests)
+
+    def extremes(self, first: int, last: int) -> tuple[Real, int, int] | None:
+        """By row, the sizes of the crests in most of the columns `first` to `last`, and which those are.
+
+        Columns count back from the last block's end. None if that block does not have them.
+        """
+        if self._heights is None:
+            return None
+        count = self._heights.shape[2]
+        start, stop = max(-count, -(-first // self._length)), last // self._length
+        if start >= stop:
+            return None
+        heights = self._heights[..., count + start : count + stop]
+        return heights.reshape(len(heights), -1), start * self._length, stop * self._length
 
     def _crests(self, block: Real) -> tuple[Index, Real, Real]:
         """The column of each cycle's extremes, by row, side and cycle, its height, and the wave beside it.

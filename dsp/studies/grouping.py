@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from dsp.arrays import Complex, Real
+from dsp.catalog import ORDERS
 from dsp.harmonics.bands import KINDS, band_sums, line_count
-from dsp.power.integrals import ORDERS
 from dsp.result import nullable, without_nan
 from dsp.studies.reconstruction import METHODS, chang_bands, chang_places, rebuild
 

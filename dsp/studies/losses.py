@@ -12,9 +12,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dsp.arrays import Complex, Real
+from dsp.catalog import ORDERS
 from dsp.circuit import PHASES, Wiring
 from dsp.conductors import ROUNDING
-from dsp.power.integrals import ORDERS
 from dsp.power.moments import SEQUENCES
 
 NEUTRAL = 3

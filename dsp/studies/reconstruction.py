@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from dsp.arrays import Complex, Index, Real
+from dsp.catalog import ORDERS
 from dsp.harmonics.bands import band_sums
-from dsp.power.integrals import ORDERS
 
 METHODS = ("iec", "chang", "peak", "two_peak")
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from dsp import Result
 from dsp.arrays import Real
+from dsp.catalog import ORDERS
 from dsp.circuit import ABSENT
-from dsp.power.integrals import ORDERS
 from service.plots import COLOURS, figure
 from service.recordings.traces import Traces
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from dsp import Circuit, Result
 from dsp.arrays import Real
-from dsp.power.integrals import ORDERS
+from dsp.catalog import ORDERS
 from dsp.stream.calibration import Calibrator
 from service.recordings.analysis import Analysis
 

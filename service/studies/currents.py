@@ -17,8 +17,8 @@ import numpy as np
 from pydantic_core import from_json
 
 from dsp.arrays import Real
+from dsp.catalog import ORDERS
 from dsp.circuit import Wiring
-from dsp.power.integrals import ORDERS
 from dsp.studies.losses import NEUTRAL, Average, Currents
 from service.errors import InputError
 from service.export.selection import Selection, none_in_range

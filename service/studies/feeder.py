@@ -8,8 +8,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
 
+from dsp.catalog import ORDERS
 from dsp.circuit import PHASES, Wiring
-from dsp.power.integrals import ORDERS
 from service.config.base import ConfigPath, Section
 from service.config.loading import checked, read_toml
 from service.config.models import Role

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from dsp.arrays import Real
+from dsp.catalog import ORDERS
 from dsp.conductors import ROUNDING
-from dsp.power.integrals import ORDERS
 from dsp.result import nullable, without_nan
 from dsp.studies.losses import HOURS_IN_YEAR, NEUTRAL, Currents, Losses, known_sum
 from service.studies.currents import SegmentCurrents

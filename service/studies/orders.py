@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
-from dsp.power.integrals import ORDERS
+from dsp.catalog import ORDERS
 from service.errors import InputError
 
 STEADY_PREVALENCE = 0.80

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from dsp.arrays import Complex, Mask, Real
-from dsp.power.integrals import ORDERS
+from dsp.catalog import ORDERS
 from dsp.studies.responsibility import Split, classical, modified, norton_sources
 from service.core.records import Record
 from service.errors import InputError

@@ -5,7 +5,7 @@ import pytest
 from scipy import signal
 
 from dsp import measure
-from dsp.flicker.filters import CHUNK, LAMPS, filters
+from dsp.flicker.filters import CHUNK, LAMPS, OUTPUTS, STRIDE, filters
 from tests.dsp.flicker_points import SINUSOIDAL, peak_pinst, pst
 from tests.dsp.waves import PLANT, RATE, angle_of, signals
 
@@ -23,9 +23,10 @@ def test_the_weighting_equals_the_analogue_filters(lamp, frequency):
     matrix, response = filters(1000, frequency, lamp).weighting, []
     work = np.eye(len(matrix))[0]
     for _ in range(20):
-        work = work @ matrix
-        response += work[:CHUNK].tolist()
-        work[:CHUNK] = 0
+        outputs, state = np.split(work @ matrix, [OUTPUTS])
+        response += outputs.tolist()
+        work = np.r_[np.zeros(CHUNK), state]
+    expected = expected[STRIDE - 1 :: STRIDE]
     assert 1000 * np.array(response) == pytest.approx(expected, abs=1e-6 * np.abs(expected).max())
 
 
