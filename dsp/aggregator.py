@@ -7,14 +7,17 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeVar
 
+import numpy as np
+
 from dsp.arrays import Real
 from dsp.circuit import Circuit
-from dsp.conductors import Conductors
+from dsp.conductors import CURRENTS, Conductors
 from dsp.events.signalling import SignallingDetector
 from dsp.harmonics.aggregate import Spectra
 from dsp.harmonics.magnitudes import unbalance
 from dsp.harmonics.stream import HarmonicStream
-from dsp.harmonics.window import Window
+from dsp.harmonics.window import Windows
+from dsp.harmonics.window_sums import WaitingWindows, WindowSums
 from dsp.intervals.calendar import IntervalEnd
 from dsp.intervals.interval import INTERVALS_IN_TWO_HOURS, Interval, PeriodFlicker, is_whole
 from dsp.intervals.profile import Profile
@@ -26,7 +29,7 @@ from dsp.power.period import PeriodSums
 from dsp.power.waveform import PeakReader, Waveform
 from dsp.result import Mode, Result, flag_names
 
-Aggregate = TypeVar("Aggregate", Window, Interval)
+Aggregate = TypeVar("Aggregate", WindowSums, Interval)
 
 
 def _flagged(held: Aggregate, flags: int) -> Aggregate:
@@ -42,28 +45,30 @@ class CircuitAggregator:
         self.circuit = circuit
         self.conductors = Conductors(circuit, rows)
         self.moments = MomentReader(circuit, self.conductors)
+        self._to_phases = self.conductors.matrix[:, : CURRENTS.stop].astype(np.complex128)
         self.peaks = PeakReader(self.conductors)
         self.energy = Energy(self.conductors, energy)
         self.profile = Profile(circuit.name, self.energy.fields())
         self._options = options
         self._period: PeriodSums | None = None
-        self._period_interval = 0
+        self._period_interval = self._waiting_interval = 0
         self._flicker: defaultdict[int, PeriodFlicker] = defaultdict(PeriodFlicker)
         self._whole: tuple[PeriodSums, Mode] | None = None
+        self._waiting = WaitingWindows(circuit, self.conductors, self.moments, options.window_cycles)
         self._harmonics = HarmonicStream(options.harmonics)
         self._signalling: SignallingDetector | None = None
-        self._intervals: dict[int, Window] = {}
+        self._intervals: dict[int, WindowSums] = {}
         self._interval_energy: dict[int, dict[str, float | None]] = {}
         self._interval_waveform: dict[int, Waveform] = {}
         self._hours: Interval | None = None
 
     def means(self, integrals: Integrals, by_cycle: Real, lengths: Real) -> Weighted:
         """The means of a span, from what `moments.by_cycle` gave for it."""
-        length = lengths @ integrals.kept
-        harmonics = self.conductors.mix(integrals.harmonics) / length
-        cycles = integrals.kept @ by_cycle / length
-        means = self.moments.by_part(cycles[None], harmonics[None], integrals.valid[None])
-        return Weighted.of(means[0], length)
+        kept = integrals.kept[None]
+        length = kept.dot(lengths)
+        harmonics = integrals.harmonics.dot(self._to_phases / length.item())
+        means = self.moments.by_part(kept.dot(by_cycle) / length.item(), harmonics[None], integrals.valid)
+        return Weighted.of(means, length)
 
     def add_span(self, span: PeriodSums, interval_index: int) -> None:
         self._period = span if self._period is None else self._period + span
@@ -86,19 +91,31 @@ class CircuitAggregator:
         if self._whole is not None:
             yield self._power("summary", *self._whole, 0)
 
-    def add_window(self, window: Window) -> Iterator[Result]:
-        if self._signalling is None and window.spectra.carrier is not None:
-            self._signalling = SignallingDetector(self.conductors.labels, self.circuit.nominal_voltage)
-        if self._signalling is not None:
-            yield from (event.result(self.circuit.name) for event in self._signalling.follow(window.spectra))
-        for spectra in self._harmonics.add(window.spectra, window.opening.restarts):
+    def add_windows(self, windows: Windows) -> Iterator[Result]:
+        for window, squares in zip(windows.each, windows.squares, strict=True):
+            if self._signalling is None and window.carrier is not None:
+                self._signalling = SignallingDetector(self.conductors.labels, self.circuit.nominal_voltage)
+            if self._signalling is not None:
+                yield from (event.result(self.circuit.name) for event in self._signalling.follow(window))
+            if window.opening.restarts or window.opening.interval_index != self._waiting_interval:
+                yield from self._add_up()
+            self._waiting.add(window, squares)
+            self._waiting_interval = window.opening.interval_index
+            if self._harmonics.needs(len(self._waiting), window.opening.time, window.end):
+                yield from self._add_up()
+
+    def _add_up(self) -> Iterator[Result]:
+        if not self._waiting:
+            return
+        sums = self._waiting.take()
+        held = self._intervals.get(index := sums.opening.interval_index)
+        self._intervals[index] = sums if held is None else held + sums
+        for spectra in self._harmonics.add(sums.spectra, sums.opening.restarts):
             yield self._harmonic(spectra, 0)
-        if (held := self._intervals.get(window.opening.interval_index)) is not None:
-            window = Window(held.opening, held.spectra + window.spectra, held.readings + window.readings)
-        self._intervals[window.opening.interval_index] = window
 
     def close_harmonics(self, flags: int) -> Iterator[Result]:
         """End the `harmonics` records here. They and the running interval get `flags`."""
+        yield from self._add_up()
         if self._signalling is not None:
             yield from (event.result(self.circuit.name) for event in self._signalling.close(flags))
         for spectra in self._harmonics.close():
@@ -111,6 +128,7 @@ class CircuitAggregator:
 
     def close_interval(self, end: IntervalEnd, flags: int) -> Iterator[Result]:
         """End ten minutes, and their two hours unless the following interval is in them too."""
+        yield from self._add_up()
         energy, waveform = self._interval_energy.pop(end.index), self._interval_waveform.pop(end.index)
         flicker = self._flicker.pop(end.index, PeriodFlicker())
         if (held := self._intervals.pop(end.index, None)) is not None:

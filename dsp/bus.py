@@ -18,7 +18,7 @@ from dsp.diagnosis.diagnoser import Diagnoser
 from dsp.diagnosis.history import CycleRun
 from dsp.events.monitor import VoltageEventMonitor
 from dsp.events.record import Event, MonitoredVoltages
-from dsp.harmonics.window import Window, highest_frequency, read_windows
+from dsp.harmonics.window import Windows, highest_frequency, read_windows
 from dsp.harmonics.windowing import WindowBatch, Windowing, WindowStart
 from dsp.intervals.calendar import OpenIntervals
 from dsp.intervals.profile import Stretch
@@ -40,7 +40,7 @@ from dsp.stream.tracker import CycleTracker
 Steps = Iterator[Iterable[Result]]
 """Work that stops after each stage, with the results of that stage."""
 
-_NO_WINDOWS: tuple[list[Window], Real] = [], np.zeros((0, len(SIGNALS)))
+_NO_WINDOWS = Windows([], np.zeros(0), np.zeros((0, len(SIGNALS))))
 
 
 @dataclass(frozen=True, slots=True)
@@ -216,9 +216,9 @@ class Bus:
         yield ()
         read = self._read_windows(batch)
         yield ()
-        yield self._add_to_periods(cycles, sums, [thds for _, thds in read])
-        for aggregator, (windows, _) in zip(self.aggregators, read, strict=True):
-            yield [result for window in windows for result in aggregator.add_window(window)]
+        yield self._add_to_periods(cycles, sums, [windows.thds for windows in read])
+        for aggregator, windows in zip(self.aggregators, read, strict=True):
+            yield aggregator.add_windows(windows)
         yield self.close_intervals((self._windowing.oldest_interval, self._spans.interval_index))
 
     def _input_flags(self, edges: Real, synced: Mask, integrals: Integrals) -> NDArray[np.uint8]:
@@ -255,20 +255,14 @@ class Bus:
         products = cycles.integrals.products
         return [each.moments.by_cycle(products, phasors, cycles.lengths) for each in self.aggregators]
 
-    def _read_windows(self, batch: WindowBatch | None) -> list[tuple[list[Window], Real]]:
-        """For each circuit, its windows and the THDS of its signals in them."""
+    def _read_windows(self, batch: WindowBatch | None) -> list[Windows]:
+        """By circuit."""
         if batch is None:
             return [_NO_WINDOWS] * len(self.aggregators)
         shares = batch.sums.reshape(len(batch.sums), len(self.aggregators), -1)
         return [
             read_windows(
-                batch,
-                shares[:, n],
-                self._flag_columns[n],
-                each.circuit,
-                each.conductors,
-                each.moments,
-                self._options,
+                batch, shares[:, n], self._flag_columns[n], each.circuit, each.conductors, self._options
             )
             for n, each in enumerate(self.aggregators)
         ]

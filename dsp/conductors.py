@@ -56,10 +56,14 @@ class Conductors:
         self.uses: Mask = self.matrix != 0
         self.columns = np.flatnonzero(self.uses.any(axis=1))
         """The channels that this circuit reads."""
-        # Most signals are a channel as it is. The others are sums, or absent.
+        # Most signals are a channel as it is. The others are sums of a few, or absent.
         self._sources = self.matrix.argmax(axis=0)
-        self._sums = np.flatnonzero((self.matrix != np.eye(len(rows))[:, self._sources]).any(axis=0))
-        self._weights = self.matrix[self.columns].T[self._sums]
+        mixed = (self.matrix != np.eye(len(rows))[:, self._sources]).any(axis=0)
+        self._sums = []
+        for signal in np.flatnonzero(mixed).tolist():
+            used = np.flatnonzero(self.uses[:, signal]).tolist() or [0]
+            channels = slice(used[0], used[-1] + 1)
+            self._sums.append((signal, channels, self.matrix[channels, signal].copy()))
         lines = circuit.wiring == "3p3w"
         self.watched = LINE_VOLTAGES if lines else slice(len(circuit.phases))
         """The voltages by which events and flicker go, and their labels."""
@@ -80,7 +84,8 @@ class Conductors:
         # On real and imaginary parts side by side, the product takes half the work of a complex one.
         parts = channels.reshape(len(channels), -1).view(np.float64)
         signals: Real = parts.take(self._sources, axis=0)
-        signals[self._sums] = self._weights @ parts.take(self.columns, axis=0)
+        for signal, used, weights in self._sums:
+            weights.dot(parts[used], signals[signal])
         return signals.view(np.complex128).reshape(len(SIGNALS), *channels.shape[1:]).T
 
 

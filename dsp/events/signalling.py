@@ -9,7 +9,7 @@ import numpy as np
 
 from dsp.arrays import Mask, Real
 from dsp.events.record import Event, phase_words
-from dsp.harmonics.aggregate import Spectra
+from dsp.harmonics.window import Window
 from dsp.result import CLIPPED, CLOCK, EVENTS, GAP, UNSYNCED, nullable
 
 # The two edges of a dip spread over every line of up to two windows. A signal in this many is real.
@@ -35,7 +35,7 @@ class SignallingDetector:
         self._labels, self._nominal = labels, nominal
         self._open: _OpenSignal | None = None
 
-    def follow(self, window: Spectra) -> Iterator[Event]:
+    def follow(self, window: Window) -> Iterator[Event]:
         carrier = window.carrier
         if self._open and (carrier is None or carrier.setting.frequency != self._open.frequency):
             yield from self._end(truncated=False)
@@ -52,7 +52,8 @@ class SignallingDetector:
             return
         if event is None:
             unknown = np.full((2, len(levels)), np.nan)
-            event = self._open = _OpenSignal(window.start, 0, carrier.setting.frequency, over, unknown)
+            event = _OpenSignal(window.opening.time, 0, carrier.setting.frequency, over, unknown)
+            self._open = event
         rows = slice(1 if window.flags & (EVENTS | UNSYNCED) else 2)
         event.highest[rows] = np.fmax(event.highest[rows], levels)
         event.end, event.phases = window.end, event.phases | over

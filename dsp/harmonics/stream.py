@@ -14,27 +14,37 @@ from dsp.options import HarmonicOptions
 _WINDOWS = {"window": 1, "cycles": 15}
 _SECONDS = {"1s": 1.0, "1min": 60.0}
 _SMOOTHING_TIME = 1.5
+_MOST_WAITING = 15
 
 
 class HarmonicStream:
+    """Ask `needs` of each window, and `add` those that wait when it says so, or earlier."""
+
     def __init__(self, options: HarmonicOptions) -> None:
         self._options = options
         self._open: list[Spectra] = []
+        self._ends = False
         self._smoothed: Real | None = None
 
-    def add(self, window: Spectra, restarts: bool) -> list[Spectra]:
-        """Give the spans that this window completes."""
-        if self._options.smoothing:
-            window = self._smooth(window)
+    def needs(self, count: int, start: float, end: float) -> bool:
+        """Whether `count` windows that wait must be added now. The last runs from `start` to `end`."""
         if (seconds := _SECONDS.get(self._options.span)) is not None:
-            self._open = [self._open[0] + window if self._open else window]
             # A window belongs where its middle is, and the next is about as long as this one.
-            middle = (window.start + window.end) / 2
-            following = middle + window.end - window.start
-            return self.close() if following // seconds != middle // seconds else []
-        # At a ten-minute tick a new span starts, while the running one is completed in overlap.
-        self._open = [span + window for span in self._open] + ([window] if restarts or not self._open else [])
-        return [self._open.pop(0)] if self._open[0].windows == _WINDOWS[self._options.span] else []
+            middle = (start + end) / 2
+            self._ends = (middle + end - start) // seconds != middle // seconds
+        else:
+            self._ends = count + (self._open[0].windows if self._open else 0) == _WINDOWS[self._options.span]
+        return self._ends or self._options.smoothing or count >= _MOST_WAITING
+
+    def add(self, windows: Spectra, restarts: bool) -> list[Spectra]:
+        """Give the span that these windows complete, if they do."""
+        if self._options.smoothing:
+            windows = self._smooth(windows)
+        # At a ten-minute tick a span of cycles starts anew, while the running one is completed in overlap.
+        starts = not self._open or (restarts and self._options.span in _WINDOWS)
+        self._open = [span + windows for span in self._open] + [windows] * starts
+        ends, self._ends = self._ends, False
+        return [self._open.pop(0)] if ends else []
 
     def close(self) -> list[Spectra]:
         spans, self._open = self._open, []

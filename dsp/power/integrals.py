@@ -76,7 +76,7 @@ def integrate(buffer: SampleBuffer, rows: Index, edges: Real) -> Integrals:
     valid, kept, gaps = _usable(missing, len(rows), len(lengths))
     middles += origin
     shifts = np.minimum(np.maximum(middles - edges[:-1] - 0.5 * lengths, -1), 1)
-    phasors = orders(weighted, length, shifts, kept)
+    phasors = orders(weighted, length, tuned, shifts, kept)
     phasors[1] = fundamentals.dot(kept)
     by_cycle, centres = (fundamentals / lengths).T, origin + centres
     return Integrals(products, own.T, by_cycle, centres, phasors, kept, valid, gaps, missing, middles)

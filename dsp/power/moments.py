@@ -148,12 +148,10 @@ class Weighted:
     durations: Real
 
     @classmethod
-    def of(cls, means: Real, duration: float | Real) -> Weighted:
+    def of(cls, means: Real, durations: Real) -> Weighted:
+        """Over the parts on axis 0."""
         known = means == means
-        return cls(np.where(known, means * duration, 0), known * duration)
-
-    def __getitem__(self, index: int) -> Weighted:
-        return Weighted(self.totals[index], self.durations[index])
+        return cls(durations.dot(np.where(known, means, 0.0)), durations.dot(known.astype(np.float64)))
 
     def __add__(self, other: Weighted) -> Weighted:
         return Weighted(self.totals + other.totals, self.durations + other.durations)

@@ -6,6 +6,7 @@ The cycles are added up first, which leaves one cycle to transform.
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -18,49 +19,59 @@ _TERMS = 7
 _FACTORIALS = np.array([math.factorial(term) for term in range(_TERMS)], np.float64)[:, None]
 # From this many samples a cycle on, order 50 is slow enough for a step along the slope to do that.
 _FINE = 250
-_BLOCK = 64
 
 
-def orders(rows: Real, length: float, shifts: Real, kept: Real) -> Complex:
+def orders(rows: Real, length: float, tuned: float, shifts: Real, kept: Real) -> Complex:
     """The integrals over the `kept` cycles, shaped (orders, channels). From half the sample rate up, zero.
 
     `rows` are the cycles' weighted samples, shaped (channels, cycles, samples), and each lags its cycle by
-    its shift. The angles of an order are true between the channels, and have no other reference.
+    its shift. `tuned` is within 1e-4 of their `length`. Angles are true only between the channels.
     """
-    speeds = _SPEEDS[: min(ORDERS + 1, math.ceil(length / 2 - 0.05))] / length
-    weights, series = powers(shifts, _TERMS) * kept, powers(speeds, _TERMS) / _FACTORIALS
-    out = np.zeros((len(rows), ORDERS + 1), np.complex128)
+    weights, (channels, _, width) = powers(shifts, _TERMS) * kept, rows.shape
     if length < _FINE:
-        terms = _transform((weights @ rows).reshape(-1, rows.shape[2]), speeds)
-        out[:, : len(speeds)] = (terms.reshape(len(rows), *series.shape) * series).sum(axis=1)
-    else:
-        plain, shifted = (weights[:2, None, None] @ rows).reshape(2, -1)
-        # The rows' ends weigh next to nothing, so the slope may run on from one channel to the next.
-        means = plain.reshape(len(rows), -1).sum(axis=1)
-        plain[1:-1] += 0.5 * (shifted[:-2] - shifted[2:])
-        out[:] = _transform(plain.reshape(len(rows), -1), speeds) / _gains(weights.sum(axis=1), series)
-        out[:, 0] = means
-    out[:, 1:] *= math.sqrt(2)
-    return out.T
+        speeds = _SPEEDS[: math.ceil(length / 2 - 0.05)] / length
+        terms = _transform((weights @ rows).reshape(-1, width), _waves(speeds, width))
+        out = np.zeros((channels, ORDERS + 1), np.complex128)
+        out[:, : len(speeds)] = (terms.reshape(channels, _TERMS, -1) * _series(speeds)).sum(axis=1)
+        return out.T
+
+    waves, offsets, response = _tuned(tuned, width)
+    plain, shifted = (weights[:2, None, None] @ rows).reshape(2, channels, width)
+    # The same step stretches the cycle to the length that the waves were made for.
+    shifted += plain * ((tuned / length - 1) * offsets)
+    # The rows' ends weigh next to nothing. Without them, the slope may run on from channel to channel.
+    steps = shifted.ravel()
+    steps[::width] = steps[width - 1 :: width] = 0
+    plain.ravel()[1:-1] += 0.5 * (steps[:-2] - steps[2:])
+    gains = np.abs(weights.dot(kept).dot(response))
+    return (_transform(plain, waves) * (kept.dot(kept) / gains)).T  # type: ignore[no-any-return]
 
 
-def _transform(rows: Real, speeds: Complex) -> Complex:
-    """Σ row[n]·exp(n·speed), but for a turn that all rows share. Block by block, the waves are short."""
-    padded = np.zeros((len(rows), -(-rows.shape[1] // _BLOCK) * _BLOCK))
-    padded[:, : rows.shape[1]] = rows
-    blocks, half = padded.reshape(-1, _BLOCK), _BLOCK // 2
-    steps = powers(np.exp(speeds), half + 1)
-    waves = steps[:half] * np.exp(speeds / 2)
-    # About the middle of a block, cosines need only its even part and sines its odd part: half the work.
-    right, left = blocks[:, half:], blocks[:, half - 1 :: -1]
-    parts = np.empty((len(blocks), len(speeds)), np.complex128)
-    parts.real = (right + left).dot(waves.real.copy())
-    parts.imag = (right - left).dot(waves.imag.copy())
-    turns = powers(steps[half] * steps[half], len(blocks) // len(rows))
-    return (parts.reshape(len(rows), *turns.shape) * turns).sum(axis=1)  # type: ignore[no-any-return]
+def _series(speeds: Complex) -> Complex:
+    """The terms of exp(shift·speed), without the powers of the shift."""
+    return powers(speeds, _TERMS) / _FACTORIALS
 
 
-def _gains(moments: Real, series: Complex) -> Real:
-    """What is left of a steady harmonic in rows that are shifted along the slope. `moments` are Σ shiftⁿ."""
-    gains = moments.dot(series) - np.sinh(series[1]) * moments[1:].dot(series[:-1])
-    return np.abs(gains) / moments.item(0)  # type: ignore[no-any-return]
+def _waves(speeds: Complex, width: int) -> Real:
+    """Their real and imaginary parts from the middle of a row on, scaled for RMS: (2, width / 2, speeds)."""
+    waves = powers(np.exp(speeds), width // 2) * (math.sqrt(2) * np.exp(speeds / 2))
+    waves[:, 0] = 1
+    return np.array([waves.real, waves.imag])
+
+
+@lru_cache(maxsize=4)
+def _tuned(length: float, width: int) -> tuple[Real, Real, Complex]:
+    """The waves, each sample's offset from the middle, and what turns Σ shiftⁿ into each order's gain."""
+    speeds = _SPEEDS / length
+    response = _series(speeds)
+    response[1:] -= np.sinh(speeds) * response[:-1]
+    return _waves(speeds, width), np.arange(width) - (width - 1) / 2, response
+
+
+def _transform(rows: Real, waves: Real) -> Complex:
+    # About the middle of a row, cosines need only its even part and sines its odd part: half the work.
+    half = waves.shape[1]
+    right, left = rows[:, None, half:], rows[:, None, half - 1 :: -1]
+    out = np.empty((len(rows), 1, waves.shape[2]), np.complex128)
+    out.real, out.imag = (right + left) @ waves[0], (right - left) @ waves[1]
+    return out[:, 0]
