@@ -20,21 +20,13 @@ def windowed_sinc(offset: NDArray[Any], half_width: int, beta: float) -> Real:
     return np.asarray(np.sinc(offset) * np.i0(beta * np.sqrt(inside)) / np.i0(beta))
 
 
-class Taps:
-    """`function(n − t)` at the 2·half_width whole numbers n around t, from floor(t) − half_width + 1 up.
+def fit(function: Callable[[Real], Real], terms: int) -> Real:
+    """Polynomials in f − ½ for the values that `function` has at a column of fractions f: (…, terms, values).
 
-    Each tap is a polynomial in t's fraction, so that the taps for many t take one matrix product.
+    With them, the taps for many positions take one matrix product.
     """
-
-    TERMS = 10
-
-    def __init__(self, function: Callable[[Real], Real], half_width: int) -> None:
-        nodes = np.cos(np.pi * (np.arange(self.TERMS) + 0.5) / self.TERMS) / 2
-        offsets = np.arange(1 - half_width, half_width + 1) - (nodes[:, None] + 0.5)
-        self._coefficients = np.linalg.solve(powers(nodes, self.TERMS).T, function(offsets))
-
-    def __call__(self, fraction: Real) -> Real:
-        return powers(fraction - 0.5, self.TERMS).T @ self._coefficients  # type: ignore[no-any-return]
+    nodes = np.cos(np.pi * (np.arange(terms) + 0.5) / terms) / 2
+    return np.linalg.inv(powers(nodes, terms).T) @ function(nodes[:, None] + 0.5)  # type: ignore[no-any-return]
 
 
 def _step(offset: Real) -> Real:
@@ -45,5 +37,12 @@ def _step(offset: Real) -> Real:
     return np.asarray(np.interp(offset, grid, integral / integral[-1]))
 
 
-rise = Taps(_step, EDGE)
-"""Weights that turn a sum of samples into the integral of the band-limited signal from position t on."""
+_RISE = fit(lambda fractions: _step(np.arange(1 - EDGE, EDGE + 1) - fractions), 10)
+
+
+def rise(fractions: Real) -> Real:
+    """Weights that turn a sum of samples into the integral of the band-limited signal from a position t on.
+
+    For each fraction of t, they are those of the 2·`EDGE` samples from floor(t) − `EDGE` + 1 up.
+    """
+    return powers(fractions - 0.5, len(_RISE)).T.dot(_RISE)  # type: ignore[no-any-return]

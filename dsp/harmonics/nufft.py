@@ -6,28 +6,26 @@ spectrum on a fixed grid, and a Kaiser-Bessel kernel reads the lines off that gr
 
 from __future__ import annotations
 
+import cmath
 import math
 from functools import lru_cache
 
 import numpy as np
 
-from dsp.arrays import Complex, Index, Real, geometric, row_by_row, runs
+from dsp.arrays import Complex, Index, Real, geometric, powers, row_by_row, runs
 from dsp.catalog import ORDERS
-from dsp.kernels import EDGE, Taps, rise
+from dsp.kernels import EDGE, fit, rise
 from dsp.stream.buffer import SampleBuffer
 
-# Together these leave about 1e-8 of the signal in a line.
+# Together these leave up to 2e-8 of the signal in a line.
 _PADDING = 1.25
 _HALF_WIDTH = 6
 _BETA = 2 * np.pi * _HALF_WIDTH * (1 - 0.5 / _PADDING)
 # Above this share of the sample rate, a line holds a trace of what the window's ends fold into it.
 _CLEAN = 0.2
-_BLOCK = 8
-
-# A window sits in the middle of its padding, which negates every second bin. The taps negate them back.
-_interpolation = Taps(
-    lambda u: np.i0(_BETA * np.sqrt(1 - (u / _HALF_WIDTH) ** 2)) * (-1) ** np.ceil(u), _HALF_WIDTH
-)
+# The lines that share their bins, and the terms of the polynomials for their taps.
+_BLOCK, _TERMS = 4, 9
+_IN_BLOCK = np.arange(_BLOCK, dtype=np.float64)[:, None]
 
 
 def _fft_size(samples: int) -> int:
@@ -38,10 +36,24 @@ def _fft_size(samples: int) -> int:
 
 
 @lru_cache(maxsize=4)
-def _taper(size: int) -> Real:
-    """What undoes the interpolation kernel in time, for offsets from −size/2 to size/2."""
-    root = np.sqrt(_BETA**2 - (2 * np.pi * _HALF_WIDTH * (np.arange(size) / size - 0.5)) ** 2)
-    return root / (2 * _HALF_WIDTH * np.sinh(root))  # type: ignore[no-any-return]
+def _taper(size: int, middle: int) -> tuple[Real, Complex]:
+    """What undoes the interpolation kernel in time, and the turns that refer the bins to sample `middle`."""
+    offsets = (np.arange(middle + size // 2) - middle) / size
+    root = np.sqrt(_BETA**2 - (2 * np.pi * _HALF_WIDTH * offsets) ** 2)
+    turns = np.exp(2j * np.pi / size * (middle * np.arange(size // 2 + 1, dtype=np.int64) % size))
+    return root / (2 * _HALF_WIDTH * np.sinh(root)), turns
+
+
+@lru_cache(maxsize=8)
+def _taps(spacing: float) -> Real:
+    """For a block of lines this many bins apart, their polynomials: (lines, terms, bins)."""
+    bins = np.arange(1 - _HALF_WIDTH, _HALF_WIDTH + 1.02 + (_BLOCK - 1) * spacing)
+
+    def kernel(fractions: Real) -> Real:
+        offsets = (bins - fractions - spacing * _IN_BLOCK[..., None]) / _HALF_WIDTH
+        return np.i0(_BETA * np.sqrt(np.maximum(1 - offsets**2, 0)))
+
+    return fit(kernel, _TERMS)
 
 
 @row_by_row()
@@ -51,62 +63,42 @@ def spectra(buffer: SampleBuffer, rows: Index, bounds: Real, cycles: int, count:
     Each window holds `cycles` cycles. Line 0 is the mean, and lines from half the sample rate up are zero.
     In memory the lines of one row and window lie side by side, so that loops over them are long.
     """
-    whole = np.floor(bounds)
-    steps = rise((bounds - whole).ravel()).reshape(len(bounds), 2, -1)
-    firsts, lasts = (whole.astype(np.int64) + np.array([1 - EDGE, 1 + EDGE])).T
-    lengths, size = bounds[:, 1] - bounds[:, 0], _fft_size(int((lasts - firsts).max()))
-    margins = (size - (lasts - firsts)) // 2
-
-    usable = [min(count, lines_below_nyquist(length)) for length in lengths.tolist()]
-    numbers = np.minimum(np.arange(-(-max(usable) // _BLOCK) * _BLOCK), np.array(usable)[:, None] - 1.0)
-    places: Real = (size / lengths)[:, None] * numbers
-    below = places.astype(np.intp)
-    taps = _interpolation((places - below).ravel()).reshape(*places.shape, -1)
-    reader = _Reader(below)
-    middles = firsts - margins + size // 2 - bounds[:, 0]
-    turns = geometric(np.exp(-2j * np.pi * middles / lengths), places.shape[1])
-    turns *= (1 - 2 * (below & 1)) * (1j * math.sqrt(2) / lengths)[:, None]
-    turns[:, 0] = 1 / lengths
-
-    out = np.zeros((len(rows), len(bounds), count), np.complex128).T
-    padded, taper = np.empty((len(rows), size)), _taper(size)
-    for n, (first, last, margin) in enumerate(
-        zip(firsts.tolist(), lasts.tolist(), margins.tolist(), strict=True)
-    ):
-        inside, lines = slice(margin, margin + last - first), slice(usable[n])
-        weights = taper[inside].copy()
+    steps = rise(bounds.ravel() % 1.0).reshape(len(bounds), 2, -1)
+    out = np.zeros((len(rows), len(bounds), count), np.complex128)
+    for n, (start, end) in enumerate(bounds.tolist()):
+        first, last, length = math.floor(start) + 1 - EDGE, math.floor(end) + 1 + EDGE, end - start
+        size, usable = _fft_size(last - first), min(count, lines_below_nyquist(length))
+        # Rounded, so that windows of about the same length share their taper.
+        middle = round((last - first) / 2 / (coarse := 1 + size // 400)) * coarse
+        taper, turns = _taper(size, middle)
+        weights = taper[: last - first].copy()
         weights[: 2 * EDGE] *= steps[n, 0]
-        weights[-2 * EDGE :] *= 1 - steps[n, 1]
-        padded[:, : inside.start] = padded[:, inside.stop :] = 0
-        np.multiply(buffer.read(rows, first, last), weights, out=padded[:, inside])
-        read = reader.read(n, taps[n], np.fft.rfft(padded))
-        np.multiply(read[lines].T, turns[n, lines], out=out[lines, n].T, order="C")
-        if usable[n] > _CLEAN * lengths[n]:
-            _unfold(out[lines, n], bounds[n], steps[n], cycles)
-    return out
+        weights[-2 * EDGE :] *= 1.0 - steps[n, 1]
+        half = np.fft.rfft(buffer.read(rows, first, last) * weights, size)
+        read = _read_lines(half, turns, size / length, usable)
+
+        to_start = np.full(usable, cmath.exp(-2j * math.pi * (first + middle - start) / length))
+        to_start[0] = 1j * math.sqrt(2) / length
+        np.multiply.accumulate(to_start, out=to_start)[0] = 1 / length
+        lines = np.multiply(read[:usable].T, to_start, out=out[:, n, :usable], order="C")
+        if usable > _CLEAN * length:
+            _unfold(lines.T, bounds[n], steps[n], cycles)
+    return out.T
 
 
-class _Reader:
-    """Applies taps around the bins `below`, shaped (windows, lines), as one banded matrix a block of lines.
+def _read_lines(half: Complex, turns: Complex, spacing: float, count: int) -> Complex:
+    """At least `count` lines, `spacing` bins apart, shaped (lines, rows), from the rows' half spectra.
 
-    That takes half the time of gathering each line's bins.
+    A banded matrix for each block of lines takes half the time of gathering each line's bins.
     """
-
-    def __init__(self, below: Index) -> None:
-        blocks = below.reshape(len(below), -1, _BLOCK)
-        self._width = int((blocks[..., -1] - blocks[..., 0]).max()) + 2 * _HALF_WIDTH
-        self._top = int(below[:, -1].max()) + _HALF_WIDTH + 1
-        self._starts = np.minimum(blocks[..., 0], self._top + _HALF_WIDTH - 1 - self._width)
-        within = (blocks - self._starts[..., None]).reshape(below.shape)
-        self._places = within + self._width * np.arange(below.shape[1])
-
-    def read(self, window: int, taps: Real, half: Complex) -> Complex:
-        """The lines of one window, shaped (lines, rows), from its half spectra."""
-        bands = np.zeros(len(taps) * self._width)
-        runs(bands, 2 * _HALF_WIDTH, 0)[self._places[window]] = taps
-        bins = runs(_mirrored(half, self._top).view(np.float64), self._width, 0)[self._starts[window]]
-        lines: Real = bands.reshape(-1, _BLOCK, self._width) @ bins
-        return lines.reshape(len(taps), -1).view(np.complex128)
+    fractions, below = np.modf(np.arange(0, count, _BLOCK, np.float64) * spacing)
+    tuned = round(spacing, 2)
+    taps, places = _taps(tuned), fractions + (_IN_BLOCK * (spacing - tuned) - 0.5)
+    bands = powers(places.ravel(), _TERMS).reshape(_TERMS, *places.shape).transpose(1, 2, 0) @ taps
+    grid = _mirrored(half, turns, int(below.item(-1)) + taps.shape[2])
+    bins = runs(grid.view(np.float64), taps.shape[2], 0)[below.astype(np.intp)]
+    lines: Real = bands.swapaxes(0, 1) @ bins
+    return lines.reshape(places.size, -1).view(np.complex128)
 
 
 def _unfold(lines: Complex, bounds: Real, steps: Real, cycles: int) -> None:
@@ -130,15 +122,14 @@ def _unfold(lines: Complex, bounds: Real, steps: Real, cycles: int) -> None:
     lines[1:] -= direct @ phasors - leak[numbers + tones] @ phasors.conj()
 
 
-def _mirrored(half: Complex, top: int) -> Complex:
-    """Bins 1 − `_HALF_WIDTH` to `top` of real signals, shaped (bins, rows), from their half spectra."""
-    grid = np.empty((top + _HALF_WIDTH - 1, len(half)), np.complex128)
-    np.conjugate(half.T[_HALF_WIDTH - 1 : 0 : -1], out=grid[: _HALF_WIDTH - 1])
-    known = min(top, half.shape[1])
-    # A copy, but along the rows: an assignment would go bin by bin.
-    np.positive(half[:, :known], out=grid[_HALF_WIDTH - 1 :][:known].T, order="C")
-    if top > known:
-        grid[known - top :] = half.T[-2::-1][: top - known].conj()
+def _mirrored(half: Complex, turns: Complex, count: int) -> Complex:
+    """`count` bins of real signals from 1 − `_HALF_WIDTH` on, times their `turns`, shaped (bins, rows)."""
+    grid, zero = np.empty((count, len(half)), np.complex128), _HALF_WIDTH - 1
+    known = min(count - zero, half.shape[1])
+    np.multiply(half[:, :known], turns[:known], out=grid[zero : zero + known].T, order="C")
+    np.conjugate(grid[2 * zero : zero : -1], out=grid[:zero])
+    if beyond := count - zero - known:
+        grid[-beyond:] = grid[zero + known - 2 :: -1][:beyond].conj()
     return grid
 
 

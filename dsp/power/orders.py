@@ -19,6 +19,7 @@ _TERMS = 7
 _FACTORIALS = np.array([math.factorial(term) for term in range(_TERMS)], np.float64)[:, None]
 # From this many samples a cycle on, order 50 is slow enough for a step along the slope to do that.
 _FINE = 250
+_SLOPE = np.array([0.5, 0, -0.5])
 
 
 def orders(rows: Real, length: float, tuned: float, shifts: Real, kept: Real) -> Complex:
@@ -42,7 +43,7 @@ def orders(rows: Real, length: float, tuned: float, shifts: Real, kept: Real) ->
     # The rows' ends weigh next to nothing. Without them, the slope may run on from channel to channel.
     steps = shifted.ravel()
     steps[::width] = steps[width - 1 :: width] = 0
-    plain.ravel()[1:-1] += 0.5 * (steps[:-2] - steps[2:])
+    plain += np.correlate(steps, _SLOPE, "same").reshape(plain.shape)
     gains = np.abs(weights.dot(kept).dot(response))
     return (_transform(plain, waves) * (kept.dot(kept) / gains)).T  # type: ignore[no-any-return]
 

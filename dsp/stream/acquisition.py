@@ -48,7 +48,7 @@ class FirstCycles:
     def read(self, step: int) -> Complex:
         """The estimator's readings, `step` apart from the first position that can be read."""
         first = self._first + self._estimator.reach
-        positions = first + np.arange(0, max(self._room, 0) + 1, step, dtype=np.int64)
+        positions = range(first, first + max(self._room, 0) + 1, step)
         return self._estimator.read(self._buffer, positions, self._floor)[0]
 
     def first_speed(self, phasors: Complex, speed: float) -> float:

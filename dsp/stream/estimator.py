@@ -6,12 +6,14 @@ frequency that is off by ε lets in only ε² of them, and it looks just one cyc
 
 from __future__ import annotations
 
+import cmath
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
-from dsp.arrays import Complex, Index, Mask, Real, StreamIndex
+from dsp.arrays import Complex, Index, Mask, Real
 from dsp.stream.buffer import SampleBuffer
 
 # Windows are made for frequencies this far apart, and kept while the grid is within two steps:
@@ -21,19 +23,54 @@ _STEP = 2e-4
 _WEAK = 0.1
 
 
-@lru_cache(maxsize=16)
-def _kernel(speed: float) -> Real:
-    """Real and imaginary columns for the phasor, its change over one cycle, and that over half a cycle."""
-    half = 0.5 / speed
-    reach = math.ceil(half - 0.5)
-    box = np.clip(half + 0.5 - np.abs(np.arange(-reach, reach + 1)), 0, 1) * speed
+def _reach(speed: float) -> int:
+    return 2 * math.ceil(0.5 / speed - 0.5)
+
+
+def _shapes(speed: float) -> Real:
+    """The windows for the phasor, its change over one cycle, and that over half a cycle: (samples, 3)."""
+    reach = _reach(speed) // 2
+    box = np.clip(0.5 / speed + 0.5 - np.abs(np.arange(-reach, reach + 1)), 0, 1) * speed
     shapes = np.zeros((4 * reach + 1, 3))
     shapes[:, 0] = np.convolve(box, box)
     for column, shift in (1, reach), (2, reach // 2):
         shapes[reach + shift :][: len(box), column] += box
         shapes[reach - shift :][: len(box), column] -= box
-    carrier = 1j * math.sqrt(2) * np.exp(-2j * np.pi * speed * np.arange(-2 * reach, 2 * reach + 1))
-    return (shapes * carrier[:, None]).view(np.float64)  # type: ignore[no-any-return]
+    return shapes
+
+
+class _Kernel(NamedTuple):
+    """The windows for evenly spaced positions, in a form that reads each sample once and not twice.
+
+    On either side of its position, each window is a sum of the same three shapes but for a few samples.
+    """
+
+    inside: slice
+    """The samples between two positions that are in the windows of both."""
+    waves: Real
+    """The shapes there times the carrier, real and imaginary: (6, 1, samples, 1)."""
+    others: Index
+    """Those few samples, from the window's start."""
+    weights: Real
+    """From the sums before a position, those after it and the `others`, to the readings."""
+
+
+@lru_cache(maxsize=16)
+def _kernel(speed: float, step: int) -> _Kernel:
+    reach, rest = _reach(speed), _shapes(speed)
+    carrier = 1j * math.sqrt(2) * np.exp(-2j * np.pi * speed * np.arange(-reach, reach + 1))
+    inside = slice(max(0, step - reach), min(step, reach + 1))
+    offsets = np.arange(step)[inside]
+    basis = np.column_stack([np.ones(len(offsets)), offsets * speed, abs(offsets - reach / 2) < reach / 4])
+    before = speed * np.array([[1 - step * speed, -1, 0], [1, 0, 0], [0, 0, -1]])
+    after = speed * np.array([[1, 1, 0], [-1, 0, 0], [0, 0, 1]])
+    rest[offsets + reach - step] -= basis @ before
+    rest[offsets + reach] -= basis @ after
+    others = np.flatnonzero(np.abs(rest).max(axis=1) > 1e-12 * speed)
+    of_sums = np.vstack([before * cmath.exp(2j * math.pi * speed * step), after])
+    weights = np.vstack([np.kron(of_sums, [[1], [1j]]), rest[others] * carrier[others, None]])
+    waves = (basis * carrier[offsets + reach, None]).view(np.float64).T.copy()
+    return _Kernel(inside, waves[:, None, :, None], others, weights.view(np.float64))
 
 
 class PhasorEstimator:
@@ -44,7 +81,7 @@ class PhasorEstimator:
         self._mix = mix
         self.phases = len(rows if mix is None else mix)
         self._nominal = self.speed = nominal_speed
-        self.reach = len(_kernel(self.speed)) // 2
+        self.reach = _reach(self.speed)
 
     def suits(self, speed: float) -> bool:
         return abs(speed - self.speed) <= 2 * _STEP * speed
@@ -54,7 +91,7 @@ class PhasorEstimator:
         if self.suits(speed):
             return False
         self.speed = self._nominal * math.exp(_STEP * round(math.log(speed / self._nominal) / _STEP))
-        self.reach = len(_kernel(self.speed)) // 2
+        self.reach = _reach(self.speed)
         return True
 
     def voltages(self, buffer: SampleBuffer, first: int, count: int) -> Real:
@@ -62,14 +99,20 @@ class PhasorEstimator:
         samples = buffer.gather(self._rows, np.array([first], np.int64), count)[:, 0]
         return samples if self._mix is None else self._mix @ samples
 
-    def read(self, buffer: SampleBuffer, positions: StreamIndex, floor: float) -> tuple[Complex, Mask]:
+    def read(self, buffer: SampleBuffer, positions: range, floor: float) -> tuple[Complex, Mask]:
         """The readings, shaped (3, phases, positions), and where the bus is dead.
 
         They are RMS phasors with the angle of `sin`, and their relative changes over a cycle and over half
         of one. They are NaN where a phase is absent or misses samples.
         """
-        kernel = _kernel(self.speed)
-        sums = (buffer.gather(self._rows, positions - self.reach, len(kernel)) @ kernel).view(np.complex128)
+        first, step, count = positions.start, positions.step, len(positions)
+        inside, waves, others, weights = _kernel(self.speed, step)
+        around = max(step, self.reach + 1)
+        samples = buffer.read(self._rows, first - around, positions[-1] + around)
+        between = samples[:, around - step :][:, : (count + 1) * step].reshape(-1, count + 1, step)
+        parts = (between[..., inside] @ waves)[..., 0].transpose(1, 2, 0)
+        singles = samples[:, around - self.reach :][:, np.arange(0, count * step, step)[:, None] + others]
+        sums = (np.concatenate([parts[:, :-1], parts[:, 1:], singles], axis=2) @ weights).view(np.complex128)
         readings = sums.transpose(2, 0, 1)
         if self._mix is not None:
             readings = self._mix @ readings

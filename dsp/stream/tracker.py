@@ -163,7 +163,8 @@ class CycleTracker:
         while (count := (self._buffer.end - self._lookahead - self._anchor) // self._spacing) > 0:
             # Anchors read with an outdated window are read again, so read few while the frequency moves.
             count = int(min(count, 4 + self._since_tuning, self._wobble.until_fit))
-            anchors = self._anchor + self._spacing * np.arange(1, count + 1, dtype=np.int64)
+            first = self._anchor + self._spacing
+            anchors = range(first, first + count * self._spacing, self._spacing)
             readings, dead = self._estimator.read(self._buffer, anchors, self._floor)
             angles, doubts, spoilt = self._wobble.look(readings)
             count = angles.shape[1]
