@@ -161,5 +161,6 @@ class CircuitAggregator:
         return Result("harmonics", self.circuit.name, spectra.start, spectra.end, names, values)
 
     def _power(self, kind: str, seen: PeriodSums, mode: Mode, flags: int) -> Result:
-        values = {"mode": mode} | seen.fields(self.circuit) | self.energy.fields()
+        values = seen.fields(self.circuit, mode)
+        values |= self.energy.fields()
         return Result(kind, self.circuit.name, seen.start, seen.end, flag_names(seen.flags | flags), values)

@@ -69,12 +69,11 @@ def powers(base: NDArray[Any], count: int) -> NDArray[Any]:
         # So few cost less than the calls that doubling takes.
         out[1:] = base
         return np.multiply.accumulate(out, out=out)
-    done, factor = 1, base
+    out[1:2], done = base, 2
     while done < count:
-        more = min(done, count - done)
-        np.multiply(out[:more], factor, out=out[done : done + more])
+        more = min(done - 1, count - done)
+        np.multiply(out[1 : more + 1], out[done - 1], out=out[done : done + more])
         done += more
-        factor = factor * factor
     return out
 
 

@@ -88,7 +88,8 @@ class Flickermeter:
                 self._work[:, CHUNK:] = np.outer(level, self._filters.resting)
                 self._settling = math.ceil(_SETTLING / self._seconds)
             self._work[:, :CHUNK] = chunk
-            self._work[:, CHUNK:] = self._work.dot(weighting, result)[:, OUTPUTS:]
+            np.matmul(self._work[:, None], weighting, out=result[:, None])
+            self._work[:, CHUNK:] = result[:, OUTPUTS:]
             settled.append(not (is_missing or self._settling))
             self._settling = None if is_missing else max(0, self._settling - 1)
         return out, settled

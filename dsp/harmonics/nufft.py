@@ -77,7 +77,8 @@ def spectra(buffer: SampleBuffer, rows: Index, bounds: Real, cycles: int, count:
         half = np.fft.rfft(buffer.read(rows, first, last) * weights, size)
         read = _read_lines(half, turns, size / length, usable)
 
-        to_start = np.full(usable, cmath.exp(-2j * math.pi * (first + middle - start) / length))
+        to_start = np.empty(usable, np.complex128)
+        to_start.fill(cmath.exp(-2j * math.pi * (first + middle - start) / length))
         to_start[0] = 1j * math.sqrt(2) / length
         np.multiply.accumulate(to_start, out=to_start)[0] = 1 / length
         lines = np.multiply(read[:usable].T, to_start, out=out[:, n, :usable], order="C")
@@ -91,12 +92,13 @@ def _read_lines(half: Complex, turns: Complex, spacing: float, count: int) -> Co
 
     A banded matrix for each block of lines takes half the time of gathering each line's bins.
     """
-    fractions, below = np.modf(np.arange(0, count, _BLOCK, np.float64) * spacing)
-    tuned = round(spacing, 2)
-    taps, places = _taps(tuned), fractions + (_IN_BLOCK * (spacing - tuned) - 0.5)
+    firsts = np.arange(0, count, _BLOCK, np.float64) * spacing
+    below, tuned = np.floor(firsts), round(spacing, 2)
+    taps, places = _taps(tuned), firsts - below + (_IN_BLOCK * (spacing - tuned) - 0.5)
     bands = powers(places.ravel(), _TERMS).reshape(_TERMS, *places.shape).transpose(1, 2, 0) @ taps
-    grid = _mirrored(half, turns, int(below.item(-1)) + taps.shape[2])
-    bins = runs(grid.view(np.float64), taps.shape[2], 0)[below.astype(np.intp)]
+    width, parts = taps.shape[2], 2 * len(half)
+    grid = _mirrored(half, turns, int(below.item(-1)) + width).view(np.float64).ravel()
+    bins = runs(grid, width * parts, 0)[::parts][below.astype(np.intp)].reshape(-1, width, parts)
     lines: Real = bands.swapaxes(0, 1) @ bins
     return lines.reshape(places.size, -1).view(np.complex128)
 

@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from math import nan
+from operator import itemgetter
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from dsp.power.moments import AT, COLUMNS
 
 POWER_FIELDS = tuple(field.name for field in IEEE_1459)
 _PLAIN_MEANS = [name for name in POWER_FIELDS if name in COLUMNS]
+_plain_means = itemgetter(*_PLAIN_MEANS)
 _SUMMED = [[f"{key}_{x}" for x in "abc"] for key in ("p", "q", "s", "p1", "q1")]
 _UNDEFINED = dict.fromkeys(POWER_FIELDS, nan)
 
@@ -70,7 +72,8 @@ class _Levels:
 def power_fields(circuit: Circuit, means: Mapping[str, float]) -> dict[str, float]:
     """The `POWER_FIELDS`, with NaN for those that are undefined."""
     levels = _Levels(circuit, means)
-    out = _UNDEFINED | {name: means[name] for name in _PLAIN_MEANS}
+    out = _UNDEFINED.copy()
+    out.update(zip(_PLAIN_MEANS, _plain_means(means), strict=True))
     for signal, name in enumerate(SIGNALS):
         out[name] = levels.rms[signal]
         out[f"thd_{name}"] = _thd(levels.squares[signal], levels.squares1[signal], levels.live[signal])

@@ -12,14 +12,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from dsp.arrays import Complex, Index, Mask, Real, StreamIndex
+from dsp.arrays import Complex, Index, Mask, Real, StreamIndex, runs
 from dsp.kernels import EDGE, rise
 from dsp.power.orders import orders
 from dsp.stream.buffer import SampleBuffer
 
 # Carriers are made for lengths this far apart. `_phasors` takes up the rest.
 _STEP = 2e-4
-_TAPS = np.arange(2 * EDGE)
+_HEAD = 2 * EDGE
 # Up to this many channels, products by rows take half the work of a matrix product.
 _FEW_CHANNELS = 10
 
@@ -94,45 +94,45 @@ def _cycle_rows(
     buffer: SampleBuffer, rows: Index, edges: Real
 ) -> tuple[Real, StreamIndex, Real, Mask | None]:
     """The weighted samples, each cycle's first index, and the `products` and `missing` of `Integrals`."""
-    firsts, width, columns, weights = _end_weights(edges)
+    firsts, tail, weights = _end_weights(edges)
+    width = tail + weights.shape[1] - _HEAD
     samples, missing = buffer.gather(rows, firsts, width), None
-    products = _weigh(samples, columns, weights)
-    if np.isnan(products).any():
+    products = _weigh(samples, tail, weights)
+    if math.isnan(products.sum()):
         samples = buffer.gather(rows, firsts, width)
         unknown = np.isnan(samples)
         samples[unknown] = 0
-        unknown[..., columns] &= weights != 0
-        products, missing = _weigh(samples, columns, weights), np.asarray(unknown.any(axis=2)).T
+        unknown[..., np.r_[:_HEAD, tail:width]] &= weights != 0
+        products, missing = _weigh(samples, tail, weights), np.asarray(unknown.any(axis=2)).T
     return samples, firsts, products, missing
 
 
-def _end_weights(edges: Real) -> tuple[StreamIndex, int, Index, Real]:
-    """Each cycle's first sample, an even width for all, and the columns and weights of their two ends.
+def _end_weights(edges: Real) -> tuple[StreamIndex, int, Real]:
+    """Each cycle's first sample, and the weights of its `_HEAD` and of its tail, which starts at a column.
 
-    The samples between the ends weigh 1.
+    The samples between those weigh 1, and all rows have the same, even width.
     """
     whole = np.floor(edges)
     steps = rise(edges - whole)
     firsts = whole.astype(np.int64) - (EDGE - 1)
-    ends = (firsts[1:] - firsts[:-1])[:, None]
-    width = int(ends.max()) + 2 * EDGE
-    width += width % 2
-    between = max(0, int(ends.min()) - 2 * EDGE)
-    columns = np.arange(width - between)
-    columns[2 * EDGE :] += between
-    weights = (columns < ends + 2 * EDGE).astype(np.float64)
-    weights[:, : 2 * EDGE] = steps[:-1]
-    weights[np.arange(len(ends))[:, None], ends + (_TAPS - between)] -= steps[1:]
-    return firsts[:-1], width, columns, weights
+    ends = firsts[1:] - firsts[:-1]
+    listed = ends.tolist()
+    between, width = max(0, min(listed) - _HEAD), max(listed) + _HEAD
+    count = width + width % 2 - between
+    # Each row of weights is a piece of a longer one that holds the cycle's fall in the middle.
+    falls = np.zeros((len(ends), 2 * count))
+    falls[:, :count], falls[:, count : count + _HEAD] = 1, 1.0 - steps[1:]
+    weights: Real = runs(falls, count, 1)[np.arange(len(ends)), (count + between) - ends]
+    weights[:, :_HEAD] += steps[:-1] - 1.0
+    return firsts[:-1], _HEAD + between, weights
 
 
-def _weigh(samples: Real, columns: Index, weights: Real) -> Real:
+def _weigh(samples: Real, tail: int, weights: Real) -> Real:
     """Apply the weights in place, and give each cycle's products, in which they count once."""
-    head, tail = 2 * EDGE, columns.item(2 * EDGE)
-    ends = np.concatenate([samples[..., :head], samples[..., tail:]], axis=2)
+    ends = np.concatenate([samples[..., :_HEAD], samples[..., tail:]], axis=2)
     weighted = ends * weights
-    samples[..., :head], samples[..., tail:] = weighted[..., :head], weighted[..., head:]
-    products = _products(samples[..., head:tail].transpose(1, 0, 2))
+    samples[..., :_HEAD], samples[..., tail:] = weighted[..., :_HEAD], weighted[..., _HEAD:]
+    products = _products(samples[..., _HEAD:tail].transpose(1, 0, 2))
     products += weighted.transpose(1, 0, 2) @ ends.transpose(1, 2, 0)
     return products
 

@@ -15,7 +15,7 @@ from dsp.power.cycles import Cycles
 from dsp.power.ieee1459 import power_fields, rotation
 from dsp.power.moments import Weighted
 from dsp.power.waveform import Waveform
-from dsp.result import without_nan
+from dsp.result import Mode
 
 THDS_FIELDS = tuple(f"thds_{name}" for name in SIGNALS)
 
@@ -48,17 +48,22 @@ class PeriodSums:
             self.waveform + later.waveform,
         )
 
-    def fields(self, circuit: Circuit) -> dict[str, Any]:
+    def fields(self, circuit: Circuit, mode: Mode) -> dict[str, Any]:
         means = self.weighted.means()
-        values = {"frequency": self.cycles.frequency}
+        values: dict[str, Any] = {
+            "mode": mode,
+            "cycles": self.cycles.count,
+            "rotation": rotation(circuit, means),
+            "frequency": self.cycles.frequency,
+        }
         values |= power_fields(circuit, means)
         values.update(zip(THDS_FIELDS, (self.thds[0] / self.thds[1]).tolist(), strict=True))
         values["pinst"] = self.pinst
         values |= self.waveform.fields(circuit, values)
-        return {"cycles": self.cycles.count, "rotation": rotation(circuit, means)} | without_nan(values)
+        values |= {name: None for name, value in values.items() if value != value}
+        return values
 
 
 def tally(thds: Real) -> Real:
     """The sum and the count, over axis 0, of the values that are not NaN."""
-    known = thds == thds
-    return np.array([np.where(known, thds, 0).sum(axis=0), known.sum(axis=0)])
+    return np.array([np.fmax(thds, 0.0), thds == thds]).sum(axis=1)  # type: ignore[no-any-return]

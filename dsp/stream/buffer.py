@@ -9,6 +9,9 @@ import numpy as np
 from dsp.arrays import Index, Real, StreamIndex, runs
 from dsp.kernels import EDGE, windowed_sinc
 
+# With less room than this many margins, short periods would spend their time on compacting.
+_LEAST_MARGINS = 16
+
 
 class SampleBuffer:
     """Holds samples `start` to `end`, and keeps `margin` more readable on either side."""
@@ -64,6 +67,6 @@ class SampleBuffer:
         kept = self.view(origin, self.end)
         needed = kept.shape[1] + count + self._margin
         if may_grow and needed > self._data.shape[1]:
-            self._data = np.zeros((len(kept), needed + needed // 4))
+            self._data = np.zeros((len(kept), max(needed + needed // 4, _LEAST_MARGINS * self._margin)))
         self._data[:, : kept.shape[1]] = kept
         self._origin = origin
