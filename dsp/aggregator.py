@@ -16,7 +16,7 @@ from dsp.events.signalling import SignallingDetector
 from dsp.harmonics.aggregate import Spectra
 from dsp.harmonics.magnitudes import unbalance
 from dsp.harmonics.stream import HarmonicStream
-from dsp.harmonics.window import Windows
+from dsp.harmonics.window import Window, Windows
 from dsp.harmonics.window_sums import WaitingWindows, WindowSums
 from dsp.intervals.calendar import IntervalEnd
 from dsp.intervals.interval import INTERVALS_IN_TWO_HOURS, Interval, PeriodFlicker, is_whole
@@ -92,17 +92,26 @@ class CircuitAggregator:
             yield self._power("summary", *self._whole, 0)
 
     def add_windows(self, windows: Windows) -> Iterator[Result]:
-        for window, squares in zip(windows.each, windows.squares, strict=True):
-            if self._signalling is None and window.carrier is not None:
-                self._signalling = SignallingDetector(self.conductors.labels, self.circuit.nominal_voltage)
-            if self._signalling is not None:
-                yield from (event.result(self.circuit.name) for event in self._signalling.follow(window))
-            if window.opening.restarts or window.opening.interval_index != self._waiting_interval:
+        each, squares, done = windows.each, windows.squares, 0
+        for n, window in enumerate(each):
+            yield from self._follow_signalling(window)
+            opening = window.opening
+            if opening.restarts or opening.interval_index != self._waiting_interval:
+                self._waiting.add(each[done:n], squares[:, done:n])
+                done, self._waiting_interval = n, opening.interval_index
                 yield from self._add_up()
-            self._waiting.add(window, squares)
-            self._waiting_interval = window.opening.interval_index
-            if self._harmonics.needs(len(self._waiting), window.opening.time, window.end):
+            if self._harmonics.needs(len(self._waiting) + n + 1 - done, opening.time, window.end):
+                self._waiting.add(each[done : n + 1], squares[:, done : n + 1])
+                done = n + 1
                 yield from self._add_up()
+        self._waiting.add(each[done:], squares[:, done:])
+
+    def _follow_signalling(self, window: Window) -> list[Result]:
+        if self._signalling is None:
+            if window.carrier is None:
+                return []
+            self._signalling = SignallingDetector(self.conductors.labels, self.circuit.nominal_voltage)
+        return [event.result(self.circuit.name) for event in self._signalling.follow(window)]
 
     def _add_up(self) -> Iterator[Result]:
         if not self._waiting:

@@ -11,12 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from dsp import nominal
+from dsp.arguments import check_rate
 from dsp.arrays import Real, as_samples
 from dsp.blas import one_thread
 from dsp.catalog import RECORDS
 from dsp.circuit import Circuit, Wiring, wiring_for
 from dsp.conductors import CURRENTS, VOLTAGES, Conductors
-from dsp.engine import Engine, check_rate
+from dsp.engine import Engine
 from dsp.options import HarmonicOptions, Lamp, Signalling, Thresholds, Triggers
 from dsp.result import Mode, Result
 from dsp.ride_through import RideThrough

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,7 +23,7 @@ from dsp.harmonics.windowing import WindowBatch, Windowing, WindowStart
 from dsp.intervals.calendar import OpenIntervals
 from dsp.intervals.profile import Stretch
 from dsp.kernels import EDGE
-from dsp.options import Levels, Options, Signalling, Thresholds, Triggers
+from dsp.options import Options
 from dsp.power.curve import FundamentalCurve
 from dsp.power.cycles import Cycles
 from dsp.power.integrals import Integrals, integrate
@@ -40,7 +40,7 @@ from dsp.stream.tracker import CycleTracker
 Steps = Iterator[Iterable[Result]]
 """Work that stops after each stage, with the results of that stage."""
 
-_NO_WINDOWS = Windows([], np.zeros(0), np.zeros((0, len(SIGNALS))))
+_NO_WINDOWS = Windows([], np.zeros((0, 0, 0)), np.zeros((0, len(SIGNALS))))
 
 
 @dataclass(frozen=True, slots=True)
@@ -102,27 +102,18 @@ class Bus:
         self._voltages = np.flatnonzero(conductors.uses[:, conductors.watched].any(axis=1))
         self._intervals = OpenIntervals(self._monitor.flicker, len(circuits))
         self._next_flags = 0
-        self.diagnosers = [
+        self._diagnosers = [
             Diagnoser(each.circuit, each.conductors, self._rows, timeline, options)
             for each in self.aggregators
             if options.diagnoses
         ]
 
-    def set_thresholds(
-        self,
-        thresholds: Thresholds,
-        triggers: Triggers | None,
-        levels: Mapping[str, Levels],
-        signalling: Signalling | None,
-    ) -> None:
-        self._options = replace(
-            self._options,
-            thresholds=thresholds,
-            triggers=triggers,
-            circuit_levels=levels,
-            signalling=signalling,
-        )
-        self._monitor.configure(self._options)
+    def configure(self, options: Options) -> None:
+        """Go on with other thresholds, triggers, signalling and ride-through curve."""
+        self._options = options
+        self._monitor.configure(options)
+        for diagnoser in self._diagnosers:
+            diagnoser.curve = options.ride_through
 
     def open(self, inputs: InputStage) -> None:
         """Start on an unbroken stretch of samples."""
@@ -155,7 +146,7 @@ class Bus:
             yield from self._measure(span)
         if last:
             yield (found := self._event_results(self._monitor.close()))
-            for diagnoser in self.diagnosers:
+            for diagnoser in self._diagnosers:
                 yield diagnoser.close(self._monitor.half_cycles, found)
 
     def cut(self, flags: int) -> Iterator[Result]:
@@ -199,7 +190,7 @@ class Bus:
         flags = np.concatenate([flags, np.zeros((len(flags), len(self.aggregators)), np.uint8)], axis=1)
         events, pinst = self._find_events(span, edges, flags, integrals)
         yield (found := self._event_results(events))
-        for diagnoser in self.diagnosers:
+        for diagnoser in self._diagnosers:
             run = CycleRun(edges, synced, flags, integrals, self._monitor.half_cycles)
             yield diagnoser.follow(run, self._inputs.buffer, found)
         merged, lengths = np.bitwise_or.reduce(flags), edges[1:] - edges[:-1]
@@ -301,6 +292,18 @@ class Bus:
                 stretch = Stretch(span.slot, span.start, span.end, measured, flags)
                 aggregator.profile.add(stretch, aggregator.energy.fields())
                 yield from aggregator.profile.close(keep=self._spans.slot)
+
+
+def by_bus(circuits: Iterable[Circuit]) -> list[list[Circuit]]:
+    """The circuits that can share a bus."""
+    groups: dict[object, list[Circuit]] = {}
+    for circuit in circuits:
+        voltages = frozenset(
+            item for item in circuit.channels.items() if item[0][0] == "v" and item[0] != "vn"
+        )
+        key = (voltages, circuit.wiring, circuit.nominal_voltage, circuit.base_period)
+        groups.setdefault(key, []).append(circuit)
+    return list(groups.values())
 
 
 def in_turns(work: Iterable[Steps]) -> list[Result]:

@@ -3,19 +3,19 @@
 from __future__ import annotations
 
 import math
-import warnings
 from bisect import bisect_right
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dsp.arrays import Real, as_samples
+from dsp.arguments import as_block, check_parts, check_rate, check_rules
+from dsp.arrays import Real
 from dsp.blas import one_thread
-from dsp.bus import Bus, in_turns
-from dsp.catalog import ENERGY
-from dsp.checks import check_choice, check_index, check_number, check_type
+from dsp.bus import Bus, by_bus, in_turns
+from dsp.checks import check_choice, check_index, check_number
 from dsp.circuit import Circuit
 from dsp.events.alarms import Alarms
 from dsp.events.gaps import Gaps
@@ -43,57 +43,14 @@ from dsp.stream.timeline import Timeline
 if TYPE_CHECKING:
     from dsp.solar.periods import Periods
 
-LOWEST_RATE, HIGHEST_RATE = 400.0, 2e6
-
 # Periods run on through a gap of up to this many seconds. After a longer one, the lock is found anew.
 _BRIDGED_GAP = 1.0
 # Intervals run on through a step forward of up to this many seconds.
 _BRIDGED_STEP = 1.0
 # A command that seems to lie further ahead than this was timed by a clock that has stepped.
 _LONGEST_BLOCK = 0.25
-# A first block with more channels than this, and no more samples, is probably transposed.
-_MANY_CHANNELS = 64
 # The solar side waits up to this many cycles for a bus, since together they cost less.
 _SOLAR_WAIT = 4
-
-
-def check_rate(rate: float) -> None:
-    check_number("rate", rate)
-    if not LOWEST_RATE <= rate <= HIGHEST_RATE:
-        raise ValueError(f"rate must be from {LOWEST_RATE:.0f} to {HIGHEST_RATE:.0f} Hz, not {rate:g}")
-
-
-def _check_parts(
-    circuits: Sequence[Circuit],
-    calibration: Mapping[int, Calibration],
-    energy: Mapping[str, Mapping[str, float | None]],
-    rules: Sequence[Rule],
-    solar: Solar | None = None,
-) -> None:
-    check_type("circuits", circuits, Collection)
-    check_type("calibration", calibration, Mapping)
-    check_type("energy", energy, Mapping)
-    check_type("rules", rules, Collection)
-    for row, each in calibration.items():
-        check_index("a row in calibration", row)
-        check_type(f"calibration[{row}]", each, Calibration)
-    for rule in rules:
-        check_type("each of rules", rule, Rule)
-    for circuit in circuits:
-        check_type("each of circuits", circuit, Circuit)
-    if solar is not None:
-        check_type("solar", solar, Solar)
-    if solar:
-        solar.check(circuits)
-    for owner in [each.name for each in circuits] + [each.name for each in (solar or Solar()).strings]:
-        totals = energy.get(owner, {})
-        check_type(f"energy[{owner!r}]", totals, Mapping)
-        for field in ENERGY:
-            if (total := totals.get(field.name)) is not None:
-                name = f"energy[{owner!r}][{field.name!r}]"
-                check_number(name, total)
-                if total < 0:
-                    raise ValueError(f"{name} must be 0 or more, not {total}")
 
 
 class Engine:
@@ -155,12 +112,10 @@ class Engine:
         check_number("start", start)
         # A float32 from a file's header would pass its seven digits on to every time.
         rate, start = float(rate), float(start)
-        _check_parts(circuits, calibration or {}, energy or {}, rules, solar)
+        check_parts(circuits, calibration or {}, energy or {}, rules, solar)
         solar = solar or Solar()
         names = [circuit.name for circuit in circuits]
-        if not (names or solar) or len(set(names)) < len(names):
-            raise ValueError(f"circuits must be one or more, each with a name of its own, not {names}")
-        options = Options(
+        self._options = options = Options(
             nominal_frequency,
             thresholds or Thresholds(),
             harmonics or HarmonicOptions(),
@@ -182,15 +137,8 @@ class Engine:
         self._calibration = [(calibration or {}).get(row, Calibration()) for row in self._rows]
         self._rate, self._names, self._cycle = rate, names, round(rate / nominal_frequency)
         self._timeline = Timeline(0, start, 1 / rate, rate)
-        groups: dict[object, list[Circuit]] = {}
-        for circuit in circuits:
-            voltages = frozenset(
-                item for item in circuit.channels.items() if item[0][0] == "v" and item[0] != "vn"
-            )
-            key = (voltages, circuit.wiring, circuit.nominal_voltage, circuit.base_period)
-            groups.setdefault(key, []).append(circuit)
         self._buses = [
-            Bus(group, self._rows, self._timeline, options, mode, energy or {}) for group in groups.values()
+            Bus(group, self._rows, self._timeline, options, mode, energy or {}) for group in by_bus(circuits)
         ]
         self._gaps, self._incidents = Gaps(self._timeline), Incidents()
         self._solar: list[Periods] = []
@@ -211,17 +159,7 @@ class Engine:
         `index` is that of its first sample; by default it follows the last block. Samples that it skips
         are a gap, as are NaN and masked samples.
         """
-        block = as_samples(samples)
-        if block.ndim != 2 or len(block) <= self._rows[-1]:
-            raise ValueError(
-                f"samples must be shaped ({self._rows[-1] + 1} or more channels, n), not {block.shape}"
-            )
-        if self._inputs is None and self._rows[-1] < block.shape[1] <= _MANY_CHANNELS < len(block):
-            warnings.warn(
-                f"samples are taken as {len(block)} channels of {block.shape[1]} samples. "
-                "If each column is a channel, as in a table, give samples.T",
-                stacklevel=2,
-            )
+        block = as_block(samples, self._rows[-1] + 1, first=self._inputs is None)
         if index is not None:
             check_index("index", index)
         index = self._next if index is None else int(index)
@@ -265,31 +203,28 @@ class Engine:
         triggers: Triggers | bool | None = None,
         circuit_levels: Mapping[str, Levels] | None = None,
         signalling: Signalling | None = None,
+        ride_through: RideThrough | None = None,
     ) -> list[Result]:
-        """Go on with other thresholds, triggers, signalling and rules, and give the alarms that this ends.
+        """Go on with these settings, and give the alarms that this ends.
 
         Events that are under way stay open. A rule keeps its state while it has its name and watches the
         same field or kind of event.
         """
-        check_type("thresholds", thresholds, Thresholds)
-        if signalling is not None:
-            check_type("signalling", signalling, Signalling)
-        _check_parts((), {}, {}, rules)
-        triggers, levels = as_triggers(triggers), checked_levels(circuit_levels, self._names)
+        check_rules(rules)
+        options = replace(
+            self._options,
+            thresholds=thresholds,
+            triggers=as_triggers(triggers),
+            circuit_levels=checked_levels(circuit_levels, self._names),
+            signalling=signalling,
+            ride_through=ride_through,
+        )
         holding, ended = self.holding, self._alarms.set_rules(rules)
         for bus in self._buses:
-            bus.set_thresholds(thresholds, triggers, levels, signalling)
+            bus.configure(options)
         if self.holding != holding:
             self._switch()
         return ended
-
-    def set_ride_through(self, curve: RideThrough | None) -> None:
-        """Judge the diagnoses to come by this curve."""
-        if curve is not None:
-            check_type("curve", curve, RideThrough)
-        for bus in self._buses:
-            for diagnoser in bus.diagnosers:
-                diagnoser.curve = curve
 
     @property
     def holding(self) -> tuple[str, ...]:

@@ -43,7 +43,7 @@ class Flickermeter:
         # On a dead bus the slow level would fall to nothing, and make flicker of the noise.
         self._least_level = (0.1 * nominal) ** 2
         self._work = np.zeros((voltages, len(self._filters.weighting)))
-        self._pinst = np.zeros((voltages, 1))
+        self._pinst = [0.0] * voltages
         self._carry = np.zeros((voltages, 1))
         self._settling: int | None = None
         self._kept: list[tuple[int, NDArray[np.float32], Real]] = []
@@ -68,9 +68,11 @@ class Flickermeter:
         if not all(settled):
             sensation[np.isnan(sensation)] = 0
         pinst = sensation.reshape(-1, OUTPUTS).dot(self._filters.smoothing).reshape(sensation.shape)
-        for chunk in pinst:
-            chunk += self._pinst * self._filters.fading
-            self._pinst = chunk[:, -1:]
+        before, left = [self._pinst], self._filters.fading.item(-1)
+        for own in pinst[..., -1].tolist():
+            before.append([new + left * old for new, old in zip(own, before[-1], strict=True)])
+        self._pinst = before.pop()
+        pinst += np.array(before)[..., None] * self._filters.fading
         if not any(settled):
             return math.nan
         values = (pinst if all(settled) else pinst[settled]).transpose(1, 0, 2).reshape(len(slow), -1)

@@ -74,8 +74,11 @@ def spectra(buffer: SampleBuffer, rows: Index, bounds: Real, cycles: int, count:
         weights = taper[: last - first].copy()
         weights[: 2 * EDGE] *= steps[n, 0]
         weights[-2 * EDGE :] *= 1.0 - steps[n, 1]
-        half = np.fft.rfft(buffer.read(rows, first, last) * weights, size)
-        read = _read_lines(half, turns, size / length, usable)
+        # numpy would pad too, but then transform one row at a time and not several with each instruction.
+        padded = np.empty((len(rows), size))
+        np.multiply(buffer.read(rows, first, last), weights, out=padded[:, : last - first])
+        padded[:, last - first :] = 0.0
+        read = _read_lines(np.fft.rfft(padded), turns, size / length, usable)
 
         to_start = np.empty(usable, np.complex128)
         to_start.fill(cmath.exp(-2j * math.pi * (first + middle - start) / length))

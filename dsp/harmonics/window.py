@@ -45,7 +45,7 @@ class Windows(NamedTuple):
 
     each: list[Window]
     squares: Real
-    """(windows, signals, 2·lines): the squares of each line's real and imaginary part."""
+    """(signals, windows, 2·lines): the squares of each line's real and imaginary part."""
     thds: Real
     """(windows, signals)"""
 
@@ -113,7 +113,7 @@ def read_windows(
         )
         for n, (opening, end) in enumerate(zip(batch.openings, batch.ends, strict=True))
     ]
-    return Windows(windows, squares.swapaxes(0, 1), thds)
+    return Windows(windows, squares, thds)
 
 
 @cache

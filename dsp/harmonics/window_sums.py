@@ -44,12 +44,12 @@ class WaitingWindows:
     def __len__(self) -> int:
         return len(self._windows)
 
-    def add(self, window: Window, squares: Real) -> None:
-        if self._windows:
-            self._squares += squares
-        else:
-            self._squares = squares.copy()
-        self._windows.append(window)
+    def add(self, windows: list[Window], squares: Real) -> None:
+        """`squares` are theirs of `Windows.squares`."""
+        if windows:
+            total = squares[:, 0] if len(windows) == 1 else np.ones(len(windows)) @ squares
+            self._squares = self._squares + total if self._windows else total
+            self._windows += windows
 
     def take(self) -> WindowSums:
         windows, self._windows = self._windows, []

@@ -28,7 +28,9 @@ def orders(rows: Real, length: float, tuned: float, shifts: Real, kept: Real) ->
     `rows` are the cycles' weighted samples, shaped (channels, cycles, samples), and each lags its cycle by
     its shift. `tuned` is within 1e-4 of their `length`. Angles are true only between the channels.
     """
-    weights, (channels, _, width) = powers(shifts, _TERMS) * kept, rows.shape
+    (channels, _, width), count = rows.shape, kept.dot(kept)
+    # A shift that all cycles share would only turn all channels alike.
+    weights = powers(shifts - shifts.dot(kept) / count, _TERMS) * kept
     if length < _FINE:
         speeds = _SPEEDS[: math.ceil(length / 2 - 0.05)] / length
         terms = _transform((weights @ rows).reshape(-1, width), _waves(speeds, width))
@@ -45,7 +47,7 @@ def orders(rows: Real, length: float, tuned: float, shifts: Real, kept: Real) ->
     steps[::width] = steps[width - 1 :: width] = 0
     plain += np.correlate(steps, _SLOPE, "same").reshape(plain.shape)
     gains = np.abs(weights.dot(kept).dot(response))
-    return (_transform(plain, waves) * (kept.dot(kept) / gains)).T  # type: ignore[no-any-return]
+    return (_transform(plain, waves) * (count / gains)).T  # type: ignore[no-any-return]
 
 
 def _series(speeds: Complex) -> Complex:

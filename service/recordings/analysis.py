@@ -12,7 +12,7 @@ from drivers.recordings.averaged import AveragedRecording
 from drivers.recordings.progress import OnProgress
 from drivers.source import Block, StreamInfo
 from dsp import Mode, Result
-from dsp.engine import HIGHEST_RATE, LOWEST_RATE
+from dsp.arguments import HIGHEST_RATE, LOWEST_RATE
 from service.config import Config
 from service.config.replay import ReplayConfig
 from service.errors import InputError

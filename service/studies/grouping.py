@@ -14,8 +14,8 @@ import numpy as np
 from drivers.recordings import Recording
 from drivers.source import Channel, Samples
 from dsp import Calibration, nominal
+from dsp.arguments import HIGHEST_RATE, LOWEST_RATE
 from dsp.circuit import ABSENT
-from dsp.engine import HIGHEST_RATE, LOWEST_RATE
 from dsp.result import GAP, flag_names
 from dsp.studies.framing import WINDOW_SECONDS, Frame, Framer, strongest_mains
 from dsp.studies.grouping import Comparison

@@ -41,7 +41,7 @@ def sample():
         groups.setdefault(name.partition("/")[0], []).append(name)
     short = [group for stimulus, group in groups.items() if stimulus not in stimuli.LONG]
     out = [str(name) for group in short for name in random.choice(group, 2, replace=False)]
-    return [*out, *(f"day/{n}" for n in (*range(4), 21, 38, 41, 1036, 1040)), "report/0"]
+    return [*out, *(f"day/{n}" for n in (*range(4), 21, 38, 41, 1036, 1040, 2005)), "report/0"]
 
 
 def matching(prefix):

@@ -21,7 +21,7 @@ _NEAREST_TONE = 9.9
 
 def _instants(scene, start, end, cycles, order=13):
     points = max(1, round(cycles)) * 5 * math.ceil(0.48 * max([order, *scene.tones]) + 1)
-    if scene.edges(start + 1e-6, end - 1e-6):
+    if scene.edges(start + 1e-6, end - 1e-6) or scene.trips(start, end):
         points *= 32
     return start + (np.arange(points) + 0.5) * (end - start) / points
 

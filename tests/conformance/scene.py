@@ -87,6 +87,10 @@ class Scene:
         """How often a disturbance begins or ends within the span."""
         return sum(start < time < end for each in self.disturbances for time in (each.start, each.end))
 
+    def trips(self, start, end):
+        """Whether the current changes within the span by a tenth of rated in less than a cycle."""
+        return np.abs(np.diff(self.current(np.arange(start - 0.01, end + 0.02, 0.01)))).max() > 0.1
+
     @property
     def directions(self):
         return np.array([1, -1, 0j]) if self.split_phase else ABC

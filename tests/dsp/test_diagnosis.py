@@ -296,7 +296,9 @@ def test_a_long_event_and_a_storm_are_bounded():
 
 def test_a_new_curve_holds_from_then_on():
     meter = engine()
-    meter.set_ride_through(RideThrough(title="ours", low=[(0, 80)]))
+    meter.reconfigure(
+        thresholds=Thresholds(), rules=[], ride_through=RideThrough(title="ours", low=[(0, 80)])
+    )
     [found] = diagnoses(meter.feed(rows(scripted(DIP))))
     assert (found["curve"], found["ride_through"]) == ("ours", "not_required")
 
