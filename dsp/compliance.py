@@ -26,13 +26,13 @@ def exceeds(value: float, limit: float) -> bool:
 
 def share_outside(values: Real, low: float, high: float) -> float:
     """In percent of the known values. The ends belong to the band."""
-    return _share(_outside(values, low, high), values)
+    return _share(outside(values, low, high), values)
 
 
 def drp_drc(volts: Real, adequate: tuple[float, float], critical: tuple[float, float]) -> tuple[float, float]:
     """PRODIST's shares of precarious and of critical readings, in percent."""
-    beyond = _outside(volts, *critical)
-    return _share(_outside(volts, *adequate) & ~beyond, volts), _share(beyond, volts)
+    beyond = outside(volts, *critical)
+    return _share(outside(volts, *adequate) & ~beyond, volts), _share(beyond, volts)
 
 
 def percent_of(values: Real, reference: Real | float) -> Real:
@@ -78,7 +78,8 @@ def prevailing(sizes: Real, degrees: Real, steadiness: Real) -> tuple[float, flo
     return float(np.degrees(np.angle(total))), float(min(abs(total) / length, 1))
 
 
-def _outside(values: Real, low: float, high: float) -> Mask:
+def outside(values: Real, low: float = -math.inf, high: float = math.inf) -> Mask:
+    """A value on a limit is within it."""
     return (values < low - _ROUNDING * abs(low)) | (values > high + _ROUNDING * abs(high))
 
 

@@ -95,7 +95,7 @@ def _read_lines(half: Complex, turns: Complex, spacing: float, count: int) -> Co
 
     A banded matrix for each block of lines takes half the time of gathering each line's bins.
     """
-    firsts = np.arange(0, count, _BLOCK, np.float64) * spacing
+    firsts = np.arange(0, count, _BLOCK, dtype=np.float64) * spacing
     below, tuned = np.floor(firsts), round(spacing, 2)
     taps, places = _taps(tuned), firsts - below + (_IN_BLOCK * (spacing - tuned) - 0.5)
     bands = powers(places.ravel(), _TERMS).reshape(_TERMS, *places.shape).transpose(1, 2, 0) @ taps

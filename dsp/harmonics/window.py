@@ -120,7 +120,7 @@ def read_windows(
 def _harmonic_subgroups(cycles: int) -> Real:
     """1 for the real and imaginary part of each line that is in a subgroup from order 2 up."""
     lines = np.arange(line_count(cycles))
-    inside = ((lines + 1) % cycles <= 2) & (lines > cycles + 1) & (lines < lines[-1])
+    inside: Mask = ((lines + 1) % cycles <= 2) & (lines > cycles + 1) & (lines < lines[-1])
     return inside.repeat(2).astype(np.float64)
 
 

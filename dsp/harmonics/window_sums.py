@@ -85,9 +85,9 @@ class WaitingWindows:
             high=np.sum(highs, axis=0) if highs else None,
             carrier=carrier,
         )
-        return WindowSums(first.opening, spectra, self._readings(windows, means, valid.any(axis=1)))
+        return WindowSums(first.opening, spectra, self._readings(windows, means, valid))
 
-    def _readings(self, windows: list[Window], means: Real, covered: Mask) -> Readings:
+    def _readings(self, windows: list[Window], means: Real, valid: Mask) -> Readings:
         seconds, phases = np.array([each.seconds for each in windows]), len(self._circuit.phases)
         locked = [not each.flags & UNSYNCED for each in windows]
         levels = np.empty((len(means), len(LEVELS)))
@@ -98,4 +98,5 @@ class WaitingWindows:
         levels[:, -1] = np.where(locked, self._cycles / seconds, np.nan)
         count = Cycles(self._cycles * len(windows), self._cycles * sum(locked), float(seconds.dot(locked)))
         lowest, highest = np.fmin.reduce(levels), np.fmax.reduce(levels)
-        return Readings(Weighted.of(means, seconds), lowest, highest, float(seconds.dot(covered)), count)
+        covered = float(seconds.dot(valid.any(axis=1)))
+        return Readings(Weighted.of(means, seconds), lowest, highest, covered, count)

@@ -18,8 +18,9 @@ _SPEEDS: Complex = np.arange(ORDERS + 1, dtype=np.complex128) * (-2j * np.pi)
 _TERMS = 7
 _FACTORIALS = np.array([math.factorial(term) for term in range(_TERMS)], np.float64)[:, None]
 # From this many samples a cycle on, order 50 is slow enough for a step along the slope to do that.
-_FINE = 250
-_SLOPE = np.array([0.5, 0, -0.5])
+_FINE = 340
+# Steps back along the slope. What the first misses changes only the gain of each order, which is known.
+_ROUGH_SLOPE, _SLOPE = np.array([0.5, 0, -0.5]), np.array([1, -9, 45, 0, -45, 9, -1]) / 60
 
 
 def orders(rows: Real, length: float, tuned: float, shifts: Real, kept: Real) -> Complex:
@@ -40,19 +41,20 @@ def orders(rows: Real, length: float, tuned: float, shifts: Real, kept: Real) ->
 
     waves, offsets, response = _tuned(tuned, width)
     plain, shifted = (weights[:2, None, None] @ rows).reshape(2, channels, width)
-    # The same step stretches the cycle to the length that the waves were made for.
-    shifted += plain * ((tuned / length - 1) * offsets)
-    # The rows' ends weigh next to nothing. Without them, the slope may run on from channel to channel.
-    steps = shifted.ravel()
-    steps[::width] = steps[width - 1 :: width] = 0
-    plain += np.correlate(steps, _SLOPE, "same").reshape(plain.shape)
-    gains = np.abs(weights.dot(kept).dot(response))
-    return (_transform(plain, waves) * (count / gains)).T  # type: ignore[no-any-return]
+    # The rows' ends weigh next to nothing. Without them, a slope may run on from channel to channel.
+    shifted[:, :: width - 1] = 0.0
+    cycles = plain.ravel()
+    cycles += np.correlate(shifted.ravel(), _ROUGH_SLOPE, "same")
+    # Another step stretches the cycle to the length that the waves were made for.
+    cycles += np.correlate((plain * offsets).ravel(), (tuned / length - 1) * _SLOPE, "same")
+    moments = weights.dot(kept) / count
+    moments[2] += (tuned - length) ** 2 / 12
+    return (_transform(plain, waves) / np.abs(moments.dot(response))).T  # type: ignore[no-any-return]
 
 
 def _series(speeds: Complex) -> Complex:
     """The terms of exp(shift·speed), without the powers of the shift."""
-    return powers(speeds, _TERMS) / _FACTORIALS
+    return powers(speeds, _TERMS) / _FACTORIALS  # type: ignore[no-any-return]
 
 
 def _waves(speeds: Complex, width: int) -> Real:
@@ -64,11 +66,12 @@ def _waves(speeds: Complex, width: int) -> Real:
 
 @lru_cache(maxsize=4)
 def _tuned(length: float, width: int) -> tuple[Real, Real, Complex]:
-    """The waves, each sample's offset from the middle, and what turns Σ shiftⁿ into each order's gain."""
+    """The waves, the samples' offsets from the middle, and what turns the means of shiftⁿ into gains."""
     speeds = _SPEEDS / length
     response = _series(speeds)
     response[1:] -= np.sinh(speeds) * response[:-1]
-    return _waves(speeds, width), np.arange(width) - (width - 1) / 2, response
+    offsets = np.pad(np.arange(3, width - 3) - (width - 1) / 2, 3)
+    return _waves(speeds, width), offsets, response
 
 
 def _transform(rows: Real, waves: Real) -> Complex:

@@ -174,7 +174,6 @@ class Pipeline:
             if self._quality is not quality:
                 quality = self._quality
                 warn_of_blind_rules(quality.rules, self._setup.plan, self._rate)
-                engine.set_ride_through(quality.ride_through)
                 self._hand_over(
                     engine.reconfigure(
                         thresholds=quality.thresholds,
@@ -182,6 +181,7 @@ class Pipeline:
                         triggers=quality.triggers,
                         signalling=quality.signalling,
                         circuit_levels=quality.circuit_levels,
+                        ride_through=quality.ride_through,
                     )
                 )
             self._hand_over(steering.follow(block.index, block.samples.shape[1], arrived))

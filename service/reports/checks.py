@@ -10,6 +10,7 @@ import numpy as np
 
 from dsp import compliance
 from dsp.arrays import Mask, Real
+from dsp.compliance import outside
 from service.reports.excursions import STEP, Frequencies
 from service.reports.judging import (
     SET_ASIDE,
@@ -18,7 +19,6 @@ from service.reports.judging import (
     count_known,
     doubt_from_flagged,
     judge,
-    outside,
 )
 from service.reports.language import LANGUAGE, later, number, say
 from service.reports.limit_sets import LimitTable, ShareBand, TimedFrequencyLimit, ValueRange, VoltageBands

@@ -15,7 +15,6 @@ from service.reports.quantities import Series
 
 SHARE = later("share of values")
 SET_ASIDE = later("the limit is met only because flagged, incomplete or repeated intervals are set aside")
-_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -81,11 +80,6 @@ def doubt_from_flagged(beyond: Mask, values: Real, allowed: float, series: Serie
     if bad and compliance.exceeds(100 * bad / (bad + good), allowed):
         return say(SET_ASIDE)
     return None
-
-
-def outside(values: Real, low: float = -math.inf, high: float = math.inf) -> Mask:
-    """A value on a limit is within it, as for `compliance.exceeds`."""
-    return (values < low - _ROUNDING * abs(low)) | (values > high + _ROUNDING * abs(high))
 
 
 def count_known(values: Real) -> int:

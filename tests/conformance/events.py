@@ -90,6 +90,7 @@ def _events(case, records, truths, score):
 
 def _flags(case, records, truths, score):
     cycle = 1 / case.nominal_frequency
+    wobbles = any(tone.between for tone in case.scene.voltage_tones)
     for record in records:
         if record.type == "event":
             continue
@@ -112,6 +113,9 @@ def _flags(case, records, truths, score):
             )
             if edge or dead:
                 allowed.add("unsynced")
+        # A trip steps the voltage, and for some cycles the tracker then misjudges an interharmonic.
+        if wobbles and case.scene.trips(first - _AFTER * cycle, last):
+            allowed.add("unsynced")
         score.require(set(record.flags) <= allowed, f"is flagged {record.flags} with no cause", record)
 
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from dsp import Calibration, Circuit, Engine, RideThrough
+from dsp import Calibration, Circuit, Engine, RideThrough, Thresholds
 from dsp.diagnosis.trace import MAX_POINTS
 from service.core.records import Recorder, encode
 from service.metering.ride_through import read_curve
