@@ -64,7 +64,7 @@ def integrate(buffer: SampleBuffer, rows: Index, edges: Real) -> Integrals:
     origin = edges.item(0)
     curve = _smoothing(len(lengths)).dot(edges - origin)
     centres, smooth, growth = curve.reshape(3, -1)
-    middles: Real = firsts + (EDGE - 0.5 + tuned / 2 - origin)
+    middles = firsts.astype(np.float64) + (EDGE - 0.5 + tuned / 2 - origin)
     drift = growth / smooth
     bounded = np.minimum(np.maximum(lengths, 0.9 * length), 1.1 * length)
     own, fundamentals = _phasors(moments, tuned, np.array([bounded, smooth]), drift)
