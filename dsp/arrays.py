@@ -19,7 +19,7 @@ Mask = NDArray[np.bool_]
 
 def as_samples(values: ArrayLike) -> Real:
     """Real numbers, with NaN for those that are masked: `asarray` alone would uncover their fill values."""
-    if isinstance(values, list | tuple) and values and np.ndim(values[0]):
+    if isinstance(values, (list, tuple)) and values and np.ndim(values[0]):
         return np.array([as_samples(row) for row in values])
     samples = np.asarray(values, np.float64)
     # Asking `np.ma` would import it, which a meter has no need of.

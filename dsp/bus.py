@@ -40,6 +40,7 @@ from dsp.stream.tracker import CycleTracker
 Steps = Iterator[Iterable[Result]]
 """Work that stops after each stage, with the results of that stage."""
 
+_INHERITED = np.uint8(GAP | CLIPPED | CLOCK)
 _NO_WINDOWS = Windows([], np.zeros((0, 0, 0)), np.zeros((0, len(SIGNALS))))
 
 
@@ -227,7 +228,7 @@ class Bus:
     def _find_events(
         self, span: Span, edges: Real, flags: NDArray[np.uint8], integrals: Integrals
     ) -> tuple[list[Event], float]:
-        inherited = np.bitwise_or.reduce(flags[:, self._voltages], axis=1) & (GAP | CLIPPED | CLOCK)
+        inherited = np.bitwise_or.reduce(flags.take(self._voltages, axis=1), axis=1) & _INHERITED
         grid = np.array(span.cycles.lengths[1:])
         return self._monitor.follow(self._inputs.buffer, edges, grid, flags, inherited, integrals)
 

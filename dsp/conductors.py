@@ -6,6 +6,7 @@ Sums commute with integrals and transforms, so derived signals are formed from r
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 
@@ -21,6 +22,7 @@ _IS_CURRENT = np.array([name[0] == "i" for name in SIGNALS])
 
 # Rounding leaves up to this share of the largest signal in one that is truly zero.
 ROUNDING = 1e-6
+_OF_LARGEST = ROUNDING * _IS_CURRENT
 
 
 def _weights(circuit: Circuit, rows: Sequence[int]) -> dict[str, Real]:
@@ -92,8 +94,14 @@ class Conductors:
 def floors(circuit: Circuit, rms: Real) -> Real:
     """For each signal, the level at or below which it has no angle and is no base for a ratio."""
     largest = np.fmax.reduce(rms[..., CURRENTS], axis=-1, keepdims=True)
-    out = np.where(_IS_CURRENT, np.fmax(circuit.current_floor, ROUNDING * largest), circuit.voltage_floor)
-    out[..., V_N] = ROUNDING * circuit.nominal_voltage
+    fixed = _fixed_floors(circuit.voltage_floor, circuit.current_floor, circuit.nominal_voltage)
+    return np.fmax(fixed, largest * _OF_LARGEST)  # type: ignore[no-any-return]
+
+
+@lru_cache(maxsize=64)
+def _fixed_floors(voltage: float, current: float, nominal: float) -> Real:
+    out = np.where(_IS_CURRENT, float(current), voltage)
+    out[V_N] = ROUNDING * nominal
     return out
 
 

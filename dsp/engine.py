@@ -309,17 +309,16 @@ class Engine:
         while block.shape[1] >= (room := min(self._due, self._next_check) - inputs.end):
             inputs.write(block[:, :room])
             block = block[:, room:]
-            # NaN marks what is undefined, and arises on purpose.
-            with np.errstate(all="ignore"):
-                triggered = []
-                if inputs.end == self._next_check:
-                    self._next_check += round(CHECK_EVERY * self._rate)
-                    triggered = [self._buses[n] for n in self._trigger.check(inputs.latest(self._cycle))]
-                if triggered or inputs.end == self._due:
-                    results += self._evaluate_alarms(
-                        self._measure(inputs, triggered) + self._gap_events(inputs.end)
-                    )
-                    self._plan()
+            triggered = []
+            if inputs.end == self._next_check:
+                self._next_check += round(CHECK_EVERY * self._rate)
+                triggered = [self._buses[n] for n in self._trigger.check(inputs.latest(self._cycle))]
+            if triggered or inputs.end == self._due:
+                # NaN marks what is undefined, and arises on purpose.
+                with np.errstate(all="ignore"):
+                    measured = self._measure(inputs, triggered) + self._gap_events(inputs.end)
+                    results += self._evaluate_alarms(measured)
+                self._plan()
         inputs.write(block)
 
     @one_thread

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 
+import numpy as np
+
 from dsp.arrays import Real
 
 CHECK_EVERY = 0.18
@@ -24,8 +26,9 @@ class RmsChangeTrigger:
 
     def check(self, cycle: Real) -> set[int]:
         """The buses whose level in about one `cycle` has moved enough for them to be measured now."""
-        squares = (cycle[:, None] @ cycle[..., None]).ravel().tolist()
-        levels = [math.sqrt(squares[row] / cycle.shape[1]) for _, row, _ in self._watched]
+        # Unlike `dot`, `vdot` does not warn of absurd samples, which have not been screened yet.
+        waves = [cycle[row] for _, row, _ in self._watched]
+        levels = [math.sqrt(float(np.vdot(wave, wave)) / len(wave)) for wave in waves]
         moved = {
             bus
             for (bus, _, change), now, then in zip(self._watched, levels, self._levels, strict=False)

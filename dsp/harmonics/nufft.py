@@ -28,6 +28,7 @@ _BLOCK, _TERMS = 4, 9
 _IN_BLOCK = np.arange(_BLOCK, dtype=np.float64)[:, None]
 
 
+@lru_cache(maxsize=16)
 def _fft_size(samples: int) -> int:
     """The next size of the form 2ⁿ·(16, 18, 20, 24, 25 or 30), all of which transform quickly."""
     least = max(_PADDING * samples, 32)

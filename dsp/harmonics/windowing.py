@@ -106,16 +106,16 @@ class Windowing:
             count = max(count, int(highest * lengths.max() / self._timeline.rate) + _SPARE_LINES)
         lines = spectra(self._buffer, self._rows, bounds, self._cycles, count)
         valid = ~np.isnan(lines[0].real)
-        if not valid.all():
+        if np.count_nonzero(valid) < valid.size:
             lines[:, ~valid] = 0
-        cycles = np.add.outer(firsts, range(self._cycles))
+        cycles = np.array(firsts)[:, None] + np.arange(self._cycles)
         return WindowBatch(
             openings,
             [self._timeline.stamp(end) for end in bounds[:, 1].tolist()],
             lengths,
             self._timeline.rate,
-            np.bitwise_or.reduce(self._flags[cycles], axis=1),
+            np.bitwise_or.reduce(self._flags.take(cycles, axis=0), axis=1),
             valid,
             lines,
-            self._sums[cycles].sum(axis=1),
+            self._sums.take(cycles, axis=0).sum(axis=1),
         )

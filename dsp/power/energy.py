@@ -62,15 +62,15 @@ class Energy:
         voltages, currents = conductors.matrix[:, VOLTAGES], conductors.matrix[:, CURRENTS]
         self.channels = np.flatnonzero(voltages.any(axis=1) | currents.any(axis=1))
         """Those that energy is counted from."""
-        self._pairs = voltages @ currents.T
-        forms = (self._pairs, voltages @ voltages.T, currents @ currents.T)
+        self._pairs = (currents @ voltages.T).astype(np.complex128)
+        forms = (voltages @ currents.T, voltages @ voltages.T, currents @ currents.T)
         self._forms = np.column_stack([form.ravel() for form in forms])
         self._totals = {name: totals.get(name) or 0.0 for name in ENERGY_FIELDS}
         self._active, self._reactive = Backlash(), Backlash()
 
     def add(self, cycles: Integrals, lengths: Real, rate: float) -> None:
-        sums = cycles.products.reshape(len(lengths), -1) @ self._forms
-        reactive = ((cycles.own @ self._pairs) * cycles.own.conj()).imag.sum(axis=1) / lengths
+        sums = cycles.products.reshape(len(lengths), -1).dot(self._forms)
+        reactive = (self._pairs.dot(cycles.own.T) * cycles.own.T.conj()).imag.sum(axis=0) / lengths
         added = dict.fromkeys(ENERGY_FIELDS, 0.0)
         actives, voltages, currents = sums.T.tolist()
         reactives = reactive.tolist()

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.arrays import Complex, Mask, Real
+from dsp.arrays import Complex, Index, Mask, Real
 from dsp.circuit import Circuit
 from dsp.conductors import CURRENTS, SIGNALS, VOLTAGES, Conductors, effective_weights
 
@@ -49,6 +49,9 @@ CYCLE_COLUMNS = AT["s1_unbalance"].stop
 _VOLTAGES1, _CURRENTS1 = np.array([0, 1, 2, len(SIGNALS)]), np.array([3, 4, 5, len(SIGNALS) + 1])
 # Keeps a dead channel from dividing by zero.
 _TINY = 1e-30
+# The factors: the squares of V1, I1, VH and IH for each of `_PAIRS`, S1, and each phase's PH and P.
+_LEAST_FACTORS, _S1 = np.repeat([0, -np.inf], [21, 6]), slice(16, 21)
+_TOTAL = np.ones((3, 1))
 
 
 class MomentReader:
@@ -70,19 +73,19 @@ class MomentReader:
         self._pairs1 = np.column_stack(
             [*unit[VOLTAGES], voltage, unit[-2], *unit[CURRENTS], current, unit[-1]]
         )
-        self._pairs = np.delete(self._pairs1[: len(SIGNALS)], [4, 9], axis=1)
+        self._factors = _factors(np.delete(self._pairs1[: len(SIGNALS)], [4, 9], axis=1))
         needs = np.array([[name in _needs(column, circuit) for column in COLUMNS] for name in SIGNALS])
         self._uses: Mask = conductors.uses @ needs
         self._present = np.where(~conductors.present @ needs, np.nan, 1.0)
 
     def by_cycle(self, products: Real, phasors: Complex, lengths: Real) -> Real:
         """The first `CYCLE_COLUMNS`, integrated over each cycle. `phasors` are `FundamentalCurve.split`'s."""
-        signals = phasors @ self._phasors
+        signals = phasors.reshape(-1, len(self._phasors)).dot(self._phasors).reshape(4, len(lengths), -1)
         squares = (signals * signals.conj()).real
-        powers = signals[:2, :, _VOLTAGES1] * signals[:2, :, _CURRENTS1].conj()
+        powers = signals[:2].take(_VOLTAGES1, axis=2) * signals[:2].take(_CURRENTS1, axis=2).conj()
         power = powers[0] - powers[1]
         beating = squares[0] - squares[1]
-        pairs, beats = squares[2] @ self._pairs1, beating @ self._pairs1
+        pairs, beats = squares[2].dot(self._pairs1), beating.dot(self._pairs1)
         apparent = pairs[:, :5] * pairs[:, 5:]
         # A tone's beat with the fundamental is in P until the beat is whole. S1 takes it too, to first
         # order, or a short window would have P above S, and the next one a large N.
@@ -101,29 +104,49 @@ class MomentReader:
 
         `cycles` are the parts' means of `by_cycle`, and `harmonics` are shaped (parts, orders, signals).
         """
-        out = np.empty((len(cycles), len(COLUMNS)))
-        out[:, :CYCLE_COLUMNS] = cycles
-        out[:, AT["s1"]] = s1 = np.maximum(cycles[:, AT["s1"]], 0)
-        first = np.maximum(cycles[:, AT["squares1"]] @ self._pairs, 0)
-        rest = np.maximum(cycles[:, AT["squares"]] @ self._pairs - first, 0)
         p, fundamental = cycles[:, AT["p"]], harmonics[:, 1, : CURRENTS.stop]
         q = (harmonics[:, 2:, VOLTAGES] * harmonics[:, 2:, CURRENTS].conj()).imag.sum(axis=1)
-        q += cycles[:, AT["q1"]][:, :3]
-
-        di, dv, sh = first[:, :4] * rest[:, 4:], rest[:, :4] * first[:, 4:], rest[:, :4] * rest[:, 4:]
-        sn = di + dv + sh
-        s = s1[:, :4] ** 2 + sn
-        dh, n = sh[:, :3] - (p - cycles[:, AT["p1"]][:, :3]) ** 2, s[:, :3] - p * p
-        squares = np.concatenate([s, sn, di, dv, sh, dh, n], axis=1)
+        q += cycles[:, AT["q1"].start : AT["q1"].stop - 1]
         # Rounding can take a difference of equal squares below zero.
-        out[:, AT["s"].start : AT["n"].stop] = np.sqrt(np.maximum(squares, 0))
-        out[:, AT["q"]] = q
-        out[:, AT["s_vector"].start] = np.hypot(p.sum(axis=1), q.sum(axis=1))
-        out[:, AT["dc"]] = harmonics[:, 0, : CURRENTS.stop].real
-        out[:, AT["real"]], out[:, AT["imag"]] = fundamental.real, fundamental.imag
-        out[:, AT["sequences"]] = np.abs(fundamental @ self._sequences) ** 2
-        out *= self._present if valid.all() else np.where(~valid @ self._uses, np.nan, self._present)
+        factors = np.maximum(cycles.dot(self._factors), _LEAST_FACTORS)
+        squares = (factors.take(_LEFT, axis=1) * factors.take(_RIGHT, axis=1)).dot(_APPARENT)
+        sequences = fundamental.dot(self._sequences)
+        blocks = (
+            cycles,
+            q,
+            np.sqrt(np.maximum(squares, 0.0)),
+            np.hypot(p.dot(_TOTAL), q.dot(_TOTAL)),
+            harmonics[:, 0, : CURRENTS.stop].real,
+            fundamental.real,
+            fundamental.imag,
+            (sequences * sequences.conj()).real,
+        )
+        out = np.concatenate(blocks, axis=1)
+        out[:, AT["s1"]] = factors[:, _S1]
+        whole = np.count_nonzero(valid) == valid.size
+        out *= self._present if whole else np.where(~valid @ self._uses, np.nan, self._present)
         return out
+
+
+def _factors(pairs: Real) -> Real:
+    """From the `CYCLE_COLUMNS` to the factors of the apparent powers' squares."""
+    unit = np.eye(CYCLE_COLUMNS)
+    first, p = unit[:, AT["squares1"]] @ pairs, unit[:, AT["p"]]
+    rest = unit[:, AT["squares"]] @ pairs - first
+    return np.hstack([first, rest, unit[:, AT["s1"]], p - unit[:, AT["p1"]][:, :3], p])
+
+
+def _apparent_squares() -> tuple[Index, Index, Real]:
+    """The pairs of `_factors` to multiply, and the matrix from those products to the squares of S to N."""
+    v1, i1, vh, ih, s1, _, ph, p = np.split(np.arange(len(_LEAST_FACTORS)), [4, 8, 12, 16, 20, 21, 24])
+    left, right = np.concatenate([v1, vh, vh, s1, ph, p]), np.concatenate([ih, i1, ih, s1, ph, p])
+    di, dv, sh, s1, ph, p = np.split(np.eye(len(left)), [4, 8, 12, 16, 19])
+    sn = di + dv + sh
+    s = s1 + sn
+    return left, right, np.vstack([s, sn, di, dv, sh, sh[:3] - ph, s[:3] - p]).T.copy()
+
+
+_LEFT, _RIGHT, _APPARENT = _apparent_squares()
 
 
 def _needs(column: str, circuit: Circuit) -> Sequence[str]:

@@ -33,7 +33,7 @@ class Trend(NamedTuple):
             return cls()
         time, frequency = float(times.sum()) / count, float(frequencies.sum()) / count
         times -= time
-        return cls(count, time, frequency, float(times @ times), float(times @ (frequencies - frequency)))
+        return cls(count, time, frequency, float(times.dot(times)), float(times.dot(frequencies - frequency)))
 
     def joined(self, other: Trend) -> Trend:
         cycles = self.cycles + other.cycles

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
@@ -11,6 +12,12 @@ from dsp.kernels import EDGE, windowed_sinc
 
 # With less room than this many margins, short periods would spend their time on compacting.
 _LEAST_MARGINS = 16
+
+
+@lru_cache(maxsize=256)
+def _side_by_side(rows: bytes) -> slice | None:
+    listed = np.frombuffer(rows, np.intp).tolist()
+    return slice(listed[0], listed[-1] + 1) if listed == list(range(listed[0], listed[-1] + 1)) else None
 
 
 class SampleBuffer:
@@ -39,10 +46,7 @@ class SampleBuffer:
 
     def read(self, rows: Index, first: int, last: int) -> Real:
         """Some rows, not to be written to: they are a view where they lie side by side."""
-        listed = rows.tolist()
-        if listed == list(range(listed[0], listed[0] + len(listed))):
-            return self.view(first, last)[listed[0] : listed[-1] + 1]
-        return self.view(first, last)[rows]
+        return self._data[_side_by_side(rows.tobytes()) or rows, first - self._origin : last - self._origin]
 
     def gather(self, rows: Index, firsts: StreamIndex, length: int) -> Real:
         """A copy of `length` samples from each of `firsts` on, shaped (rows, firsts, length)."""

@@ -116,10 +116,11 @@ class Screen:
 
     def _suspects(self, level: NDArray[np.bool_], crests: Real, falls: Real) -> NDArray[np.bool_] | None:
         """Those of the `level` crests that deserve a closer look, if any do."""
-        lowest, highest, counts = crests.min(axis=2).tolist(), crests.max(axis=2).tolist(), level.sum(axis=2)
-        wanted = []
-        for row, side in np.argwhere(counts).tolist():
-            low, high, share = lowest[row][side], highest[row][side], counts[row, side] / level.shape[2]
+        wanted, flat = [], level.reshape(2 * len(level), -1)
+        for n in flat.any(axis=1).nonzero()[0].tolist():
+            row, side = divmod(n, 2)
+            own = crests[row, side].tolist()
+            low, high, share = min(own), max(own), np.count_nonzero(flat[n]) / len(own)
             least, most, usual, until = self._unsaturated.pop((row, side), (0.0, 0.0, 0.0, 0.0))
             if self._now < until and least <= low and high <= most and share < usual + 0.25:
                 self._unsaturated[row, side] = least, most, usual, until

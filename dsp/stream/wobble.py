@@ -70,7 +70,7 @@ class ToneCanceller:
         """Up to the next fit: angles without the wobble, where some may be left, and where some is."""
         phasors, changes, _ = readings
         self._seen = np.concatenate([self._kept, readings], axis=2)
-        angles = np.angle(phasors)
+        angles = np.arctan2(phasors.imag, phasors.real)
         if self._weights is not None:
             wobble = self._predict(self._seen[..., MEMORY - _LAGS :])
             opening = self._opening[:, : phasors.shape[1]]

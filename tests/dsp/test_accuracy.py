@@ -197,3 +197,13 @@ def test_a_low_sample_rate_makes_up_no_interharmonics(rate, frequency):
     (result,) = measure(signals(phasors, frequency, 1, rate=rate), rate).harmonics
     assert result["tidg_v_a"] < 0.005
     assert result["thdg_v_a"] == pytest.approx(500 / 127, rel=1e-4)
+
+
+@pytest.mark.parametrize("frequency", [48.69, 50.005, 59.95, 60.006, 68.3])
+def test_reactive_power_of_large_neighbouring_orders(frequency):
+    phasors = {
+        "va": {1: polar(127, 0), 20: polar(9, 40), 49: polar(12, 10)},
+        "ia": {1: polar(20, -30), 20: polar(8, -50), 41: polar(11, 0), 49: polar(6, 80), 50: polar(9, 0)},
+    }
+    found = measure(signals(phasors, frequency, 0.5), RATE, nominal_frequency=50 if frequency < 55 else 60)
+    assert_matches(found.summary, expected(phasors), 2e-6)

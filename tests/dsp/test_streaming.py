@@ -207,3 +207,20 @@ def test_a_change_of_level_between_periods_is_no_distortion_in_the_summary():
     assert result["i_a"] == pytest.approx(np.sqrt(500), rel=1e-6)
     assert result["p_a"] == pytest.approx(2540, rel=1e-6)
     assert result["thd_i_a"] < 0.01
+
+
+@pytest.mark.parametrize("mode", ["MO01", "MO02"])
+def test_a_peak_is_that_of_the_periods_own_samples(mode):
+    # The currents are noise alone, so that a period's peak may lie anywhere in it, its very ends included.
+    samples = block(signals(CLEAN, 59.9, 3))
+    samples[3:] = np.random.default_rng(2).normal(0, 1, (3, 3 * RATE))
+    samples[4, 40_000] = np.nan
+    samples[5] = np.arange(3 * RATE) / RATE
+    samples[3] *= np.exp(-np.arange(3 * RATE) / RATE * 9)
+    engine = Engine([Circuit(base_period=0.5)], RATE, mode=mode)
+    found = periods(engine.feed(samples) + engine.finish())
+    assert len(found) > 5
+    for period in found:
+        own = samples[:, int(np.ceil(period.start * RATE)) : int(np.ceil(period.end * RATE))]
+        peaks = [period[f"{kind}_peak_{x}"] for kind in "vi" for x in "abc"]
+        assert peaks == np.nanmax(np.abs(own), axis=1).tolist()
