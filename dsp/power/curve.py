@@ -186,7 +186,7 @@ def _residual(values: Values, degree: int) -> Values:
     basis = _polynomials(len(values), degree)
     # On real and imaginary parts side by side, the products take a quarter of the work of complex ones.
     parts = np.ascontiguousarray(values).view(np.float64)
-    return values - basis.dot(basis.T.dot(parts)).view(values.dtype)
+    return values - basis.dot(basis.T.dot(parts)).view(values.dtype)  # type: ignore[no-any-return]
 
 
 @lru_cache(maxsize=32)

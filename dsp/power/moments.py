@@ -140,10 +140,11 @@ def _apparent_squares() -> tuple[Index, Index, Real]:
     """The pairs of `_factors` to multiply, and the matrix from those products to the squares of S to N."""
     v1, i1, vh, ih, s1, _, ph, p = np.split(np.arange(len(_LEAST_FACTORS)), [4, 8, 12, 16, 20, 21, 24])
     left, right = np.concatenate([v1, vh, vh, s1, ph, p]), np.concatenate([ih, i1, ih, s1, ph, p])
-    di, dv, sh, s1, ph, p = np.split(np.eye(len(left)), [4, 8, 12, 16, 19])
+    # From here on, each name is a square.
+    di, dv, sh, first, harmonic_p, whole_p = np.split(np.eye(len(left)), [4, 8, 12, 16, 19])
     sn = di + dv + sh
-    s = s1 + sn
-    return left, right, np.vstack([s, sn, di, dv, sh, sh[:3] - ph, s[:3] - p]).T.copy()
+    s = first + sn
+    return left, right, np.vstack([s, sn, di, dv, sh, sh[:3] - harmonic_p, s[:3] - whole_p]).T.copy()
 
 
 _LEFT, _RIGHT, _APPARENT = _apparent_squares()

@@ -117,7 +117,7 @@ class Screen:
     def _suspects(self, level: NDArray[np.bool_], crests: Real, falls: Real) -> NDArray[np.bool_] | None:
         """Those of the `level` crests that deserve a closer look, if any do."""
         wanted, flat = [], level.reshape(2 * len(level), -1)
-        for n in flat.any(axis=1).nonzero()[0].tolist():
+        for n in np.nonzero(flat.any(axis=1))[0].tolist():
             row, side = divmod(n, 2)
             own = crests[row, side].tolist()
             low, high, share = min(own), max(own), np.count_nonzero(flat[n]) / len(own)
