@@ -40,6 +40,7 @@ def test_the_daemon(start_meter, broker, subscribe, spawn, pqmeter, tmp_path):
     mqtt = subscribe(broker.port)
     meter = start_meter(BACKWARDS)
     config = tmp_path / "plant1.toml"
+    mqtt.wait_for("status", "online")
     watch = spawn("watch", "--config", config)
     main, told, single = (mqtt.json(f"{name}/power", 2)[1] for name in ("main", "told", "single"))
     assert [each["rotation"] for each in (main, told, single)] == ["acb", "acb", None]
