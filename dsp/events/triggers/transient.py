@@ -12,7 +12,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dsp.arrays import Index, Mask, Real
+from dsp.arrays import Index, Mask, Real, row_by_row
 from dsp.events.detector import VoltageSpan, Waves
 from dsp.events.record import Event, MonitoredVoltages
 from dsp.events.triggers.underway import Underway
@@ -82,9 +82,10 @@ class Transients:
             bounds = [since, *np.clip(edges[1:-1], since, until).astype(int).tolist(), until]
             stretches = list(zip(bounds, bounds[1:], np.rint(grid).astype(int).tolist(), strict=False))
         for first, last, lag in stretches:
-            change = waves.samples[:, first:last] - waves.samples[:, first - lag : last - lag]
-            if not np.abs(change, out=change).max(initial=0) <= self._threshold:
-                rows, columns = np.nonzero(change > self._threshold)
+            with row_by_row():
+                change = waves.samples[:, first:last] - waves.samples[:, first - lag : last - lag]
+            if not -self._threshold <= change.min(initial=0) <= change.max(initial=0) <= self._threshold:
+                rows, columns = np.nonzero(np.abs(change) > self._threshold)
                 found.append((rows, columns + first))
         rows, columns = np.concatenate(found, axis=1) if found else np.zeros((2, 0), np.intp)
         return rows, columns

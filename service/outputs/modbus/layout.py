@@ -107,9 +107,10 @@ def encode(point: Point, value: Any) -> bytes:
 
 def image(placed: Sequence[Point], values: Mapping[str, Any]) -> bytes:
     """The registers from the first point to the last."""
-    data = bytearray()
+    data, first = bytearray(), placed[0].address
     for point in placed:
-        data += b"\xff" * (2 * (point.address - placed[0].address) - len(data))
+        if unused := 2 * (point.address - first) - len(data):
+            data += b"\xff" * unused
         data += encode(point, values.get(point.name))
     return bytes(data)
 
