@@ -89,7 +89,7 @@ def count_between_records(consumer, topic, counter, seconds):
     first, before = after(consumer.json(topic, 1)[-1]["end"] + WARM_UP - 0.1)
     last, total = after(first + seconds - 0.1)
     if any("gap" in each["flags"] for each in consumer.json(topic) if first < each["end"] <= last):
-        sys.exit("Samples were lost, so the count is wrong. The emulator needs a core to itself.")
+        sys.exit("The source lost samples, so the count is wrong.")
     return (total - before) / (last - first)
 
 
@@ -112,7 +112,7 @@ def daemon(folder, counter, qemu, seconds, given=None, features=False):
         env = arm.emulated(own, qemu)
         config = load_config(path, env)
         topic = f"{next(iter(config.circuits))}/power"
-        command = [arm.PYTHON, "-P", "-m", "service", "run", "--config", path]
+        command = [arm.PYTHON, "-P", arm.HERE / "unhurried.py", "run", "--config", path]
         with (
             (folder / "log").open("w") as log,
             Subscriber(broker.port, config.meter.id) as consumer,
