@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -32,6 +33,11 @@ def largest(samples: Real) -> Real:
     """Each row's largest absolute value, leaving out NaN."""
     peaks: Real = np.maximum(samples.max(axis=1), -samples.min(axis=1))
     return np.fmax.reduce(np.abs(samples), axis=1) if np.count_nonzero(np.isnan(peaks)) else peaks
+
+
+def on_scale(value: float, step: float) -> float:
+    """The nearest of values that lie a share `step` apart, so that the tables made for one can be kept."""
+    return math.exp(step * round(math.log(value) / step))
 
 
 def runs(array: NDArray[Any], length: int, axis: int) -> NDArray[Any]:

@@ -12,13 +12,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from dsp.arrays import Complex, Index, Mask, Real, StreamIndex, runs
+from dsp.arrays import Complex, Index, Mask, Real, StreamIndex, on_scale, runs
 from dsp.kernels import EDGE, rise
 from dsp.power.orders import orders
 from dsp.stream.buffer import SampleBuffer
 
 # Carriers are made for lengths this far apart. `_phasors` takes up the rest.
-_STEP = 2e-4
+_STEP = 4e-5
 _HEAD = 2 * EDGE
 # Up to this many channels, products by rows take half the work of a matrix product.
 _FEW_CHANNELS = 10
@@ -55,7 +55,7 @@ def integrate(buffer: SampleBuffer, rows: Index, edges: Real) -> Integrals:
     weighted, firsts, products, missing = _cycle_rows(buffer, rows, edges)
     lengths = edges[1:] - edges[:-1]
     length = (edges.item(-1) - edges.item(0)) / len(lengths)
-    tuned, width = math.exp(_STEP * round(math.log(length) / _STEP)), weighted.shape[2]
+    tuned, width = on_scale(length, _STEP), weighted.shape[2]
     # BLAS is quicker with these few columns one by one, since it then need not rearrange the samples.
     parts = (weighted.reshape(-1, width) @ _carrier(tuned, width))[..., 0]
     moments = parts.T.copy().view(np.complex128).T.reshape(2, len(rows), -1)
@@ -76,13 +76,13 @@ def integrate(buffer: SampleBuffer, rows: Index, edges: Real) -> Integrals:
     valid, kept, gaps = _usable(missing, len(rows), len(lengths))
     middles += origin
     shifts = np.minimum(np.maximum(middles - edges[:-1] - 0.5 * lengths, -1), 1)
-    phasors = orders(weighted, length, tuned, shifts, kept)
+    phasors = orders(weighted, length, shifts, kept)
     phasors[1] = fundamentals.dot(kept)
     by_cycle, centres = (fundamentals / lengths).T, origin + centres
     return Integrals(products, own.T, by_cycle, centres, phasors, kept, valid, gaps, missing, middles)
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=32)
 def _carrier(length: float, width: int) -> Real:
     """Columns for a demodulated cycle's sum and its first moment, each real and imaginary: (4, width, 1)."""
     offsets = np.arange(width) - (EDGE - 0.5 + length / 2)

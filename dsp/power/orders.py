@@ -10,7 +10,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from dsp.arrays import Complex, Real, powers
+from dsp.arrays import Complex, Real, on_scale, powers
 from dsp.catalog import ORDERS
 
 _SPEEDS: Complex = np.arange(ORDERS + 1, dtype=np.complex128) * (-2j * np.pi)
@@ -19,15 +19,17 @@ _TERMS = 7
 _FACTORIALS = np.array([math.factorial(term) for term in range(_TERMS)], np.float64)[:, None]
 # From this many samples a cycle on, order 50 is slow enough for a step along the slope to do that.
 _FINE = 340
+# Waves are made for lengths this far apart.
+_STEP = 2e-4
 # Steps back along the slope. What the first misses changes only the gain of each order, which is known.
 _ROUGH_SLOPE, _SLOPE = np.array([0.5, 0, -0.5]), np.array([1, -9, 45, 0, -45, 9, -1]) / 60
 
 
-def orders(rows: Real, length: float, tuned: float, shifts: Real, kept: Real) -> Complex:
+def orders(rows: Real, length: float, shifts: Real, kept: Real) -> Complex:
     """The integrals over the `kept` cycles, shaped (orders, channels). From half the sample rate up, zero.
 
     `rows` are the cycles' weighted samples, shaped (channels, cycles, samples), and each lags its cycle by
-    its shift. `tuned` is within 1e-4 of their `length`. Angles are true only between the channels.
+    its shift. Angles are true only between the channels.
     """
     (channels, _, width), count = rows.shape, kept.dot(kept)
     # A shift that all cycles share would only turn all channels alike.
@@ -39,7 +41,7 @@ def orders(rows: Real, length: float, tuned: float, shifts: Real, kept: Real) ->
         out[:, : len(speeds)] = (terms.reshape(channels, _TERMS, -1) * _series(speeds)).sum(axis=1)
         return out.T
 
-    waves, offsets, response = _tuned(tuned, width)
+    waves, offsets, response = _tuned(tuned := on_scale(length, _STEP), width)
     plain, shifted = (weights[:2, None, None] @ rows).reshape(2, channels, width)
     # The rows' ends weigh next to nothing. Without them, a slope may run on from channel to channel.
     shifted[:, :: width - 1] = 0.0

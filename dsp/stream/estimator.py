@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dsp.arrays import Complex, Index, Mask, Real
+from dsp.arrays import Complex, Index, Mask, Real, on_scale
 from dsp.stream.buffer import SampleBuffer
 
 # Windows are made for frequencies this far apart, and kept while the grid is within two steps:
@@ -90,7 +90,7 @@ class PhasorEstimator:
         """Follow `speed`, and say whether that took another window."""
         if self.suits(speed):
             return False
-        self.speed = self._nominal * math.exp(_STEP * round(math.log(speed / self._nominal) / _STEP))
+        self.speed = self._nominal * on_scale(speed / self._nominal, _STEP)
         self.reach = _reach(self.speed)
         return True
 
