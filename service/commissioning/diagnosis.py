@@ -3,18 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from datetime import UTC, datetime
 
 from service.commissioning import voltages
 from service.commissioning.currents import currents, judged_load, reversed_rotation
 from service.commissioning.evidence import Evidence, Finding
 from service.commissioning.trial import Trace
-from service.times import local
+from service.times import NEVER_SET_BEFORE, local
 
 FREQUENCY_TOLERANCE = 0.05
 PACE_TOLERANCE = 0.1
-# Before this program was written, so a clock that shows an earlier time has not been set.
-_EARLIEST = datetime(2026, 1, 1, tzinfo=UTC)
 
 
 def diagnose(seen: Evidence) -> list[Finding]:
@@ -27,7 +24,7 @@ def diagnose(seen: Evidence) -> list[Finding]:
 
 
 def diagnose_clock(now: float) -> list[Finding]:
-    if now >= _EARLIEST.timestamp():
+    if now >= NEVER_SET_BEFORE:
         return []
     return [
         Finding(

@@ -255,8 +255,10 @@ def test_clipping():
 
 def test_clock():
     assert "1970-01-01" in diagnose_clock(300)[0].text
-    assert kinds(diagnose_clock(datetime(2018, 3, 9, tzinfo=UTC).timestamp())) == ["clock"]
-    assert diagnose_clock(datetime(2026, 6, 1, tzinfo=UTC).timestamp()) == []
+    # The same moment from which the daemon stops flagging its records.
+    first = datetime(2025, 1, 1, tzinfo=UTC).timestamp()
+    assert kinds(diagnose_clock(first - 1)) == ["clock"]
+    assert diagnose_clock(first) == []
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)
