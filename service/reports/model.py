@@ -116,7 +116,7 @@ class Angle:
     angle: float
     """Degrees."""
     prevalence: float
-    """From 0 to 1. High from 0.95, medium from 0.89, low from 0.80; below that the angle means nothing."""
+    """From 0 to 1: how steady the angle was."""
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 
 from dsp import catalog
+from service.core.prevalence import prevalence_class
 from service.reports.language import LANGUAGE, later, number, say
 from service.reports.model import Check, Verdict
 from service.times import local
@@ -17,7 +18,7 @@ VERDICTS: dict[Verdict, str] = {
 }
 SIGNS: dict[Verdict, str] = {"pass": "✓", "fail": "✕", "insufficient_data": "?"}
 EVENT_KINDS = {kind.name: kind.title for kind in catalog.EVENT_KINDS.values() if kind.reported}
-PREVALENCE = {later("high"): 0.95, later("medium"): 0.89, later("low"): 0.80}
+GRADE_WORDS = {"high": later("high"), "medium": later("medium"), "low": later("low")}
 _PHASE_PLACES = {"b": 1, "bc": 1, "c": 2, "ca": 2}
 
 
@@ -93,4 +94,5 @@ def duration(seconds: float | None) -> str:
 
 def prevalence_grade(prevalence: float) -> str | None:
     """None where the angle wandered too much to mean anything."""
-    return next((say(grade) for grade, least in PREVALENCE.items() if prevalence >= least), None)
+    grade = prevalence_class(prevalence)
+    return say(GRADE_WORDS[grade]) if grade in GRADE_WORDS else None

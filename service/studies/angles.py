@@ -10,10 +10,11 @@ from typing import Any, get_args
 from dsp import Engine, Result
 from dsp.conductors import SIGNALS
 from dsp.options import AngleMethod
+from service.core.prevalence import STEADY_PREVALENCE, prevalence_class
 from service.plots import figure
 from service.recordings.analysis import Analysis
 from service.studies.inputs import no_window
-from service.studies.orders import NOTABLE, STEADY_PREVALENCE, prevalence_class
+from service.studies.orders import NOTABLE
 
 METHODS: tuple[AngleMethod, ...] = get_args(AngleMethod)
 AngleRow = dict[str, Any]

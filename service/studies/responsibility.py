@@ -12,9 +12,10 @@ import numpy as np
 from dsp.arrays import Complex, Mask, Real
 from dsp.catalog import ORDERS
 from dsp.studies.responsibility import Split, classical, modified, norton_sources
+from service.core.prevalence import STEADY_PREVALENCE
 from service.core.records import Record
 from service.errors import InputError
-from service.studies.orders import FEW_WINDOWS, NOTABLE, STEADY_PREVALENCE
+from service.studies.orders import FEW_WINDOWS, NOTABLE
 from service.studies.phasors import degrees_of
 
 PHASES = "abc"

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from service.cli.study.angles import angles
+from service.core.prevalence import prevalence_class
 from service.errors import InputError
-from service.studies.orders import prevalence_class
 from tests.dsp.waves import angle_of, synthesise, table
 
 RATE, MIDNIGHT = 3000, 1_772_323_200

@@ -50,8 +50,9 @@ def angles(
     plot: PlotOption = None,
 ) -> None:
     """Harmonic angles by three methods, with their prevalence."""
+    from service.core.prevalence import STEADY_PREVALENCE
     from service.studies.angles import compare, draw, notable
-    from service.studies.orders import SMALL_ORDERS_NOTE, STEADY_PREVALENCE, chosen_orders
+    from service.studies.orders import SMALL_ORDERS_NOTE, chosen_orders
 
     plots.check_target(plot)
     orders = chosen_orders(order, 1)

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 from service import plots
 from service.cli.study.output import cell, table
+from service.core.prevalence import STEADY_PREVALENCE
 from service.studies.losses import SEQUENCE_NAMES
-from service.studies.orders import STEADY_PREVALENCE
 
 if TYPE_CHECKING:
     from rich.console import RenderableType

@@ -11,8 +11,9 @@ from rich.table import Table
 
 from dsp.studies.responsibility import Split
 from service.cli.study.output import cell, show, show_json, table
+from service.core.prevalence import STEADY_PREVALENCE
 from service.studies.inputs import Harmonics
-from service.studies.orders import SMALL_ORDERS_NOTE, STEADY_PREVALENCE
+from service.studies.orders import SMALL_ORDERS_NOTE
 from service.studies.phasors import degrees_of
 from service.studies.responsibility import (
     PARTIES,

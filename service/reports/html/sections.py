@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from xml.etree.ElementTree import Element
 
+from service.core.prevalence import GRADES
 from service.reports import words
 from service.reports.html.charts import content
 from service.reports.html.charts.svg import figure
@@ -44,8 +45,8 @@ def angles(report: Report) -> Iterator[Element]:
     strongest = content.angles_by_signal(report)
     if strongest:
         grades = "; ".join(
-            say("{grade} from {least:.2f}", grade=say(grade), least=least)
-            for grade, least in words.PREVALENCE.items()
+            say("{grade} from {least:.2f}", grade=say(words.GRADE_WORDS[grade]), least=least)
+            for grade, least in GRADES.items()
         )
         yield tag(
             "p.note",
