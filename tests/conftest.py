@@ -4,6 +4,7 @@ from functools import partial
 
 import pytest
 
+from service.times import ZONE
 from tests.support.command import ROOT, run_command
 from tests.support.mosquitto import Mosquitto, release_ports
 from tests.support.process import Process, write_config
@@ -19,6 +20,14 @@ def runtime_directory(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("RUNTIME_DIRECTORY", str(tmp_path_factory.mktemp("run")))
         yield
+
+
+@pytest.fixture(autouse=True)
+def own_time_zone():
+    """A command that runs in this process sets the zone, which must not reach later tests."""
+    token = ZONE.set(ZONE.get())
+    yield
+    ZONE.reset(token)
 
 
 @pytest.fixture(scope="session")
