@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import sys
+import time
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -73,6 +74,8 @@ def energy(
     result = statement(ledger, by, ZONE.get(), since, until, config.tariff)
     if not (result["unplaced"] or has_energy(result)):
         result["notes"].append(f"No energy of {ledger.circuit} is recorded{describe_range(since, until)}.")
+        if not records and (until is None or until > time.time()):
+            result["notes"].append("A running meter stores its energy at the end of each five minutes.")
 
     def as_text() -> bytes:
         return json.dumps(result, allow_nan=False).encode() + b"\n"

@@ -210,7 +210,10 @@ def _nominal_voltage(config: Config, circuit: CircuitConfig | None, file: Path |
         from service.sources.simulator import NOMINAL_VOLTAGE, nominal_voltage
 
         return nominal_voltage(circuit) if circuit else NOMINAL_VOLTAGE
-    raise InputError("give --voltage, the nominal voltage: to neutral, or between lines on 3p3w")
+    raise InputError(
+        "give --voltage, the nominal voltage: to neutral, or between lines on 3p3w; "
+        "or a --config that sets the circuit's nominal_voltage"
+    )
 
 
 def _write(result: Report, as_json: bool, html: Path | None, plot: Path | None) -> None:

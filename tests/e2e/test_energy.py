@@ -45,6 +45,10 @@ def test_the_table(energy):
     assert ["Total", "=SUM(A1)", "3.600"] in [line[:3] for line in lines]
 
 
+def test_a_meter_that_has_just_started_says_when_its_energy_comes(energy):
+    assert "at the end of each five minutes" in energy("--from", "1min").stdout
+
+
 @pytest.mark.parametrize(("month", "noted"), [("2026-03", True), ("2026-04", False)])
 def test_energy_under_a_former_name_is_noted(energy, tmp_path, month, noted):
     (tmp_path / "meter.toml").write_text(CONFIG + '[circuits.roof]\n[journal]\nrenamed = { main = "roof" }')

@@ -18,7 +18,9 @@ def test_it_loads_with_or_without_its_optional_lines(driver, tmp_path):
     plain = load_config(file, {})
     assert plain.source.driver == driver
     file.write_text(re.sub(r"(?m)^# (\[|\S+ = )", r"\1", file.read_text()))
-    assert load_config(file, {}) != plain
+    full = load_config(file, {})
+    assert full != plain
+    assert full.meter.timezone == "America/Sao_Paulo"
 
 
 def test_only_force_replaces_a_file(tmp_path):
