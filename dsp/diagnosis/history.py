@@ -30,8 +30,6 @@ the whole cycle from `begins` to `ends`: `v` and `i` are its phasors, with their
 
 KEPT = 12.0
 """Seconds."""
-# Samples a second that give the RMS of a current with orders up to 50.
-_ENOUGH = 8000
 
 
 class CycleRun(NamedTuple):
@@ -51,7 +49,7 @@ class History:
 
     def __init__(self, circuit: Circuit, conductors: Conductors, rows: Index, rate: float) -> None:
         count = len(circuit.phases)
-        self._rate, self._stride = rate, max(1, int(rate / _ENOUGH))
+        self._rate = rate
         self._to_volts = conductors.matrix[:, VOLTAGES][:, :count]
         self._to_amps = conductors.matrix[:, CURRENTS][:, :count]
         self._of_volts, self._of_amps = (
@@ -73,11 +71,11 @@ class History:
     def add(self, run: CycleRun, buffer: SampleBuffer) -> None:
         edges, sums = run.edges, None
         if len(self._current_rows):
-            first, stride = math.floor(edges.item(0)), self._stride
-            samples = buffer.read(self._current_rows, first, math.floor(edges.item(-1)) + 3 * stride)
-            samples = samples[:, ::stride] if self._mix is None else self._mix @ samples[:, ::stride].copy()
+            first = math.floor(edges.item(0))
+            samples = buffer.read(self._current_rows, first, math.floor(edges.item(-1)) + 3)
+            samples = samples if self._mix is None else self._mix @ samples
             bounds = (edges - first).repeat(2)
-            bounds = (bounds[1:] + bounds[:-1]) / (2.0 * stride)
+            bounds = 0.5 * (bounds[1:] + bounds[:-1])
             columns = bounds.astype(np.intp)
             after = columns + 1
             squares = np.add.reduceat(np.square(samples), after, axis=1)[:, :-1]
@@ -133,9 +131,7 @@ class History:
         if sums is None:
             return np.full((len(self._to_squares), len(lengths)), np.nan)
         bounds = sums.left, sums.right, sums.offsets % 1 - 0.5
-        return Sums(sums.squares, *(each.repeat(2, axis=-1)[..., 1:-1] for each in bounds)).means(
-            lengths / self._stride
-        )
+        return Sums(sums.squares, *(each.repeat(2, axis=-1)[..., 1:-1] for each in bounds)).means(lengths)
 
     def _cycles(self, runs: list[CycleRun], edges: Real) -> Rows:
         products, phasors, centres = (

@@ -104,4 +104,7 @@ def _chunked(decays: Complex, residues: Complex) -> tuple[Real, Real]:
             [to_output.real, carried.imag, carried.real],
         ]
     )
-    return matrix, np.repeat([0.0, 1.0], len(decays))
+    # A real pole has no imaginary state.
+    states = np.r_[decays.imag != 0, np.ones(len(decays), bool)]
+    rows, columns = (np.r_[np.ones(count, bool), states] for count in (CHUNK, OUTPUTS))
+    return matrix[np.ix_(rows, columns)], np.repeat([0.0, 1.0], len(decays))[states]

@@ -66,6 +66,7 @@ def spectra(buffer: SampleBuffer, rows: Index, bounds: Real, cycles: int, count:
     """
     steps = rise(bounds.ravel() % 1.0).reshape(len(bounds), 2, -1)
     out = np.zeros((len(rows), len(bounds), count), np.complex128)
+    padded, filled = np.empty((0, 0)), 0
     for n, (start, end) in enumerate(bounds.tolist()):
         first, last, length = math.floor(start) + 1 - EDGE, math.floor(end) + 1 + EDGE, end - start
         size, usable = _fft_size(last - first), min(count, lines_below_nyquist(length))
@@ -76,9 +77,10 @@ def spectra(buffer: SampleBuffer, rows: Index, bounds: Real, cycles: int, count:
         weights[: 2 * EDGE] *= steps[n, 0]
         weights[-2 * EDGE :] *= 1.0 - steps[n, 1]
         # numpy would pad too, but then transform one row at a time and not several with each instruction.
-        padded = np.empty((len(rows), size))
+        if padded.shape[1] != size:
+            padded, filled = np.empty((len(rows), size)), size
         np.multiply(buffer.read(rows, first, last), weights, out=padded[:, : last - first])
-        padded[:, last - first :] = 0.0
+        padded[:, last - first : filled], filled = 0.0, last - first
         read = _read_lines(np.fft.rfft(padded), turns, size / length, usable)
 
         to_start = np.empty(usable, np.complex128)

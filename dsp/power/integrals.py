@@ -22,6 +22,8 @@ _STEP = 4e-5
 _HEAD = 2 * EDGE
 # Up to this many channels, products by rows take half the work of a matrix product.
 _FEW_CHANNELS = 10
+# As a share of a cycle's square. Less than this is the edge of a rectifier's current.
+_LEAST_SPIKE = 1e-3
 
 
 @dataclass(frozen=True, slots=True)
@@ -133,7 +135,13 @@ def _weigh(samples: Real, tail: int, weights: Real) -> Real:
     weighted = ends * weights
     samples[..., :_HEAD], samples[..., tail:] = weighted[..., :_HEAD], weighted[..., _HEAD:]
     products = _products(samples[..., _HEAD:tail].transpose(1, 0, 2))
-    products += weighted.transpose(1, 0, 2) @ ends.transpose(1, 2, 0)
+    of_ends = weighted.transpose(1, 0, 2) @ ends.transpose(1, 2, 0)
+    if of_ends.diagonal(0, 1, 2).min() < 0:
+        # Some weights are negative, and a spike on one of them must not take a cycle's square away.
+        spiked = (of_ends + _LEAST_SPIKE * products).diagonal(0, 1, 2).min(axis=1) < 0
+        own = ends.transpose(1, 0, 2)[spiked]
+        of_ends[spiked] = (own * np.maximum(weights[spiked, None], 0)) @ own.transpose(0, 2, 1)
+    products += of_ends
     return products
 
 

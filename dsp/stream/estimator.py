@@ -48,7 +48,10 @@ class _Kernel(NamedTuple):
     inside: slice
     """The samples between two positions that are in the windows of both."""
     waves: Real
-    """The shapes there times the carrier, real and imaginary: (6, 1, samples, 1)."""
+    """A level and a ramp there times the carrier, real and imaginary: (4, 1, samples, 1)."""
+    middle: slice
+    middle_waves: Real
+    """The same for the third shape, which is a level in the middle half."""
     others: Index
     """Those few samples, from the window's start."""
     weights: Real
@@ -61,7 +64,9 @@ def _kernel(speed: float, step: int) -> _Kernel:
     carrier = 1j * math.sqrt(2) * np.exp(-2j * np.pi * speed * np.arange(-reach, reach + 1))
     inside = slice(max(0, step - reach), min(step, reach + 1))
     offsets = np.arange(step)[inside]
-    basis = np.column_stack([np.ones(len(offsets)), offsets * speed, abs(offsets - reach / 2) < reach / 4])
+    middle = slice(max(inside.start, reach // 4 + 1), min(inside.stop, reach - reach // 4))
+    boxed = (offsets >= middle.start) & (offsets < middle.stop)
+    basis = np.column_stack([np.ones(len(offsets)), offsets * speed, boxed])
     before = speed * np.array([[1 - step * speed, -1, 0], [1, 0, 0], [0, 0, -1]])
     after = speed * np.array([[1, 1, 0], [-1, 0, 0], [0, 0, 1]])
     rest[offsets + reach - step] -= basis @ before
@@ -70,7 +75,8 @@ def _kernel(speed: float, step: int) -> _Kernel:
     of_sums = np.vstack([before * cmath.exp(2j * math.pi * speed * step), after])
     weights = np.vstack([np.kron(of_sums, [[1], [1j]]), rest[others] * carrier[others, None]])
     waves = (basis * carrier[offsets + reach, None]).view(np.float64).T.copy()
-    return _Kernel(inside, waves[:, None, :, None], others, weights.view(np.float64))
+    middle_waves = np.ascontiguousarray(waves[4:, None, boxed, None])
+    return _Kernel(inside, waves[:4, None, :, None], middle, middle_waves, others, weights.view(np.float64))
 
 
 class PhasorEstimator:
@@ -106,11 +112,12 @@ class PhasorEstimator:
         of one. They are NaN where a phase is absent or misses samples.
         """
         first, step, count = positions.start, positions.step, len(positions)
-        inside, waves, others, weights = _kernel(self.speed, step)
+        inside, waves, middle, middle_waves, others, weights = _kernel(self.speed, step)
         around = max(step, self.reach + 1)
         samples = buffer.read(self._rows, first - around, positions[-1] + around)
         between = samples[:, around - step :][:, : (count + 1) * step].reshape(-1, count + 1, step)
-        parts = (between[..., inside] @ waves)[..., 0].transpose(1, 2, 0)
+        parts = np.concatenate([between[..., inside] @ waves, between[..., middle] @ middle_waves])
+        parts = parts[..., 0].transpose(1, 2, 0)
         singles = samples[:, around - self.reach :][:, np.arange(0, count * step, step)[:, None] + others]
         sums = (np.concatenate([parts[:, :-1], parts[:, 1:], singles], axis=2) @ weights).view(np.complex128)
         readings = sums.transpose(2, 0, 1)

@@ -310,3 +310,14 @@ def test_a_step_of_the_clock_changes_no_finding(step):
     [found] = diagnoses(results)
     assert (found["origin"], found["tripped"], found["ride_through"]) == ("upstream", True, "required")
     assert "clock" in found.flags
+
+
+def test_a_switching_ripple_counts_in_the_current_and_does_not_beat():
+    rate = 25_000
+    signals = scripted(DIP, seconds=4.2, rate=rate)
+    ripple = 0.3 * RATED * np.sqrt(2) * np.sin(2 * np.pi * 8300 * np.arange(len(signals["ia"])) / rate)
+    signals |= {f"i{x}": signals[f"i{x}"] + ripple for x in "abc"}
+    [found] = diagnoses((meter := engine(rate)).feed(rows(signals)) + meter.finish())
+    assert found["trace_i_a"][1:] == pytest.approx(
+        [RATED * np.hypot(1, 0.3)] * len(found["trace_time"][1:]), rel=0.002
+    )

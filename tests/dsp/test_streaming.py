@@ -224,3 +224,20 @@ def test_a_peak_is_that_of_the_periods_own_samples(mode):
         own = samples[:, int(np.ceil(period.start * RATE)) : int(np.ceil(period.end * RATE))]
         peaks = [period[f"{kind}_peak_{x}"] for kind in "vi" for x in "abc"]
         assert peaks == np.nanmax(np.abs(own), axis=1).tolist()
+
+
+@pytest.mark.parametrize("offset", [-4, -2, -1, 2, 3, 5])
+def test_a_spike_beside_a_period_takes_nothing_from_its_night_current(offset):
+    samples = block(signals(CLEAN, 59.9, 0.8))
+    samples[3:] /= 100
+
+    def measured():
+        engine = Engine([Circuit()], RATE, mode="MO02")
+        return periods(engine.feed(samples) + engine.finish())
+
+    at = int(measured()[1].end * RATE) + offset
+    samples[3:5, at] += 100, -100
+    beside = measured()[1 if offset > 0 else 2]
+    assert min(beside["i_a"], beside["i_b"]) > 0.0999
+    assert (beside["i_c"], beside["v_b"]) == pytest.approx((0.1, 127), rel=2e-4)
+    assert beside["i_n"] < 1e-4
