@@ -35,6 +35,19 @@ def largest(samples: Real) -> Real:
     return np.fmax.reduce(np.abs(samples), axis=1) if np.count_nonzero(np.isnan(peaks)) else peaks
 
 
+def median(values: Real) -> Real:
+    """Along the last axis. `np.median` and `np.unique` would import `np.ma`, which takes a megabyte."""
+    ordered, count = np.sort(values), values.shape[-1]
+    # NaN sorts last, and is to spoil the median.
+    return (ordered[..., (count - 1) // 2] + ordered[..., count // 2]) / 2 + 0 * ordered[..., -1]
+
+
+def distinct(values: NDArray[Any]) -> NDArray[Any]:
+    """In rising order."""
+    ordered = np.sort(values)
+    return np.concatenate([ordered[:1], ordered[1:][ordered[1:] != ordered[:-1]]])
+
+
 def on_scale(value: float, step: float) -> float:
     """The nearest of values that lie a share `step` apart, so that the tables made for one can be kept."""
     return math.exp(step * round(math.log(value) / step))

@@ -14,7 +14,7 @@ from typing import Literal
 
 import numpy as np
 
-from dsp.arrays import Complex
+from dsp.arrays import Complex, median
 from dsp.diagnosis.history import Rows, between, current, cycles_of, flags_of, mean
 from dsp.diagnosis.scene import Scene
 from dsp.result import CLIPPED, GAP
@@ -65,7 +65,7 @@ class Onset:
             return None
         both, count = np.concatenate([before, first]), len(before)
         times = both["centre"] - before["centre"][-1]
-        turn = np.exp(-2j * np.pi * times / np.median(before["ends"] - before["begins"]))
+        turn = np.exp(-2j * np.pi * times / median(before["ends"] - before["begins"]))
         # The voltages before say what the positive sequence is, for any wiring and rotation.
         pattern = np.exp(1j * np.angle((before["v"] * turn[:count, None]).sum(axis=0)))
         sequences = np.stack([pattern.conj(), pattern][: 1 + (len(pattern) == 3)], axis=1) / len(pattern)

@@ -7,7 +7,7 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from dsp.arrays import Real
+from dsp.arrays import Real, median
 from dsp.diagnosis.history import Rows, between, current, cycles_of, flags_of, mean
 from dsp.diagnosis.scene import Scene
 from dsp.result import CLIPPED, GAP
@@ -118,7 +118,7 @@ def has_other_cause(scene: Scene, curve: RideThrough) -> bool:
     turned = (cycles["v"][1:] * cycles["v"][:-1].conj()).sum(axis=1)
     advances = np.angle(turned * np.exp(-2j * np.pi * scene.nominal_frequency * seconds), deg=True)
     speeds = sliding_window_view(np.pad(advances / seconds, _MEDIAN_OF // 2, "reflect"), _MEDIAN_OF)
-    jumps = advances - np.median(speeds, axis=1) * seconds
+    jumps = advances - median(speeds) * seconds
     # A jump within a cycle is shared between two advances.
     return bool(np.abs(jumps[1:] + jumps[:-1]).max() > curve.phase_jump - 1)
 
@@ -133,7 +133,7 @@ def _frequency_verdicts(scene: Scene, curve: RideThrough, after: Rows) -> list[b
     cycles = cycles[~np.isnan(cycles["hz"])]
     verdicts: list[bool | None] = []
     if len(cycles) > _MEDIAN_OF:
-        hertz = np.median(sliding_window_view(cycles["hz"], _MEDIAN_OF), axis=1)
+        hertz = median(sliding_window_view(cycles["hz"], _MEDIAN_OF))
         middles = cycles[_MEDIAN_OF // 2 : -(_MEDIAN_OF // 2)]
         if len(between(middles, scene.start, math.inf)):
             for line, sign in lines:

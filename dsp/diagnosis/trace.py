@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dsp.arrays import Index, Real
+from dsp.arrays import Index, Real, distinct
 from dsp.catalog import PHASES
 from dsp.diagnosis.history import Rows
 
@@ -69,7 +69,7 @@ def _thinned(rows: Rows, bins: int, *, by_time: bool = False) -> Index:
     found = [np.array([0, len(rows) - 1]), _extremes(np.c_[rows["volts"], rows["amps"]])]
     for values in (rows["volts"], rows["amps"]):
         found += [np.lexsort((key, number))[firsts] for key in (values.min(axis=1), -values.max(axis=1))]
-    return np.unique(np.concatenate(found))
+    return distinct(np.concatenate(found))
 
 
 def _extremes(columns: Real) -> Index:

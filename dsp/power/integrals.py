@@ -196,14 +196,11 @@ def _smoothing(cycles: int) -> Real:
     the harmonics orthogonal. It follows changes of up to about 1.5 cycles a span.
     """
     degree = 1 if cycles < 4 else 2 if cycles < 32 else 3
-    polynomial = np.polynomial.polynomial
     grid = np.linspace(-1, 1, cycles + 1)
-    basis = polynomial.polyvander(grid, degree)
-    fit = np.linalg.pinv(basis)
+    fit = np.linalg.pinv(np.vander(grid, degree + 1, increasing=True))
     fit[1] = 0
     fit[1, [0, -1]] = -0.5, 0.5
     fit[1] -= fit[3:].sum(axis=0)
-    centres = (grid[1:] + grid[:-1]) / 2
-    return np.concatenate(
-        [polynomial.polyval(centres, polynomial.polyder(fit, order, 2 / cycles)).T for order in range(3)]
-    )
+    centres = np.vander((grid[1:] + grid[:-1]) / 2, degree + 1, increasing=True)
+    by_cycle = np.diag(np.arange(1, degree + 1) * 2 / cycles, 1)
+    return np.concatenate([centres @ each for each in (fit, by_cycle @ fit, by_cycle @ by_cycle @ fit)])

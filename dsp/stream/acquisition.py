@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dsp.arrays import Complex, Real
+from dsp.arrays import Complex, Real, median
 from dsp.stream.buffer import SampleBuffer
 from dsp.stream.estimator import PhasorEstimator
 
@@ -39,7 +39,7 @@ class FirstCycles:
             # A voltage that comes or goes at the start shows in too few anchors to give a speed.
             if np.count_nonzero(turns) <= len(turns) / 2:
                 break
-            found = speed + float(np.median(_excess(turns[turns != 0], speed * step))) / step
+            found = speed + float(median(_excess(turns[turns != 0], speed * step))) / step
             speed = min(max(found, slowest), fastest)
             if not self._estimator.tune(speed):
                 break
@@ -57,8 +57,8 @@ class FirstCycles:
         if len(turns) < 4 or not turns.all():
             return speed
         errors = _excess(turns, speed * self._spacing)
-        trend = np.median(errors[2:] - errors[:-2]) / 2
-        return speed + float(np.median(errors - trend * (np.arange(len(errors)) + 0.5))) / self._spacing
+        trend = median(errors[2:] - errors[:-2]) / 2
+        return speed + float(median(errors - trend * (np.arange(len(errors)) + 0.5))) / self._spacing
 
     @property
     def _room(self) -> int:

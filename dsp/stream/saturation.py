@@ -14,7 +14,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import NDArray
 
-from dsp.arrays import Index, Real
+from dsp.arrays import Index, Real, distinct
 
 _POINTS_PER_CYCLE = 128
 _SHORTEST_TOP = 4
@@ -228,7 +228,7 @@ def _level_pairs_band(depths: Real, height: float, cycles: int, angle: float) ->
     band = 3 * np.partition(depths, cycles)[cycles]
     if band > _PAIR_BAND * height:
         return 0.0
-    steps = np.diff(np.unique(depths))
+    steps = np.diff(distinct(depths))
     band = max(band, 2.5 * steps.min()) if len(steps) else math.inf
     inside = depths <= band
     inside[[0, -1]] = False

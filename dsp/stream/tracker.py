@@ -92,9 +92,10 @@ class CycleTracker:
         """How far the buffer must reach for the boundary nearest to `position` to be found."""
         if self._anchor is None:
             return self._first + self._opening_cycles * self._spacing
-        # When in doubt, answer late: an early answer costs the caller a second call.
-        cycle = round(self._phase + (position - self._anchor) * self._speed + 0.01)
-        anchors = math.ceil((cycle - self._phase) / self._speed / self._spacing - 0.49)
+        # When in doubt, answer late, or a grid at just that phase would cost a second call in each period.
+        # The doubt is narrow, since such a period's record comes a cycle later.
+        cycle = round(self._phase + (position - self._anchor) * self._speed + 0.001)
+        anchors = math.ceil((cycle - self._phase) / self._speed / self._spacing - 0.499)
         return self._anchor + max(1, anchors) * self._spacing + self._lookahead
 
     def advance(self) -> None:
