@@ -22,8 +22,9 @@ from service.core.latest import LatestValues
 from service.core.mode import ModeSwitch
 from service.core.records import Record
 from service.daemon.alarm_keeper import AlarmKeeper
+from service.daemon.mode_events import ModeEvents
 from service.daemon.pipeline import Pipeline
-from service.daemon.recording import Deliver, ModeEvents, without_journal
+from service.daemon.recording import Deliver, without_journal
 from service.daemon.reload import Reloader
 from service.daemon.rotation import RotationMonitor
 from service.daemon.settings import config_hash

@@ -1,18 +1,11 @@
-"""From results and changes of mode to records."""
+"""From results to records."""
 
 from __future__ import annotations
 
-import math
-import time
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 
 from dsp import Result
-from dsp.events.record import Event
-from service.captures.capturer import Capturer
-from service.core.mode import ModeChange
 from service.core.records import Record, Recorder, encode
-from service.daemon.clock import flag_unset_clock
 from service.journal.state import new_id
 
 Deliver = Callable[[Iterable[Result]], None]
@@ -27,22 +20,3 @@ def without_journal(meter: str, publish: Callable[[Record, bytes], object]) -> D
             publish(record, encode(record))
 
     return deliver
-
-
-class ModeEvents:
-    """Makes a `mode` event for each circuit when the meter's mode changes, with a capture for MO02."""
-
-    def __init__(self, circuits: Iterable[str], deliver: Deliver, captures: Capturer | None = None) -> None:
-        self._circuits, self._deliver, self._captures = tuple(circuits), deliver, captures
-        self._last = -math.inf
-
-    def record(self, change: ModeChange) -> None:
-        if not change.changed:
-            return
-        # An event's id is its millisecond, which two changes must not share.
-        now = time.time()
-        self._last = at = max(now, self._last + 0.002) if self._last - now < 1 else now
-        event = Event("mode", at, 0.0, f"Mode {change}.")
-        name = self._captures.capture(at, "mode") if self._captures and change.meter_mode == "MO02" else None
-        results = [flag_unset_clock(event.result(circuit)) for circuit in self._circuits]
-        self._deliver([replace(result, values={**result.values, "capture": name}) for result in results])

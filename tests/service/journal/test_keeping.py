@@ -16,7 +16,7 @@ from dsp import Result
 from service.config import Config
 from service.core.mode import ModeChange, ModeSwitch
 from service.core.streams import RECORD_TYPES
-from service.daemon.recording import ModeEvents
+from service.daemon.mode_events import ModeEvents
 from service.errors import Failure, InputError
 from service.journal.database import Database
 from service.journal.journal import MAX_READS, Journal
