@@ -19,7 +19,7 @@ from service.journal.rows import Found
 from service.journal.state import new_id
 from service.journal.tail import Tail
 
-MERGE_EVERY = 300.0
+MERGE_EVERY = 600.0
 """Seconds after which the database takes the tail's records, however few."""
 MAX_WAITING = 2 << 20
 """Packed bytes at which the records that `commit_every` holds back are committed early."""

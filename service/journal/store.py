@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from service.config.journal import JournalConfig
+from service.core import memory
 from service.core.streams import Stream
 from service.errors import Failure
 from service.journal import folder, recovery
@@ -110,6 +111,7 @@ class Store:
             with disk.attempt():
                 gone = self._upkeep.tidy(running)
         disk.report()
+        memory.release()
         return gone
 
     def query(self, ask: Callable[[Ledger], T]) -> T:

@@ -25,7 +25,7 @@ from service.journal.layout import DISK_BLOCK
 from service.journal.rows import Found, StoredRow
 
 FORMAT = 1
-SIZE = 256 * DISK_BLOCK
+SIZE = 384 * DISK_BLOCK
 """At this size the database should take the records. The file grows past it only while a reader is slow."""
 
 _CHECKSUM = struct.Struct("<I")

@@ -62,11 +62,11 @@ async def killed(data, count=8):
 
 def test_a_commit_writes_one_block_and_a_full_tail_is_used_again(data, store):
     database = (data / "journal.sqlite").read_bytes()
-    store.add(256)
-    assert ((data / TAIL).stat().st_size, (data / "journal.sqlite").read_bytes()) == (256 * BLOCK, database)
+    store.add(384)
+    assert ((data / TAIL).stat().st_size, (data / "journal.sqlite").read_bytes()) == (384 * BLOCK, database)
     store.tidy(0)
     assert store.add(3) == held(data)
-    assert (data / TAIL).stat().st_size == 256 * BLOCK
+    assert (data / TAIL).stat().st_size == 384 * BLOCK
 
 
 def test_every_way_of_reading_joins_the_database_and_the_tail(data, store):

@@ -10,9 +10,10 @@ from starlette.responses import Response
 
 from drivers.source import SourceError
 from dsp import Circuit
+from service.core import memory
 from service.core.worker import Worker, WorkerBusy
 from service.errors import Failure, InputError
-from service.outputs.web import memory, waveforms
+from service.outputs.web import waveforms
 from service.outputs.web.context import WebContext
 
 

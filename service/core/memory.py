@@ -1,4 +1,4 @@
-"""Gives back what a large answer needed, which glibc would keep for that thread for ever."""
+"""Gives back the memory that a large job needed, which glibc would keep for ever."""
 
 from __future__ import annotations
 
