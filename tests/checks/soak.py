@@ -56,6 +56,8 @@ problem = "broker_unreachable"
 [alarms.low_voltage]
 field = "v_a"
 below = {dip}
+[captures]
+max_per_hour = 600
 [mqtt]
 port = {broker}
 backfill_rate = {output}00
