@@ -324,8 +324,7 @@ class Engine:
     @one_thread
     def _measure(self, inputs: InputStage, early: Sequence[Bus]) -> list[Result]:
         inputs.process()
-        ready = [bus for bus in self._buses if bus in early or bus.due() <= inputs.buffer.end]
-        results = in_turns(bus.advance(early=bus in early) for bus in ready)
+        results = in_turns(bus.advance(early=bus in early) for bus in self._buses)
         results += [result for part in self._solar for result in part.advance()]
         inputs.release(
             min([bus.oldest_needed for bus in self._buses] + [each.oldest_needed for each in self._solar])

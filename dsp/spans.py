@@ -64,25 +64,37 @@ class Spans:
 
     def advance(self, *, last: bool = False, early: bool = False) -> Iterator[Span]:
         """The spans that are whole; if `early`, also the cycles after them. `last` if no samples follow."""
+        end, due = self._buffer.end, self.due()
+        # No further than each needs, so that waiting for another bus changes not even the rounding.
+        while due <= end:
+            self._tracker.advance(due)
+            yield from self._whole()
+            due = max(self.due(), due + 1)
         positions = self._tracker.found.positions
         if last:
             self._tracker.finish()
             if positions:
-                self._buffer.continue_cycle(self._rows, self._buffer.end, -self._tracker.cycle_length)
+                self._buffer.continue_cycle(self._rows, end, -self._tracker.cycle_length)
+        elif early:
+            self._tracker.advance(end)
         else:
-            self._tracker.advance()
-        while self._begin():
-            cycles = bisect_left(positions, self._limit() - self._tracker.cycle_length / 2, lo=1)
-            if cycles >= len(positions):
-                if (early or last) and len(positions) > 1:
-                    yield self._take(len(positions) - 1)
-                return
-            yield self._take(cycles)
+            return
+        yield from self._whole()
+        if len(positions) > 1:
+            yield self._take(len(positions) - 1)
 
     def restart(self) -> None:
         """Start a period at the last boundary, on whatever time the timeline then gives it."""
         self._schedule.settle()
         self._start = None
+
+    def _whole(self) -> Iterator[Span]:
+        positions = self._tracker.found.positions
+        while len(positions) > 1 and self._begin():
+            cycles = bisect_left(positions, self._limit() - self._tracker.cycle_length / 2, lo=1)
+            if cycles >= len(positions):
+                return
+            yield self._take(cycles)
 
     def _begin(self) -> bool:
         """Start a period at the first boundary, unless one is running. False if there is no boundary yet."""

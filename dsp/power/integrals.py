@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from dsp.arrays import Complex, Index, Mask, Real, StreamIndex, on_scale, runs
 from dsp.kernels import EDGE, rise
@@ -99,13 +100,14 @@ def _cycle_rows(
     firsts, tail, weights = _end_weights(edges)
     width = tail + weights.shape[1] - _HEAD
     samples, missing = buffer.gather(rows, firsts, width), None
-    products = _weigh(samples, tail, weights)
+    products = _weigh(samples, tail, weights, True)
     if math.isnan(products.sum()):
         samples = buffer.gather(rows, firsts, width)
         unknown = np.isnan(samples)
         samples[unknown] = 0
         unknown[..., np.r_[:_HEAD, tail:width]] &= weights != 0
-        products, missing = _weigh(samples, tail, weights), np.asarray(unknown.any(axis=2)).T
+        missing = np.asarray(unknown.any(axis=2)).T
+        products = _weigh(samples, tail, weights, ~missing.any(axis=1))
     return samples, firsts, products, missing
 
 
@@ -129,8 +131,11 @@ def _end_weights(edges: Real) -> tuple[StreamIndex, int, Real]:
     return firsts[:-1], _HEAD + between, weights
 
 
-def _weigh(samples: Real, tail: int, weights: Real) -> Real:
-    """Apply the weights in place, and give each cycle's products, in which they count once."""
+def _weigh(samples: Real, tail: int, weights: Real, whole: ArrayLike) -> Real:
+    """Apply the weights in place, and give each cycle's products, in which they count once.
+
+    Cycles are `whole` if they miss no sample.
+    """
     ends = np.concatenate([samples[..., :_HEAD], samples[..., tail:]], axis=2)
     weighted = ends * weights
     samples[..., :_HEAD], samples[..., tail:] = weighted[..., :_HEAD], weighted[..., _HEAD:]
@@ -138,7 +143,7 @@ def _weigh(samples: Real, tail: int, weights: Real) -> Real:
     of_ends = weighted.transpose(1, 0, 2) @ ends.transpose(1, 2, 0)
     if of_ends.diagonal(0, 1, 2).min() < 0:
         # Some weights are negative, and a spike on one of them must not take a cycle's square away.
-        spiked = (of_ends + _LEAST_SPIKE * products).diagonal(0, 1, 2).min(axis=1) < 0
+        spiked = ((of_ends + _LEAST_SPIKE * products).diagonal(0, 1, 2).min(axis=1) < 0) & whole
         own = ends.transpose(1, 0, 2)[spiked]
         of_ends[spiked] = (own * np.maximum(weights[spiked, None], 0)) @ own.transpose(0, 2, 1)
     products += of_ends

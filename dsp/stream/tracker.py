@@ -98,16 +98,17 @@ class CycleTracker:
         anchors = math.ceil((cycle - self._phase) / self._speed / self._spacing - 0.499)
         return self._anchor + max(1, anchors) * self._spacing + self._lookahead
 
-    def advance(self) -> None:
-        if self._anchor is not None or (self._buffer.end >= self.due(0) and self._acquire(may_wait=True)):
-            self._follow()
+    def advance(self, end: int) -> None:
+        """Use the samples up to `end`."""
+        if self._anchor is not None or (end >= self.due(0) and self._acquire(end, may_wait=True)):
+            self._follow(end)
 
     def finish(self) -> None:
         """Carry the phase on to the end of the samples."""
         if self._anchor is None and self._fit_short_capture():
             return
-        if self._anchor is not None or self._acquire(may_wait=False):
-            self._follow()
+        if self._anchor is not None or self._acquire(self._buffer.end, may_wait=False):
+            self._follow(self._buffer.end)
             assert self._anchor is not None
             self._emit(self._speed, self._buffer.end + 0.5 - self._anchor, self._lock.held)
 
@@ -131,9 +132,9 @@ class CycleTracker:
     def _lookahead(self) -> int:
         return max(self._estimator.reach, self._spacing // 2 + EDGE + 1) + 1
 
-    def _acquire(self, *, may_wait: bool) -> bool:
+    def _acquire(self, last: int, *, may_wait: bool) -> bool:
         """Find the speed from the first cycles, and set the first anchor. False if there are too few."""
-        end = min(self._buffer.end, self.due(0))
+        end = min(last, self.due(0))
         opening = FirstCycles(self._buffer, self._estimator, self._first, end, self._spacing, self._floor)
         speed = opening.tune(self._speed, self._slowest, self._fastest)
         if speed is None:
@@ -146,7 +147,7 @@ class CycleTracker:
                 phasors = phasors * np.exp(-1j * self._wobble.learn_opening(readings))
             elif wobbles(readings):
                 self._opening_cycles = MEMORY + 2
-                return (self._buffer.end >= self.due(0) or not may_wait) and self._acquire(may_wait=may_wait)
+                return (last >= self.due(0) or not may_wait) and self._acquire(last, may_wait=may_wait)
             speed = opening.first_speed(phasors, speed)
         if not math.isnan(speed):
             self._add_advances([speed] * _HISTORY)
@@ -159,9 +160,9 @@ class CycleTracker:
         self._phase = (self._anchor - self._first) * self._speed
         return True
 
-    def _follow(self) -> None:
+    def _follow(self, end: int) -> None:
         assert self._anchor is not None
-        while (count := (self._buffer.end - self._lookahead - self._anchor) // self._spacing) > 0:
+        while (count := (end - self._lookahead - self._anchor) // self._spacing) > 0:
             # Anchors read with an outdated window are read again, so read few while the frequency moves.
             count = int(min(count, 4 + self._since_tuning, self._wobble.until_fit))
             first = self._anchor + self._spacing

@@ -104,7 +104,7 @@ def test_a_result_is_a_read_only_mapping():
         [*whole.items()],
     )
     assert "q" not in result
-    assert pd.Series(result)["p"] == pd.DataFrame([result])["p"][0] == 5
+    assert pd.Series(result)["p"] == pd.DataFrame([dict(result)])["p"][0] == 5
     with pytest.raises(KeyError):
         result["q"]
     with pytest.raises(TypeError):

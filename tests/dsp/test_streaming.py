@@ -150,8 +150,9 @@ def test_eight_circuits_with_their_own_periods():
     assert [result.circuit for result in engine.summaries()] == [circuit.name for circuit in circuits]
 
 
-def test_buses_measured_together_give_what_each_gives_alone():
-    buses = [rough_signal(), *(block(signals(PLANT, 59.9, 4, offset=offset)) for offset in (0, 2, 4))]
+@pytest.mark.parametrize("frequency", [59.7, 59.9])
+def test_buses_measured_together_give_what_each_gives_alone(frequency):
+    buses = [rough_signal(), *(block(signals(PLANT, frequency, 4, offset=offset)) for offset in (0, 2, 4))]
     circuits = [
         Circuit(name=f"c{n}", channels={role: 6 * n + row for row, role in enumerate(PLANT)})
         for n in range(4)
