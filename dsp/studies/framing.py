@@ -81,7 +81,7 @@ class Framer:
         self._inputs.process()
         # A dead channel gives NaN phasors, on purpose.
         with np.errstate(all="ignore"):
-            self._tracker.advance()
+            self._tracker.advance(self._inputs.buffer.end)
         found = self._tracker.found
         while found.positions and found.positions[-1] > self._start + 2 * self._nominal:
             yield self._cut(*self._measure())

@@ -64,7 +64,8 @@ def test_voltage_and_frequency(read, recordings, file, name, seconds, frequency,
 
 def test_slow_stretches_are_gaps(recordings):
     blocks = open_recording(recordings / "recorder-220kv/xtz.cfg").blocks([0])
-    assert [(b.index, b.samples.shape[1]) for b in blocks] == [(0, 1280), (1280 + 36 * 64, 2788 - 1316)]
+    indexes = [b.index + n for b in blocks for n in range(b.samples.shape[1])]
+    assert indexes == [*range(1280), *range(1280 + 36 * 64, 1280 + 36 * 64 + 2788 - 1316)]
 
 
 def test_many_nearby_rates_become_one(read, recordings):
