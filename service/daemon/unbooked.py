@@ -10,7 +10,7 @@ from dsp.catalog import FIVE_MINUTES
 from dsp.intervals.profile import AT_TICK, Stretch
 from dsp.result import FLAGS
 from dsp.solar.parts import Inverter, Solar
-from service.daemon.unfinished import newest_first
+from service.core.records import Record
 from service.errors import Failure
 from service.journal.journal import Journal
 
@@ -28,10 +28,12 @@ async def unbooked_yields(journal: Journal, solar: Solar) -> list[Result]:
 async def _unbooked(journal: Journal, inverter: Inverter) -> list[Result]:
     from dsp.solar.inverters import yield_profile
 
-    booked = await anext(newest_first(journal, inverter.name, "yield_profile"), None)
+    booked = await anext(journal.newest_first(inverter.name, "yield_profile"), None)
     whole: Stretch | None = None
     sums = {"p_dc": 0.0, "p_ac": 0.0, "irradiance": 0.0 if inverter.irradiance else math.nan}
-    async for period in newest_first(journal, inverter.name, "yield"):
+    async for period in journal.newest_first(inverter.name, "yield"):
+        if whole is None and booked is not None and await _precedes(journal, period, booked):
+            break
         start, end = period["start"], period["end"]
         overlaps = booked is not None and start < booked["end"] and booked["start"] < end
         if booked is not None and overlaps:
@@ -53,3 +55,14 @@ async def _unbooked(journal: Journal, inverter: Inverter) -> list[Result]:
     if whole is None:
         return []
     return [yield_profile(inverter.name, whole, list(sums.values()), inverter.peak_power)]
+
+
+async def _precedes(journal: Journal, period: Record, profile: Record) -> bool:
+    """With `commit_every`, the last period stored may be several profiles old.
+
+    Only the running time tells that from a step back of the clock.
+    """
+    if period["end"] > profile["start"] + AT_TICK:
+        return False
+    first, second = [await journal.written(r["circuit"], r["type"], r["seq"]) for r in (period, profile)]
+    return (first or 0) < (second or 0)

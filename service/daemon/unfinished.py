@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import AsyncIterator
 from contextlib import suppress
-
-from pydantic_core import from_json
 
 from dsp import Result
 from dsp.catalog import DIAGNOSED, EVENT_KINDS, LINES, PHASES, POINT_TYPES, RECORDS
@@ -15,7 +12,6 @@ from service.errors import Failure
 from service.journal.journal import Journal
 from service.times import NEVER_SET_BEFORE
 
-_PAGE = 100
 _OPEN_INTERVAL = 600.0
 _COARSE = 3.0
 """Seconds by which a duration from the running time may be off."""
@@ -33,7 +29,7 @@ async def unfinished_events(journal: Journal) -> list[Result]:
         for circuit, first in journal.open_from.items():
             seen: set[str] = set()
             started = []
-            async for event in newest_first(journal, circuit, "event", first):
+            async for event in journal.newest_first(circuit, "event", first):
                 if event["event_id"] not in seen and event["state"] == "started":
                     started.append(event)
                 seen.add(event["event_id"])
@@ -54,7 +50,7 @@ async def _lasted(journal: Journal, event: Record) -> tuple[float, bool]:
     found: tuple[float, bool] | None = None
     later: Record | None = None
     end, shift, stepped = start, 0.0, False
-    async for period in newest_first(journal, circuit, await _period_type(journal, circuit)):
+    async for period in journal.newest_first(circuit, await _period_type(journal, circuit)):
         if later is None:
             # The event may have begun in the period that was lost.
             end = period["end"]
@@ -106,22 +102,13 @@ def _lost_between(period: Record, later: Record) -> bool:
 async def _intervals_with_steps(journal: Journal, circuit: str, start: float) -> list[Record]:
     """Those flagged `clock` that end after `start`. Only a small step forward does not end one."""
     intervals = []
-    async for interval in newest_first(journal, circuit, "interval"):
+    async for interval in journal.newest_first(circuit, "interval"):
         if "clock" not in interval["flags"]:
             if interval["span"] == "2h" and interval["end"] <= start:
                 break
         elif interval["span"] == "10min" and interval["end"] > start:
             intervals.append(interval)
     return intervals
-
-
-async def newest_first(journal: Journal, circuit: str, kind: str, first: int = 0) -> AsyncIterator[Record]:
-    if (held := await journal.held(circuit, kind)) is None:
-        return
-    first = max(held.first, first)
-    for last in range(held.last, first - 1, -_PAGE):
-        for entry in reversed(await journal.read(circuit, kind, max(last - _PAGE + 1, first), last, _PAGE)):
-            yield from_json(entry.payload)
 
 
 def _undiagnosed(event: Result) -> Result:

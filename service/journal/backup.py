@@ -47,7 +47,7 @@ def verify_folder(data_dir: Path) -> Verdict:
 def verify_file(path: Path) -> Verdict:
     verdict = Verdict()
     with _noting(verdict, "the file"), closing(reader.connect_read_only(path)) as connection:
-        version = layout.format_of(connection, path)
+        version = _format_of(connection, path)
         with _noting(verdict, "the file's structure"):
             layout.check_schema(connection, version)
             layout.check_pages(connection)
@@ -87,10 +87,12 @@ def back_up(data_dir: Path, target: Path) -> Verdict:
         with closing(reader.connect_read_only(source)) as journal, closing(sqlite3.connect(draft)) as copy:
             # Until this ends, a running meter keeps its records in the tail.
             journal.execute("BEGIN")
-            layout.format_of(journal, source)
+            _format_of(journal, source)
             copy.execute("PRAGMA journal_mode = OFF")
             journal.backup(copy)
-            kept.append((_TAIL, _content(tail.beside(source))))
+            # No further than the frames that are whole, since the meter may be writing the next ones.
+            end = tail.of(journal, source).end
+            kept.append((_TAIL, (_content(tail.beside(source)) or b"")[:end]))
             journal.rollback()
             copy.execute("PRAGMA journal_mode = OFF")
             copy.execute(layout.FILES)
@@ -113,7 +115,10 @@ def restore(source: Path, data_dir: Path) -> tuple[Verdict, Path | None]:
     if not (source.is_file() and _is_backup(source)):
         raise InputError(f"{source} is not a whole backup made by pqmeter backup")
     verdict, existed = verify_file(source), data_dir.exists()
-    lock = folder.lock(data_dir)
+    try:
+        lock = folder.lock(data_dir)
+    except Failure:
+        raise InputError(f"a meter is running with the journal in {data_dir}: stop it first") from None
     try:
         with _draft(data_dir / DATABASE) as draft:
             shutil.copyfile(source, draft)
@@ -191,7 +196,8 @@ def _newest_missing(data_dir: Path) -> list[str]:
     # Other damage has been named by the check of the file.
     with suppress(Failure):
         records = reader.Reader(data_dir)
-        return [
+        lost = not state.clean and records.lacks_tail()
+        return ["the tail is missing, and records may be lost"] * lost + [
             f"{'/'.join(filter(None, stream))}: the newest records, up to seq {seq}, cannot be read"
             for stream, seq in sorted(expected.items())
             if seq > (span.last if (span := records.held(*stream)) else 0)
@@ -216,6 +222,14 @@ def _verify_stream(connection: sqlite3.Connection, stream: Stream, number: int, 
         seqs = ", ".join(map(str, damaged[:10])) + (", ..." if len(damaged) > 10 else "")
         verdict.faults.append(f"{'/'.join(stream)}: {len(damaged)} damaged, with seq {seqs}")
     return first
+
+
+def _format_of(connection: sqlite3.Connection, path: Path) -> int:
+    try:
+        return layout.format_of(connection, path)
+    except sqlite3.OperationalError as error:
+        reader.refuse_unfinished(error, path)
+        raise
 
 
 def _tail_of(connection: sqlite3.Connection, path: Path) -> tail.Tail:

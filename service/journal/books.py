@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, TypedDict
 
 from dsp.catalog import COUNTING, DELTAS, FIVE_MINUTES
@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from service.core.records import Record
     from service.journal.ledger import Ledger
 
-_PAGE = 100
 _LOOK_BACK = FIVE_MINUTES + 60
 """Seconds: five minutes, and the longest period."""
 
@@ -74,13 +73,14 @@ def catch_up(books: dict[str, Book], circuit: str, type: str, ledger: Ledger) ->
     With neither a book nor a profile, the totals are from before there were profiles, and stay out of them.
     """
     book = books.get(circuit)
-    profile = next(_newest_first(ledger, circuit, "profile", book["profile"] if book else 0), None)
-    if profile is not None:
+    entry = next(ledger.newest_first((circuit, "profile"), book["profile"] + 1 if book else 0), None)
+    if (profile := entry and json.loads(entry.payload)) is not None:
         book = opened(profile, book["power"] if book else 0, profile["seq"], profile["end"])
     if book is None:
         return
     periods: list[Record] = []
-    for period in _newest_first(ledger, circuit, type, book["power"]):
+    for entry in ledger.newest_first((circuit, type), book["power"] + 1):
+        period = json.loads(entry.payload)
         if profile is not None and _is_booked(period, profile):
             break
         periods.append(period)
@@ -100,12 +100,3 @@ def _is_booked(period: Record, profile: Record) -> bool:
     return period["end"] < profile["end"] + AT_TICK and all(
         (period.get(name) or 0.0) <= (profile.get(name) or 0.0) for name in DELTAS
     )
-
-
-def _newest_first(ledger: Ledger, circuit: str, type: str, after: int) -> Iterator[Record]:
-    if (held := ledger.held((circuit, type))) is None:
-        return
-    first = max(held.first, after + 1)
-    for last in range(held.last, first - 1, -_PAGE):
-        for entry in reversed(ledger.read((circuit, type), max(last - _PAGE + 1, first), last, _PAGE)):
-            yield json.loads(entry.payload)

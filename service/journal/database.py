@@ -123,12 +123,13 @@ class Database:
         self.add([packed(row, running) for row in batch], {})
 
     def add(self, found: Iterable[Found], notes: Mapping[str, Any]) -> None:
-        """One commit. Each stream's rows come in order of `seq`."""
+        """One commit. A row that comes twice is stored once."""
         with self.transaction():
-            streams: dict[Stream, list[StoredRow]] = {}
+            streams: dict[Stream, dict[int, StoredRow]] = {}
             for each in found:
-                streams.setdefault(each.stream, []).append(self._numbered(each))
-            for stream, new in streams.items():
+                streams.setdefault(each.stream, {}).setdefault(each.row.seq, self._numbered(each))
+            for stream, by_seq in streams.items():
+                new = sorted(by_seq.values())
                 # A commit that reported a failure may have reached the disk after all.
                 fresh = (span := self.held(stream)) is None or span.last < new[0].seq
                 self._put(stream, bundles.bundled(new) if fresh and stream[1] in ROUTINE else new)

@@ -6,10 +6,13 @@ import asyncio
 import logging
 import math
 import time
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import AsyncIterator, Callable, Collection, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 from typing import TYPE_CHECKING, Self, TypeVar
+
+from pydantic_core import from_json
 
 from dsp.catalog import COUNTING
 from service.core.audit import audit
@@ -22,9 +25,10 @@ from service.journal.backlog import Backlog
 from service.journal.database import ROUTINE
 from service.journal.folder import CORRUPT
 from service.journal.gate import Gate
-from service.journal.ledger import Ledger
+from service.journal.ledger import PAGE, Ledger
 from service.journal.open_events import OpenEvents
 from service.journal.reader import Entry, SeqRange
+from service.journal.rows import Found
 from service.journal.start import RESTORED
 from service.journal.state import RESERVE, State, Totals, new_id
 from service.journal.store import RETRY, Store
@@ -115,7 +119,7 @@ class Journal:
             self._worker.end()
         else:
             await self._end()
-        if lost := len(self._unwritten) + self._disk.ledger.waiting:
+        if lost := len(self._unwritten) + len(self.waiting):
             log.warning("%d records could not be written to the journal", lost)
         self._gate.release()
 
@@ -249,6 +253,18 @@ class Journal:
         stored = await self._query(lambda ledger: ledger.held((circuit, type)))
         seqs += stored or ()
         return SeqRange(min(seqs), max(seqs)) if seqs else None
+
+    async def newest_first(self, circuit: str, type: str, first: int = 0) -> AsyncIterator[Record]:
+        """The stored records, back to `first`. Fails as `read` does."""
+        entries = await self._query(lambda ledger: ledger.newest_first((circuit, type), first))
+        while page := await self._query(lambda _: list(islice(entries, PAGE))):
+            for entry in page:
+                yield from_json(entry.payload)
+
+    @property
+    def waiting(self) -> list[Found]:
+        """What `commit_every` holds back, for a `Reader`."""
+        return self._disk.ledger.waiting
 
     def _take_findings(self) -> None:
         if self._disk.losses != self._losses:

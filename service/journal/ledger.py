@@ -6,7 +6,7 @@ import math
 import os
 import sqlite3
 import time
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -25,6 +25,7 @@ MAX_WAITING = 2 << 20
 """Packed bytes at which the records that `commit_every` holds back are committed early."""
 MAX_UNMERGED = 8 << 20
 """Packed bytes that may stay out of the database while a reader holds it."""
+PAGE = 100
 
 _BUSY_RETRY = 2.0
 _WORTH_A_MERGE = 64 << 10
@@ -59,15 +60,17 @@ class Ledger:
         return self._database
 
     def open(self) -> None:
-        # That it is there tells readers that the database may change under them.
-        with suppress(OSError):
-            os.close(os.open(self._tail_path, os.O_WRONLY | os.O_CREAT, 0o644))
+        missing = self._path.exists() and not self._tail_path.exists()
+        self._make_tail()
         database = Database(self._path)
         try:
-            self.tail, self._must_merge = database.tail(), "tail" not in database.notes()
+            self.tail, marked = database.tail(), "tail" in database.notes()
         except BaseException:
             database.close()
             raise
+        self.tail.missing = missing and marked
+        # It stays set, since a frame whose writing reported a failure may be there after all.
+        self._must_merge |= not marked
         self._database, self._tail_bytes = database, _size(self.tail.rows)
         self._merge_at = -math.inf if self.tail.end else math.inf
 
@@ -78,9 +81,9 @@ class Ledger:
         self._database, self.tail, self._merge_at = None, Tail(None), math.inf
 
     @property
-    def waiting(self) -> int:
-        """How many records are only in memory."""
-        return len(self._waiting)
+    def waiting(self) -> list[Found]:
+        """The records that are only in memory. Any thread may ask."""
+        return self._waiting.copy()
 
     @property
     def due(self) -> float:
@@ -89,7 +92,8 @@ class Ledger:
 
     def store(self, rows: Sequence[Row], running: float, notes: Mapping[str, Any]) -> None:
         """Each stream's rows come in order of `seq`. Only `commit_every` lets any wait in memory."""
-        if self._must_merge or self._waiting_bytes + self._tail_bytes > MAX_UNMERGED:
+        deleted = self.tail.end > 0 and not self._tail_path.exists()
+        if self._must_merge or deleted or self._waiting_bytes + self._tail_bytes > MAX_UNMERGED:
             self.merge()
         found = [packed(row, running) for row in rows]
         deferred = ROUTINE if self._commit_every else ()
@@ -135,6 +139,7 @@ class Ledger:
             database.add([*self.tail.rows, *self._waiting], {**self.tail.notes, **self._notes, "tail": mark})
             database.summarise()
         self._now_stored(self._waiting)
+        self._make_tail()
         self.tail, self._waiting, self._must_merge = Tail(mark), [], False
         self._waiting_bytes = self._tail_bytes = 0
         self._commit_at = self._merge_at = math.inf
@@ -159,13 +164,26 @@ class Ledger:
         later = [each for each in self._unmerged(stream) if first <= each.row.seq <= last]
         return entries + list(map(reader.entry_of, later[: limit - len(entries)]))
 
+    def newest_first(self, stream: Stream, first: int = 0) -> Iterator[Entry]:
+        """Back to `first`, reading a page at a time."""
+        if (held := self.held(stream)) is None:
+            return
+        first = max(held.first, first)
+        for last in range(held.last, first - 1, -PAGE):
+            yield from reversed(self.read(stream, max(last - PAGE + 1, first), last, PAGE))
+
     def written(self, stream: Stream, seq: int) -> int | None:
         """The running time at which a record was stored."""
         written = self.database.written(stream, seq)
         return next((each.row.written for each in self._unmerged(stream) if each.row.seq == seq), written)
 
+    def _make_tail(self) -> None:
+        """That it is there tells readers that the database may change, and a start that it was not lost."""
+        with suppress(OSError):
+            os.close(os.open(self._tail_path, os.O_WRONLY | os.O_CREAT, 0o644))
+
     def _unmerged(self, stream: Stream) -> list[Found]:
-        return [each for each in (*self.tail.rows, *self._waiting) if each.stream == stream]
+        return [*{e.row.seq: e for e in (*self.tail.rows, *self._waiting) if e.stream == stream}.values()]
 
     def _append(self, rows: Sequence[Found], notes: Mapping[str, Any]) -> None:
         try:

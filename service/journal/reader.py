@@ -45,10 +45,12 @@ class Reader:
     """Read-only: it creates nothing, holds nothing open between chunks, and needs no closing.
 
     Raises InputError where `data_dir` has no journal, and Failure for one that is unreadable or newer.
-    Its calls block on the disk: inside the daemon, use `Journal.read` or a thread.
+    Its calls block on the disk: inside the daemon, use `Journal.read` or a thread. There it can be
+    given `Journal.waiting`, which it reads as if they were on the disk.
     """
 
-    def __init__(self, data_dir: Path) -> None:
+    def __init__(self, data_dir: Path, waiting: Sequence[Found] = ()) -> None:
+        self._waiting = waiting
         self._path = data_dir.absolute() / DATABASE
         self._tail: tail.Tail | None = None
         try:
@@ -96,9 +98,18 @@ class Reader:
             yield from self._scan(circuit, type, unfinished, span.last, since, until)
         yield from (entry_of(each) for each in newest if since <= each.row.start < until)
 
+    def lacks_tail(self) -> bool:
+        with self._connect() as connection:
+            return tail.of(connection, self._path, self._tail).missing
+
     def _newest(self, connection: sqlite3.Connection) -> list[Found]:
-        self._tail = newest = tail.of(connection, self._path, self._tail)
-        return newest.rows
+        earlier = self._tail
+        self._tail = newest = tail.of(connection, self._path, earlier)
+        if newest.broken and not (earlier and earlier.broken):
+            log.warning("the journal's tail is damaged, and some of the newest records are left out")
+        # The meter may have committed them meanwhile.
+        last = {each.stream: each.row.seq for each in newest.rows} if self._waiting else {}
+        return [*newest.rows, *(each for each in self._waiting if each.row.seq > last.get(each.stream, 0))]
 
     def _parts(
         self, connection: sqlite3.Connection, circuit: str, type: str
@@ -140,11 +151,15 @@ class Reader:
                 connection.execute("BEGIN")
                 yield connection
         except (*DAMAGE, OSError) as error:
-            unfinished = getattr(error, "sqlite_errorname", None) == "SQLITE_READONLY_ROLLBACK"
-            reason = (
-                "a commit was cut short; start the meter, or read with its account" if unfinished else error
-            )
-            raise Failure(f"cannot read the journal {self._path}: {reason}") from None
+            refuse_unfinished(error, self._path)
+            raise Failure(f"cannot read the journal {self._path}: {error}") from None
+
+
+def refuse_unfinished(error: Exception, path: Path) -> None:
+    """A commit that a kill cut short is no damage, but only an account that may write can undo it."""
+    if getattr(error, "sqlite_errorname", None) == "SQLITE_READONLY_ROLLBACK":
+        reason = "a commit was cut short; start the meter, or read with its account"
+        raise Failure(f"cannot read the journal {path}: {reason}") from None
 
 
 def connect_read_only(path: Path) -> sqlite3.Connection:

@@ -77,6 +77,8 @@ def _recover(disk: Disk, upkeep: Upkeep, state: State, *, patient: bool) -> dict
         with disk.attempt():
             if (ledger := disk.connect()).tail.broken:
                 disk.damage.append("its tail is broken, and records may be lost")
+            elif ledger.tail.missing and not state.clean:
+                disk.damage.append("its tail was missing, and records may be lost")
             try:
                 upkeep.heal(patient=patient)
             except sqlite3.OperationalError as error:
@@ -125,7 +127,7 @@ def _restored(was: State, state: State, memory: Memory | None, new: tuple[Change
     )
     detail += " It goes on under a new journal_id, from its own totals"
     if steps:
-        detail += ", which went back: " + ", ".join(f"{s.key} by {s.old - s.new:.6g}" for s in steps)
+        detail += ", which went back: " + ", ".join(map(totals.fall, steps))
     elif not before:
         detail += ", which may be behind those last published"
     return Finding("restored", f"{detail}.", new + steps, RESTORED)

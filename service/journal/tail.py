@@ -44,6 +44,8 @@ class Tail:
     end: int = 0
     broken: bool = False
     """Something before the last sound frame is not sound, which no torn write explains."""
+    missing: bool = False
+    """The database has a mark, but there is no file. That is no loss after a clean stop."""
     templates: dict[int | None, bytes | None] = field(default_factory=lambda: {None: None})
     """Those that have been read, by their checksums."""
     _copies: Counter[bytes] = field(default_factory=Counter)
@@ -81,7 +83,7 @@ def of(connection: sqlite3.Connection, database: Path, earlier: Tail | None = No
 def read(path: Path, mark: str | None, earlier: Tail | None = None) -> Tail:
     with suppress(FileNotFoundError), path.open("rb", buffering=DISK_BLOCK) as file:
         return parse(file, mark, earlier)
-    return Tail(mark)
+    return Tail(mark, missing=mark is not None)
 
 
 def parse(file: BinaryIO, mark: str | None, earlier: Tail | None = None) -> Tail:
@@ -90,14 +92,18 @@ def parse(file: BinaryIO, mark: str | None, earlier: Tail | None = None) -> Tail
     An `earlier` reading of the same round is left as it is, and only the frames that follow it are read.
     """
     tail, following = Tail(mark), False
-    if earlier is not None and mark is not None and earlier.mark == mark:
+    if earlier is not None and mark is not None and earlier.mark == mark and not earlier.missing:
         tail, following = replace(earlier, rows=[*earlier.rows], notes={**earlier.notes}), True
-    at = file.seek(tail.end)
+    at, doubted = file.seek(tail.end), None
     while len(head := file.read(_CHECKSUM.size + _HEADER.size)) == _CHECKSUM.size + _HEADER.size:
         magic, version, marked, length = _HEADER.unpack_from(head, _CHECKSUM.size)
         ours = (magic, version) == (_MAGIC, FORMAT) and tail.mark in (None, marked.decode("latin-1"))
         content = file.read(length) if ours and length < _LARGEST else b""
-        if content and head.startswith(_CHECKSUM.pack(zlib.crc32(head[_CHECKSUM.size :] + content))):
+        sound = content and head.startswith(_CHECKSUM.pack(zlib.crc32(head[_CHECKSUM.size :] + content)))
+        if sound and tail.end not in (at, doubted):
+            # A running meter may have filled the gap since it was read.
+            at = doubted = tail.end
+        elif sound:
             rows, notes = _unframe(content, tail.templates)
             tail.mark, tail.broken = marked.decode(), tail.broken or at != tail.end
             tail.rows += rows

@@ -6,6 +6,7 @@ import logging
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
+from dsp.catalog import ENERGY
 from dsp.power.energy import ENERGY_FIELDS
 from service.config.journal import JournalConfig
 from service.core.audit import Change
@@ -41,6 +42,12 @@ def changes(old: Totals, new: Totals) -> tuple[Change, ...]:
         for field in ENERGY_FIELDS
     )
     return tuple(change for change in pairs if change.old != change.new)
+
+
+def fall(change: Change) -> str:
+    """One of `changes` in words."""
+    unit = next(field.unit for field in ENERGY if change.key.endswith(f".{field.name}"))
+    return f"{change.key} by {change.old - change.new:.3f} {unit}"
 
 
 def adjust(state: State, config: JournalConfig, names: Collection[str]) -> list[Finding]:

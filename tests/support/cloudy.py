@@ -7,6 +7,7 @@ import pytest
 
 from dsp import Circuit, Engine
 from service.core.records import Recorder
+from service.journal.history import History
 from service.outputs.web import trend
 from tests.support.profiles import write_journal
 
@@ -50,7 +51,7 @@ def check(folder, flicker, seconds, step):
     """`step` is a multiple of 20 minutes."""
     fields = ["p_c", "pf_c", "i_c", "pinst", "v_a", "v_b", "v_c"]
     count = seconds // step
-    found = trend.read(folder, Circuit(), fields, START, START + seconds, count + 1)
+    found = trend.read(History(folder), Circuit(), fields, START, START + seconds, count + 1)
     assert (found["step"], found["aggregated"], found["sampled"]) == (step, True, False)
     amperes = np.array([each[:2] for each in WEATHER])
     watts = -VOLTS * amperes * np.array([each[2:] for each in WEATHER])

@@ -168,7 +168,7 @@ async def trial(folder, scene, files, published, seed):
     assert (await run(folder, [[idle]]))[1] == (), "it has not healed"
 
     lost, last = set(published) - kept, period(59)["energy_forward"]
-    if scene == "power cut" and name.endswith("-tail") and lost and not problems:
+    if scene == "power cut" and name.endswith("-tail") and kind != "deleted" and lost and not problems:
         # Nothing on the disk tells this from a power cut that came earlier.
         return "a shorter tail after a power cut, unnoticed"
     assert problems or not lost, "records were lost, unreported"

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import time
-from pathlib import Path
 from typing import Any
 
 from service.config import Config
@@ -25,9 +24,9 @@ def describe(config: Config) -> dict[str, Any]:
     }
 
 
-def efficiency(data_dir: Path, inverter: str, last: float) -> dict[str, Any]:
+def efficiency(history: History, inverter: str, last: float) -> dict[str, Any]:
     """Unflagged periods that have an efficiency, spread over the `last` seconds."""
-    history, fields, until = History(data_dir), ("p_ac", "efficiency"), time.time()
+    fields, until = ("p_ac", "efficiency"), time.time()
     first = next(history.by_time(inverter, "yield", until - last, until), None)
     since = first.start if first else until
     rows = history.rows(inverter, "yield", fields, since, until, spacing=(until - since) / _POINTS)

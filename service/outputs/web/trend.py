@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Sequence
 from itertools import islice
-from pathlib import Path
 from typing import Any
 
 from pydantic_core import from_json
@@ -28,9 +27,8 @@ UnfilledRange = tuple[float, float]
 
 
 def read(
-    data_dir: Path, circuit: Circuit, fields: Sequence[str], since: float, until: float, most: int
+    history: History, circuit: Circuit, fields: Sequence[str], since: float, until: float, most: int
 ) -> dict[str, Any]:
-    history = History(data_dir)
     points = Points(fields, since, until, _step((until - since) / (most - 1), circuit.base_period))
     stretches = [(points.since, points.until)]
     old: list[TrendRow] = []

@@ -48,3 +48,14 @@ def test_only_what_no_profile_holds_is_booked_and_only_once(stored, seconds, tmp
     assert again == []
     sums = [(each["dc_energy"], each["ac_energy"], each["irradiation"]) for each in found]
     assert sums == ([(seconds, seconds / 2, None)] if seconds else [])
+
+
+async def test_periods_that_are_several_profiles_old_are_not_booked_again(tmp_path):
+    """With `commit_every`, a kill takes the later periods and leaves their profiles."""
+    config = Config.model_validate({"meter": {"data_dir": tmp_path}})
+    async with Journal(config, lambda *_: None, {}) as journal:
+        for result in (period(0.0, 7.0), profile(0.0, 300.0), profile(300.0, 600.0)):
+            journal.add([result])
+            await journal.published()
+            journal._born -= 300
+        assert await unbooked_yields(journal, SOLAR) == []

@@ -8,7 +8,7 @@ import pytest
 
 from dsp import Result
 from service.config import Config
-from service.errors import Failure, InputError
+from service.errors import InputError
 from service.journal import backup
 from service.journal.journal import Journal
 from service.journal.state import StateFile
@@ -100,7 +100,7 @@ async def test_a_backup_of_a_running_meter_comes_back(data, tmp_path):
 
     def during():
         assert backup.back_up(data, file).faults == []
-        with pytest.raises(Failure, match="already running"):
+        with pytest.raises(InputError, match="a meter is running"):
             backup.restore(file, data)
 
     first, _ = await run(data, [map(period, range(3))], during)
@@ -111,7 +111,7 @@ async def test_a_backup_of_a_running_meter_comes_back(data, tmp_path):
         assert (folder / "captures" / capture.name).read_text() == "waves"
         energy, [audit], problems = await start(folder, period(11))
         assert (energy, audit["action"], problems) == ({"main": 1003}, "restored", {"journal_restored"})
-        assert ("main.energy_forward by 12" in audit["detail"]) == (folder == data)
+        assert ("main.energy_forward by 12.000 Wh" in audit["detail"]) == (folder == data)
         assert audit["journal_id"] != identity(second[0])[0] == audit["changes"][0]["old"]
         assert (await start(folder))[1:] == ([], set())
 

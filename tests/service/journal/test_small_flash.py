@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 
 from service.config import Config
+from service.journal.history import History
 from service.journal.journal import Journal
 from service.journal.witness import Witness
 from tests.support.journal_fuzz import files_of, held, identity, others, period, put_back, run
@@ -47,6 +48,17 @@ async def test_periods_go_out_at_once_and_cost_no_write_until_a_clean_stop(data)
     assert held(data) == sent
     [later], problems = await run(data, [[period(150)]], commit_every=900)
     assert (identity(later), problems) == ((*identity(sent[0])[:3], 151), ())
+
+
+async def test_the_pages_history_has_each_waiting_period_once(data):
+    async with meter(data, sent := []) as journal:
+        await add(journal, data, 0, 1, 2)
+        history = History(data, journal.waiting)
+        found = [list(history.by_time("main", "power"))]
+        for commit in (lambda ledger: ledger._append(ledger.waiting, {}), lambda ledger: ledger.merge()):
+            await journal._query(commit)
+            found.append(list(history.by_time("main", "power")))
+    assert [[entry.payload for entry in entries] for entries in found] == [sent] * 3
 
 
 async def test_an_event_is_committed_before_it_is_published(data):

@@ -1,18 +1,23 @@
 """The tail and the bundles: what is durable outside the database, and how it gets there."""
 
+import errno
+import io
 import json
 import shutil
 import sqlite3
 from contextlib import closing
 from pathlib import Path
+from unittest.mock import patch
 
 import pytest
 
 from service.config.journal import JournalConfig
 from service.core.records import encode
-from service.journal import backup
+from service.errors import Failure
+from service.journal import backup, tail
 from service.journal.database import Row
 from service.journal.history import History
+from service.journal.ledger import Ledger
 from service.journal.reader import Entry
 from service.journal.store import Store
 from service.journal.witness import Witness
@@ -123,12 +128,14 @@ async def test_a_torn_frame_costs_only_the_record_that_was_not_yet_published(dat
 
 
 @pytest.mark.parametrize("frame", [0, 4])
-async def test_a_damaged_frame_is_reported_and_those_behind_it_are_kept(data, tmp_path, frame):
+async def test_a_damaged_frame_is_reported_and_those_behind_it_are_kept(data, tmp_path, frame, caplog):
     files, sent = await killed(data)
     content = bytearray(files[data / TAIL])
     content[frame * BLOCK + 50] ^= 1
     put_back(data, {**files, data / TAIL: bytes(content)})
     Witness(data).path.unlink()
+    assert len(held(data)) == len(sent) - 1
+    assert caplog.text.count("tail is damaged") == 1
     for verdict in (backup.verify_folder(data), backup.back_up(data, tmp_path / "backup")):
         assert verdict.faults == ["the tail is broken, and records may be lost"]
     assert (await run(data, []))[1] == ("journal_corrupt",)
@@ -143,6 +150,60 @@ async def test_verify_names_the_records_that_a_cut_tail_lacks(data):
     ]
 
 
+async def test_a_tail_that_is_lost_with_the_witness_is_reported_and_changes_the_id(data):
+    files, sent = await killed(data)
+    del files[data / TAIL]
+    put_back(data, files)
+    Witness(data).path.unlink()
+    assert backup.verify_folder(data).faults == ["the tail is missing, and records may be lost"]
+    [later], problems = await run(data, [[period(9)]])
+    assert (problems, identity(later)[0] != identity(sent[0])[0]) == (("journal_corrupt",), True)
+    # After a clean stop it holds nothing.
+    (data / TAIL).unlink()
+    assert (backup.verify_folder(data).faults, (await run(data, []))[1]) == ([], ())
+
+
+def test_a_tail_that_is_deleted_under_a_running_meter_loses_nothing(data, store):
+    store.add(3)
+    (data / TAIL).unlink()
+    assert store.add(1) == held(data)
+    assert backup.verify_folder(data).faults == []
+
+
+def test_a_reader_that_is_overtaken_within_the_tail_skips_no_frame(data, store):
+    store.add(8)
+    store.disk.ledger.merge()
+    store.add(2)
+
+    class Overtaken(io.FileIO):
+        def seek(self, at):
+            if at == 3 * BLOCK and len(store.add(0)) == 10:
+                store.add(2)
+            return super().seek(at)
+
+    with Overtaken(data / TAIL) as file:
+        found = tail.parse(file, store.disk.ledger.tail.mark)
+    assert ([each.row.seq for each in found.rows], found.broken) == ([9, 10, 11, 12], False)
+
+
+@pytest.mark.parametrize("commit_every", [0, 900])
+def test_a_frame_that_is_there_though_its_sync_failed_is_stored_once(data, cleanup, commit_every):
+    """As when an error makes the file system read-only for a while."""
+    records = [encode(period(seq, padding=FULL_SIZE).values) for seq in range(10)]
+    rows = [Row(POWER, Entry(seq, seq, payload)) for seq, payload in enumerate(records, 1)]
+    ledger = cleanup.enter_context(closing(Ledger(data.with_name("journal.sqlite"), commit_every)))
+    ledger.open()
+    with patch("os.fdatasync", side_effect=OSError(errno.EROFS, "")), pytest.raises(OSError, match="30"):
+        ledger._append(ledger.store(rows, 0, {}) or ledger.waiting, {})
+    ledger.close()
+    ledger.open()
+    assert [entry.payload for entry in ledger.read(POWER, 1, 99, 99)] == records
+    ledger.store([] if commit_every else rows, 0, {})
+    assert held(data.parent) == records
+    ledger.settle(stopping=True)
+    assert held(data.parent) == records
+
+
 @pytest.mark.parametrize("read_first", [False, True])
 async def test_a_kill_within_a_merge_loses_nothing(data, read_first):
     files, sent = await killed_in_a_merge(data, [[period(n, padding=FULL_SIZE) for n in range(90)]])
@@ -151,6 +212,18 @@ async def test_a_kill_within_a_merge_loses_nothing(data, read_first):
     assert not read_first or held(data) == sent
     [later], problems = await run(data, [[period(90)]])
     assert (held(data), problems, identity(later)[0]) == ([*sent, later], (), identity(sent[0])[0])
+
+
+async def test_a_kill_within_a_merge_is_no_damage_to_one_who_may_only_read(data, tmp_path, monkeypatch):
+    files, _ = await killed_in_a_merge(data, [[period(n, padding=FULL_SIZE) for n in range(90)]])
+    put_back(data, files)
+    monkeypatch.setattr(
+        "service.journal.reader.connect_read_only",
+        lambda path: sqlite3.connect(f"{path.as_uri()}?mode=ro", uri=True),
+    )
+    for command in (held, backup.verify_folder, lambda data: backup.back_up(data, tmp_path / "backup")):
+        with pytest.raises(Failure, match="a commit was cut short"):
+            command(data)
 
 
 async def test_a_tail_that_the_database_has_taken_is_not_taken_again(data, tmp_path):

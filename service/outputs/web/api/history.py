@@ -8,6 +8,7 @@ from starlette.responses import Response
 
 from service.core.records import encode
 from service.core.worker import Worker
+from service.journal.history import History
 from service.outputs.web import solar, trend
 from service.outputs.web.api import query
 from service.outputs.web.api.base import StoredApi
@@ -29,7 +30,7 @@ class HistoryApi(StoredApi):
             *query.time_range(request),
             query.number(request, "points", 300, 10, 1000),
         )
-        return await self._work(lambda: encode(trend.read(self._data_dir, circuit, *question)))
+        return await self._work(lambda: encode(trend.read(self._history(), circuit, *question)))
 
     async def efficiency(self, request: Request) -> Response:
         name, config = request.path_params["name"], self._context.config
@@ -38,7 +39,7 @@ class HistoryApi(StoredApi):
             raise HTTPException(404, f"there is no such inverter; the meter has {names}")
         self._need_journal("there is no stored efficiency")
         last = query.number(request, "last", 86_400.0, 1, query.LONGEST_TREND)
-        return await self._work(lambda: encode(solar.efficiency(self._data_dir, name, last)))
+        return await self._work(lambda: encode(solar.efficiency(self._history(), name, last)))
 
     async def report(self, request: Request) -> Response:
         circuit = self._circuit(request)
@@ -47,3 +48,6 @@ class HistoryApi(StoredApi):
 
     async def report_limits(self, _: Request) -> Response:
         return answer({"limits": list(self._reports.limits)})
+
+    def _history(self) -> History:
+        return History(self._data_dir, self._shared.journal.waiting if self._shared.journal else ())

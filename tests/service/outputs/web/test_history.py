@@ -5,6 +5,7 @@ import pytest
 from dsp import Circuit
 from service.core.records import encode
 from service.journal.database import Database, Row
+from service.journal.history import History
 from service.journal.layout import DATABASE
 from service.journal.reader import Entry
 from service.outputs.web import events, trend
@@ -26,7 +27,7 @@ def power(seconds):
 
 def test_a_trend_has_means_extremes_and_gaps(tmp_path):
     store(tmp_path, power=power([*range(10), *range(20, 30)]))
-    found = trend.read(tmp_path, Circuit(), ["p", "pf"], 0, 30, 4)
+    found = trend.read(History(tmp_path), Circuit(), ["p", "pf"], 0, 30, 4)
     assert (found["time"], found["sampled"]) == ([0, 10, 20], False)
     assert found["fields"]["p"] == {"mean": [4.5, None, 24.5], "min": [0, None, 20], "max": [9, None, 29]}
     assert found["fields"]["pf"]["mean"] == [None] * 3
@@ -35,7 +36,7 @@ def test_a_trend_has_means_extremes_and_gaps(tmp_path):
 def test_a_sampled_trend_keeps_a_short_dip(tmp_path):
     dip = {"start": 5002.2, "end": 5002.3, "duration": 0.1, "kind": "dip", "state": "ended"}
     store(tmp_path, power=power(range(16_000)), event=[{**dip, "extreme": 60.0, "phases": ["a"]}])
-    found = trend.read(tmp_path, Circuit(), ["v_a", "p"], 0, 16_000, 161)
+    found = trend.read(History(tmp_path), Circuit(), ["v_a", "p"], 0, 16_000, 161)
     assert found["sampled"]
     assert found["fields"]["p"]["mean"] == pytest.approx([t + 49.5 for t in found["time"]], abs=4)
     assert found["fields"]["v_a"]["min"] == [127] * 50 + [60] + [127] * 109
@@ -45,14 +46,14 @@ def test_a_sampled_trend_keeps_a_short_dip(tmp_path):
 def test_a_long_trend_takes_intervals_and_then_the_open_minutes(tmp_path):
     interval = {"span": "10min", "start": 0.0, "end": 600.0, "p": 5.0, "p_min": 1.0, "p_max": 9.0}
     store(tmp_path, power=power(range(700)), interval=[interval])
-    found = trend.read(tmp_path, Circuit(), ["p"], 0, 1800, 4)["fields"]["p"]
+    found = trend.read(History(tmp_path), Circuit(), ["p"], 0, 1800, 4)["fields"]["p"]
     assert found == {"mean": [5, 649.5, None], "min": [1, 600, None], "max": [9, 699, None]}
 
 
 def test_a_trend_takes_both_passes_of_a_time_and_no_interval_that_runs_backwards(tmp_path):
     spans = [(0.0, 300.0, 10.0), (500.0, 400.0, 1e6), (200.0, 600.0, 80.0)]
     store(tmp_path, interval=[{"span": "10min", "start": a, "end": b, "p": p} for a, b, p in spans])
-    assert trend.read(tmp_path, Circuit(), ["p"], 0, 600, 2)["fields"]["p"]["mean"] == [50]
+    assert trend.read(History(tmp_path), Circuit(), ["p"], 0, 600, 2)["fields"]["p"]["mean"] == [50]
 
 
 def test_the_open_minutes_of_a_long_trend_are_read_whole(tmp_path):
@@ -62,7 +63,7 @@ def test_the_open_minutes_of_a_long_trend_are_read_whole(tmp_path):
         {"span": "10min", "start": 7200.0, "end": 7800.0, "p": 7499.5},
     ]
     store(tmp_path, power=power(range(7800, 8400)), interval=intervals)
-    found = trend.read(tmp_path, Circuit(), ["p"], -100 * 7200, 8400, 103)
+    found = trend.read(History(tmp_path), Circuit(), ["p"], -100 * 7200, 8400, 103)
     assert not found["sampled"]
     assert found["fields"]["p"]["mean"][-2:] == [5, (7200 + 8399) / 2]
 
@@ -75,7 +76,7 @@ def test_a_dip_keeps_its_depth_once_its_power_records_are_gone(tmp_path):
         interval=[{"span": "10min", "start": 0.0, "end": 600.0, **levels}],
         event=[{**dip, "extreme": 60.0, "phases": ["a", "b"]}],
     )
-    found = trend.read(tmp_path, Circuit(), ["v_a", "v_b"], 0, 600, 2)["fields"]
+    found = trend.read(History(tmp_path), Circuit(), ["v_a", "v_b"], 0, 600, 2)["fields"]
     assert (found["v_a"]["min"], found["v_b"]["min"], found["v_b"]["mean"]) == ([120], [60], [127])
 
 
@@ -86,7 +87,7 @@ def test_a_long_trend_of_the_engines_own_records(tmp_path):
 def test_an_old_intervals_highest_flicker_is_no_mean(tmp_path):
     records = [{**record, "pinst": 4000.0 if record["start"] == 7 else 0.0} for record in power(range(600))]
     store(tmp_path, power=records, interval=[{"span": "10min", "start": 0.0, "end": 600.0, "pinst": 4000.0}])
-    found = trend.read(tmp_path, Circuit(), ["pinst"], 0, 600, 2)["fields"]["pinst"]
+    found = trend.read(History(tmp_path), Circuit(), ["pinst"], 0, 600, 2)["fields"]["pinst"]
     assert found == {"mean": [pytest.approx(4000 / 600, rel=1e-4)], "min": [0], "max": [4000]}
 
 
@@ -97,7 +98,7 @@ def test_the_deepest_dip_and_a_rare_kind_are_found_in_a_storm(tmp_path):
 
     storm = [event(0, "swell", 150.0), *map(event, range(1, 5000)), event(5000, extreme=20.0)]
     store(tmp_path, power=power(range(600)), event=storm)
-    assert trend.read(tmp_path, Circuit(), ["v_a"], 0, 600, 2)["fields"]["v_a"]["min"] == [20]
+    assert trend.read(History(tmp_path), Circuit(), ["v_a"], 0, 600, 2)["fields"]["v_a"]["min"] == [20]
     for between in (None, (0, 600)):
         page = events.page(tmp_path, [], "main", 10_000, 5, between, ["swell"])
         assert ([each["event_id"] for each in page["events"]], page["next"]) == (["0"], None)
