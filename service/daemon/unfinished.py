@@ -20,12 +20,13 @@ _COARSE = 3.0
 async def unfinished_events(journal: Journal) -> list[Result]:
     """The missing `ended` records and their diagnoses, to be added at once.
 
-    Each lasts to the end of its circuit's last period.
+    Each lasts to the end of its circuit's last period, or of its last profile if that is later.
     A circuit that has left the configuration gets its own too.
     """
     results = []
     # A journal that cannot be read must not keep the meter from starting.
     with suppress(Failure):
+        await journal.published()  # The profiles that the kill left open.
         for circuit, first in journal.open_from.items():
             seen: set[str] = set()
             started = []
@@ -75,7 +76,25 @@ async def _lasted(journal: Journal, event: Record) -> tuple[float, bool]:
     ran = await _ran_since(journal, event) if from_unset_clock or unseen else None
     if ran is not None and abs(seconds - ran) > _COARSE:
         return ran, True
-    return max(seconds, 0.0), stepped or doubtful
+    return max(seconds, await _profiled(journal, event)), stepped or doubtful
+
+
+async def _profiled(journal: Journal, event: Record) -> float:
+    """Seconds that profiles cover from an event's start on, with no step of the clock.
+
+    With `commit_every` they are stored at once, while the last half hour of periods may be lost.
+    """
+    circuit = event["circuit"]
+    last: Record | None = None
+    async for profile in journal.newest_first(circuit, "profile"):
+        last = last or profile
+        if "clock" in profile["flags"] or profile["end"] <= event["start"]:
+            break
+        if profile["start"] <= event["start"]:
+            # An earlier run's clock may have shown the same time.
+            began, booked = [await journal.written(circuit, r["type"], r["seq"]) for r in (event, profile)]
+            return float(last["end"] - event["start"]) if (began or 0) <= (booked or 0) else 0.0
+    return 0.0
 
 
 async def _ran_since(journal: Journal, event: Record) -> float | None:

@@ -83,3 +83,22 @@ async def test_a_step_from_1970_whose_periods_have_expired(tmp_path):
     async with Journal(config, lambda *_: None, {}) as journal:
         [ended] = await unfinished_events(journal)
     assert ended["duration"] == pytest.approx(20 * 86_400, abs=60)
+
+
+@pytest.mark.parametrize(
+    ("flags", "place", "seconds"),
+    [((), 0, 800), (("clock",), 0, 0), ((), 3, 0)],
+    ids=["steady clock", "a step", "profiles of an earlier run"],
+)
+async def test_an_outage_whose_periods_are_lost_lasts_as_far_as_the_profiles(tmp_path, flags, place, seconds):
+    """As with `commit_every`, when the meter's battery runs out."""
+    values = {"event_id": "a", "kind": "interruption", "state": "started", "phases": ["a"], "detail": "Out."}
+    results = [Result("profile", "main", NOW + at, NOW + at + 300, flags, {}) for at in (0, 300, 600)]
+    results.insert(place, Result("event", "main", NOW + 100, NOW + 100, (), values))
+    config = Config.model_validate({"meter": {"data_dir": tmp_path}})
+    async with Journal(config, lambda *_: None, {}) as journal:
+        for result in results:
+            journal.add([result])
+            await journal.published()
+            journal._born -= 300
+        assert (await unfinished_events(journal))[0]["duration"] == seconds
