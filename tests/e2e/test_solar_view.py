@@ -40,6 +40,10 @@ def assert_whole(tab):
     assert tab.errors == []
 
 
+# The simulated inverter is at its best at 58 % of its rating: 1/(1.01 + 2·√(0.006·0.018)) = 97.01 %.
+EFFICIENCY = r"(9[56]\.\d\d|97\.0[0-2])"
+
+
 def test_the_demonstration(browser, spawn, broker, subscribe, tmp_path):
     year = datetime.now(UTC).year - 1
     day = [(0, 0, 0)] * 72 + [(1000, 800, 100)] * 72 + [(9000, 8700, 1000)] * 72
@@ -49,12 +53,12 @@ def test_the_demonstration(browser, spawn, broker, subscribe, tmp_path):
     with Tab(browser, meter.url) as tab:
         page = tab.page
         tab.open("solar")
-        expect(page.locator("[data-field=efficiency]")).to_have_text(re.compile(r"9[56]\.\d\d"))
+        expect(page.locator("[data-field=efficiency]")).to_have_text(re.compile(EFFICIENCY))
         expect(page.locator("[data-part=west] [data-field=v]")).to_have_text(re.compile(r"[56]\d\d\.\d\d"))
         expect(page.locator(".tile .reading").first).to_contain_text("kW")
         expect(page.locator(".cloud")).to_have_attribute("d", re.compile("M.*M"))
         page.locator(".canvas").press("End")
-        expect(page.locator(".readout")).to_have_text(re.compile(r"kW · 9[56]\.\d\d"))
+        expect(page.locator(".readout")).to_have_text(re.compile(f"kW · {EFFICIENCY}"))
         assert_whole(tab)
         page.goto(f"{meter.url}#view=energy&period=year&back=1")
         figures = ["5.70 kWh/kWp", "6.60 kWh/m²", "95.00 %", "86.4 %"]
