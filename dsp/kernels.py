@@ -26,7 +26,7 @@ def fit(function: Callable[[Real], Real], terms: int) -> Real:
     With them, the taps for many positions take one matrix product.
     """
     nodes = np.cos(np.pi * (np.arange(terms) + 0.5) / terms) / 2
-    return np.linalg.inv(powers(nodes, terms).T) @ function(nodes[:, None] + 0.5)
+    return np.linalg.solve(powers(nodes, terms).T, function(nodes[:, None] + 0.5))
 
 
 def _step(offset: Real) -> Real:
