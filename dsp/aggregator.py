@@ -51,7 +51,7 @@ class CircuitAggregator:
         self.profile = Profile(circuit.name, self.energy.fields())
         self._options = options
         self._period: PeriodSums | None = None
-        self._period_interval = self._waiting_interval = 0
+        self._period_interval = 0
         self._flicker: defaultdict[int, PeriodFlicker] = defaultdict(PeriodFlicker)
         self._whole: tuple[PeriodSums, Mode] | None = None
         self._waiting = WaitingWindows(circuit, self.conductors, self.moments, options.window_cycles)
@@ -96,14 +96,16 @@ class CircuitAggregator:
         for n, window in enumerate(each):
             yield from self._follow_signalling(window)
             opening = window.opening
-            if opening.restarts or opening.interval_index != self._waiting_interval:
+            if opening.restarts:
                 self._waiting.add(each[done:n], squares[:, done:n])
-                done, self._waiting_interval = n, opening.interval_index
+                done = n
                 yield from self._add_up()
-            if self._harmonics.needs(len(self._waiting) + n + 1 - done, opening.time, window.end):
+            count = len(self._waiting) + n + 1 - done
+            ends = self._harmonics.ends_with(count, opening.time, window.end)
+            if ends or count >= self._harmonics.most_at_once:
                 self._waiting.add(each[done : n + 1], squares[:, done : n + 1])
                 done = n + 1
-                yield from self._add_up()
+                yield from self._add_up(ends=ends)
         self._waiting.add(each[done:], squares[:, done:])
 
     def _follow_signalling(self, window: Window) -> list[Result]:
@@ -113,13 +115,13 @@ class CircuitAggregator:
             self._signalling = SignallingDetector(self.conductors.labels, self.circuit.nominal_voltage)
         return [event.result(self.circuit.name) for event in self._signalling.follow(window)]
 
-    def _add_up(self) -> Iterator[Result]:
+    def _add_up(self, *, ends: bool = False) -> Iterator[Result]:
         if not self._waiting:
             return
         sums = self._waiting.take()
         held = self._intervals.get(index := sums.opening.interval_index)
         self._intervals[index] = sums if held is None else held + sums
-        for spectra in self._harmonics.add(sums.spectra, sums.opening.restarts):
+        for spectra in self._harmonics.add(sums.spectra, sums.opening.restarts, ends):
             yield self._harmonic(spectra, 0)
 
     def close_harmonics(self, flags: int) -> Iterator[Result]:

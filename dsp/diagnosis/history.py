@@ -79,7 +79,7 @@ class History:
             columns = bounds.astype(np.intp)
             after = columns + 1
             squares = np.add.reduceat(np.square(samples), after, axis=1)[:, :-1]
-            sums = Sums(squares, samples[:, columns], samples[:, after], bounds)
+            sums = Sums(squares, samples[:, columns], samples[:, after], bounds - columns - 0.5)
         self._runs.append((run, sums))
         self.now = edges.item(-1) / self._rate
         while self._runs[0][0].edges.item(-1) / self._rate < self.now - KEPT:
@@ -130,7 +130,7 @@ class History:
         _, lengths = _halves(run.edges)
         if sums is None:
             return np.full((len(self._to_squares), len(lengths)), np.nan)
-        bounds = sums.left, sums.right, sums.offsets % 1 - 0.5
+        bounds = sums.left, sums.right, sums.offsets
         return Sums(sums.squares, *(each.repeat(2, axis=-1)[..., 1:-1] for each in bounds)).means(lengths)
 
     def _cycles(self, runs: list[CycleRun], edges: Real) -> Rows:

@@ -98,8 +98,10 @@ class VoltageEventMonitor:
         samples = buffer.read(self._rows, first, last)
         samples = samples if self._mix is None else self._mix @ samples
         squares = np.square(samples, order="C")
-        phasors = self._of_channels.dot(integrals.own.T), integrals.middles
-        halves, preview = self._meter.follow(samples, squares, first, phasors, edges, grid, quality_flags)
+        phasors = self._of_channels.dot(integrals.own.T)
+        halves, preview = self._meter.follow(
+            samples, squares, first, (phasors, integrals.middles), edges, grid, quality_flags
+        )
         self._last, self.half_cycles = (preview.cycles, end), halves
 
         levels = np.concatenate([halves.rms.T, preview.cycles.rms.T, preview.halves[:, None]], axis=1)
@@ -108,7 +110,7 @@ class VoltageEventMonitor:
         if self._angles is not None:
             by_channel = flags[:, : -len(self._circuits)] & np.uint8(GAP | CLIPPED | CLOCK)
             waves = Waves(samples, first, first + EDGE, grid, integrals, quality_flags, by_channel)
-            advances = self._angles.follow(waves, edges)
+            advances = self._angles.follow(waves, phasors.T, edges)
             self._held = max(first + EDGE, math.floor(end - _CYCLES_HELD * grid[-1]))
         events, by_circuit = [], flags[:, -len(self._circuits) :]
         for watch, columns in zip(self._watches, self._columns, strict=True):

@@ -18,32 +18,28 @@ _MOST_WAITING = 15
 
 
 class HarmonicStream:
-    """Ask `needs` of each window, and `add` those that wait when it says so, or earlier."""
-
     def __init__(self, options: HarmonicOptions) -> None:
         self._options = options
+        self.most_at_once = 1 if options.smoothing else _MOST_WAITING
+        """How many windows `add` may be given as one sum."""
         self._open: list[Spectra] = []
-        self._ends = False
         self._smoothed: Real | None = None
 
-    def needs(self, count: int, start: float, end: float) -> bool:
-        """Whether `count` windows that wait must be added now. The last runs from `start` to `end`."""
+    def ends_with(self, count: int, start: float, end: float) -> bool:
+        """Whether a span ends with `count` more windows, the last of which runs from `start` to `end`."""
         if (seconds := _SECONDS.get(self._options.span)) is not None:
             # A window belongs where its middle is, and the next is about as long as this one.
             middle = (start + end) / 2
-            self._ends = (middle + end - start) // seconds != middle // seconds
-        else:
-            self._ends = count + (self._open[0].windows if self._open else 0) == _WINDOWS[self._options.span]
-        return self._ends or self._options.smoothing or count >= _MOST_WAITING
+            return (middle + end - start) // seconds != middle // seconds
+        return count + (self._open[0].windows if self._open else 0) == _WINDOWS[self._options.span]
 
-    def add(self, windows: Spectra, restarts: bool) -> list[Spectra]:
-        """Give the span that these windows complete, if they do."""
+    def add(self, windows: Spectra, restarts: bool, ends: bool) -> list[Spectra]:
+        """Give the span that these windows complete, if one `ends` with them."""
         if self._options.smoothing:
             windows = self._smooth(windows)
         # At a ten-minute tick a span of cycles starts anew, while the running one is completed in overlap.
         starts = not self._open or (restarts and self._options.span in _WINDOWS)
         self._open = [span + windows for span in self._open] + [windows] * starts
-        ends, self._ends = self._ends, False
         return [self._open.pop(0)] if ends else []
 
     def close(self) -> list[Spectra]:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from dsp.arrays import Real, runs
+from dsp.arrays import Complex, Real, runs
 from dsp.conductors import Conductors
 from dsp.events.detector import Advances, Waves
 from dsp.events.record import MonitoredVoltages
@@ -25,15 +25,15 @@ class Angles:
 
     def __init__(self, voltages: MonitoredVoltages, conductors: Conductors) -> None:
         self._voltages = voltages
-        self._mix = conductors.matrix[:, conductors.watched]
+        self._uses = conductors.uses[:, conductors.watched]
         self._cycles, self._advances = Recent(1), Recent(2 * _SIDE)
 
-    def follow(self, waves: Waves, edges: Real) -> Advances:
+    def follow(self, waves: Waves, phasors: Complex, edges: Real) -> Advances:
+        """`phasors` are the voltages' `Integrals.own`, shaped (cycles, voltages)."""
         integrals = waves.integrals
-        phasors = integrals.own @ self._mix
         known = np.abs(phasors) > _LEAST_VOLTAGE * self._voltages.nominal * (edges[1:] - edges[:-1])[:, None]
         if integrals.missing is not None:
-            known &= ~(integrals.missing @ (self._mix != 0))
+            known &= ~(integrals.missing @ self._uses)
         angles = np.where(known, np.angle(phasors) / (2 * np.pi), np.nan)
         cycles = self._cycles.before(np.column_stack([integrals.middles, angles]))
         steps = cycles[1:] - cycles[:-1]
@@ -45,7 +45,7 @@ class Angles:
         return self._split(np.column_stack([speeds, positions, lengths, waves.quality_flags, turns]))
 
     def close(self) -> Advances:
-        return self._split(np.full((_SIDE, 4 + self._mix.shape[1]), np.nan))
+        return self._split(np.full((_SIDE, 4 + self._uses.shape[1]), np.nan))
 
     def _split(self, advances: Real) -> Advances:
         rows = self._advances.before(advances)
